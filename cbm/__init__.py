@@ -1,0 +1,1 @@
+"""Condition-based maintenance: from histories of inspections and failures to a decision per asset."""

@@ -1,0 +1,1 @@
+"""Lifetime statistics that use ages alone."""

@@ -1,0 +1,1 @@
+"""Methods that forecast remaining life, each behind `cbm.prognostics.protocol.Predictor`."""

@@ -1,0 +1,77 @@
+"""What every prognostic method provides. Replay, decisions and reports know nothing else about a method."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from cbm.arrays import FloatArray
+from cbm.histories import Histories, Moments
+from cbm.settings import FleetSettings
+from cbm.workers import Workers
+
+_SHORTEST_LIFE, _LONGEST_LIFE = 1e-12, 1e15
+_BISECTIONS = 36
+
+
+class Forecast(ABC):
+    """The distribution of remaining life at each of `n` moments, given survival to that moment."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def log_survival(self, horizon: FloatArray) -> FloatArray:
+        """Log probability of outliving each horizon, (n, k) -> (n, k).
+
+        It is 0 at horizon 0, never rises, is never NaN, and falls without bound.
+        """
+
+    def tail_from(self) -> FloatArray:
+        """The horizon past which the method sees nothing and a parametric tail takes over, (n,)."""
+        return np.full(len(self), np.inf)
+
+    def failure_probability(self, within: float) -> FloatArray:
+        return -np.expm1(self.log_survival(np.full((len(self), 1), within)))[:, 0] + 0.0
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        """Remaining life at each probability level, (k,) -> (n, k)."""
+        low = np.full((len(self), len(levels)), np.log(_SHORTEST_LIFE))
+        width = np.log(_LONGEST_LIFE / _SHORTEST_LIFE)
+        for _ in range(_BISECTIONS):
+            width /= 2
+            low += width * (self.log_survival(np.exp(low + width)) > np.log1p(-levels))
+        return np.exp(low + width / 2)
+
+
+@dataclass(frozen=True)
+class FitContext:
+    settings: FleetSettings
+    seed: int = 0
+    workers: Workers = field(default_factory=Workers)
+
+
+class Predictor(ABC):
+    """A fitted method: a frozen dataclass of plain data (see `cbm.records`), which is how it is saved."""
+
+    uses_readings: ClassVar[bool] = True
+    fans_out: ClassVar[bool] = False
+    """True when `fit` only coordinates and sends its heavy steps to `context.workers`; else `fit` runs on a worker."""
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, histories: Histories, context: FitContext) -> Self:
+        """Learn from these histories alone, or raise `NotEnoughEvidenceError`."""
+
+    @abstractmethod
+    def forecast(self, histories: Histories, moments: Moments) -> Forecast:
+        """Forecast from the inspections up to each moment; later ones, `end_age` and `event` must not be used.
+
+        The histories have the columns that `fit` saw. A moment may lie between inspections or before the first.
+        """
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Diagnostics for the reliability engineer, by output table."""
+        return {}

@@ -1,0 +1,1 @@
+"""Reading a plant's files and tables into checked histories."""

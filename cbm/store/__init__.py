@@ -1,0 +1,1 @@
+"""What outlives a run: the warehouse, model versions and the cache."""

@@ -1,0 +1,55 @@
+"""Every output table, by the step that writes it."""
+
+from data_contracts import scoring, training
+from data_contracts.planning import PLANNING_TABLES
+from data_contracts.schema import Column, Table, count, text
+
+STAMP = (
+    text("run_id", "The attempt that wrote the row."),
+    Column("as_of", "date", "The night: nothing after this date was seen."),
+    text("fleet", "The fleet."),
+)
+"""The columns that publication puts in front of every table's own. A table's key holds within one stamp."""
+
+SCORING_TABLES = (scoring.DECISIONS, scoring.SURVIVAL_CURVES, scoring.FINDINGS, scoring.FLEETS, *PLANNING_TABLES)
+
+TRAINING_TABLES = (
+    training.POLICIES,
+    training.COST_CURVES,
+    training.COST_SENSITIVITY,
+    training.ACCURACY,
+    training.CALIBRATION,
+    training.LIFETIME_MODELS,
+    training.KAPLAN_MEIER,
+    training.ERROR_MODELS,
+    training.PREDICTION_ERRORS,
+    training.SUSPENSION_ESTIMATES,
+    training.SUSPENSION_SEARCH_POINTS,
+    training.MEASUREMENT_SIGNIFICANCE,
+    training.LIVES,
+)
+
+RUNS = Table(
+    "runs",
+    "One row per attempt at a fleet's night, whatever came of it.",
+    (
+        text("command", "What was run.", allowed=("run", "score", "backfill")),
+        text(
+            "status",
+            "`degraded`: published from an older model. `refused`: bad input. `interrupted`: the process died.",
+            allowed=("running", "published", "degraded", "refused", "failed", "interrupted"),
+        ),
+        Column("started_at", "timestamp", "When it started, in UTC."),
+        Column("finished_at", "timestamp", "When it ended, in UTC.", nullable=True),
+        count("failures", "Failures read.", nullable=True),
+        count("suspensions", "Suspensions read.", nullable=True),
+        count("running", "Running lives read.", nullable=True),
+        count("inspections", "Inspections read.", nullable=True),
+        count("decisions", "Decisions published.", nullable=True),
+        text("input_digest", "SHA-256 of the checked histories.", nullable=True),
+        text("model_version", "The stored model that decided.", nullable=True),
+        text("message", "What went wrong or deserves notice; else empty."),
+    ),
+)
+
+PUBLISHED_TABLES = {table.name: table for table in (*SCORING_TABLES, *TRAINING_TABLES)}

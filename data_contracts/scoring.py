@@ -1,0 +1,83 @@
+"""Tables that every publication writes: what to do with tonight's assets."""
+
+from data_contracts.schema import Table, amount, count, flag, number, probability, text
+
+ACTIONS = ("replace_failed", "replace", "prepare", "inspect", "continue")
+ASSET_ID = text("asset_id", "The asset, as the input names it.")
+
+DECISIONS = Table(
+    "decisions",
+    "One row per asset in service. Forecast columns are NULL only for an asset without a usable running life.",
+    (
+        ASSET_ID,
+        text("life_id", "The component's life, named the same on every night.", nullable=True),
+        amount("age", "Age of the component, in the fleet's time unit.", nullable=True),
+        amount("last_inspection_age", "Age at the newest inspection; NULL without one.", nullable=True),
+        text("action", "What to do.", allowed=ACTIONS),
+        probability("failure_probability", "Probability of failing within the next interval.", nullable=True),
+        probability("threshold", "The policy replaces above this failure probability; 1 means never."),
+        amount("rul_p10", "Remaining life from `age` that is reached with 90% probability.", nullable=True),
+        amount("rul_p50", "Median remaining life from `age`.", nullable=True),
+        amount("rul_p90", "Remaining life from `age` that is reached with 10% probability.", nullable=True),
+        flag("rul_extrapolated", "Whether `rul_p90` lies in a parametric tail past the method's horizon."),
+        number("cost_of_delay", "Expected extra cost of waiting one interval; negative if it pays.", nullable=True),
+        text("model", "The method behind the decision."),
+        text("model_version", "The stored model behind the decision."),
+        text("reason", "Why, in plain words."),
+    ),
+    key=("asset_id",),
+    ordered=(("rul_p10", "rul_p50"), ("rul_p50", "rul_p90")),
+)
+
+SURVIVAL_CURVES = Table(
+    "survival_curves",
+    "One row per running asset and horizon.",
+    (
+        ASSET_ID,
+        amount("horizon", "Time from the asset's present age."),
+        probability("survival", "Probability of still working at the horizon, if not replaced."),
+        flag("extrapolated", "Whether the horizon lies in a parametric tail."),
+    ),
+    key=("asset_id", "horizon"),
+)
+
+FINDINGS = Table(
+    "findings",
+    "One row per problem in the data.",
+    (
+        text(
+            "severity",
+            "`error`: a row was set aside. `warning`: it may spoil a model. `info`: an assumption.",
+            allowed=("error", "warning", "info"),
+        ),
+        text("source", "The file or table.", nullable=True),
+        count("row", "The row in the source, as its own editor numbers it.", nullable=True),
+        text("asset_id", "The asset concerned.", nullable=True),
+        text("check_name", "The kind of problem."),
+        text("message", "The cause and the remedy."),
+    ),
+)
+
+FLEETS = Table(
+    "fleets",
+    "One row per fleet: the settings and the model behind its decisions.",
+    (
+        text("time_unit", "Unit of every age, horizon and interval."),
+        text("currency", "Unit of every cost; may be empty."),
+        amount("inspection_interval", "Time between decisions."),
+        amount("preventive_cost", "Cost of a planned replacement."),
+        amount("failure_cost", "Cost of a replacement after failure."),
+        amount("lead_time", "Time to get a part and a crew."),
+        text("alarm_measurement", "The measurement that has an alarm limit.", nullable=True),
+        number("alarm_limit", "Its limit.", nullable=True),
+        count("failures", "Failures in tonight's input."),
+        count("suspensions", "Suspensions in tonight's input."),
+        count("running", "Running lives in tonight's input."),
+        count("inspections", "Inspections in tonight's input."),
+        text("model", "The method in service."),
+        text("model_version", "The stored model in service."),
+        text("evidence", "How well the histories support the policy.", allowed=("sound", "thin", "none")),
+        text("evidence_note", "Why, in plain words."),
+        text("degraded_reason", "Why tonight's decisions come from an older model; else NULL.", nullable=True),
+    ),
+)

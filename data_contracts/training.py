@@ -1,0 +1,191 @@
+"""Tables that training writes: the contest, and what a reliability engineer checks."""
+
+from data_contracts.schema import Table, amount, count, flag, number, probability, text
+from data_contracts.scoring import ASSET_ID
+
+MODEL = text("model", "The method or policy.")
+LIFE_ID = text("life_id", "The component's life, named the same on every night.")
+
+POLICIES = Table(
+    "policies",
+    "One row per candidate policy. Cost rates are per asset and unit of time.",
+    (
+        MODEL,
+        text(
+            "status",
+            "`evaluated`; `reference` (shown, never acted on); `skipped` or `failed` (see `note`).",
+            allowed=("evaluated", "reference", "skipped", "failed"),
+        ),
+        flag("is_champion", "Whether this policy won the contest."),
+        probability("threshold", "The failure probability above which it replaces; 1 means never.", nullable=True),
+        probability("analytic_threshold", "The best threshold under the method's own assumptions.", nullable=True),
+        amount("analytic_cost_rate", "The cost rate at that threshold under those assumptions.", nullable=True),
+        amount("expected_cost_rate", "The cost rate to expect at `threshold`.", nullable=True),
+        amount("expected_cost_rate_low", "Lower end of its 90% interval.", nullable=True),
+        amount("expected_cost_rate_high", "Upper end of its 90% interval.", nullable=True),
+        text(
+            "cost_basis",
+            "Where the expected cost comes from: `replay` of unseen lives, or the `lifetime_model`.",
+            nullable=True,
+            allowed=("replay", "lifetime_model"),
+        ),
+        amount("replacement_age", "The age of the age policy, or the interval of the block policy.", nullable=True),
+        text("note", "Why it won, lost, was skipped or failed."),
+    ),
+    key=("model",),
+    ordered=(("expected_cost_rate_low", "expected_cost_rate"), ("expected_cost_rate", "expected_cost_rate_high")),
+)
+
+COST_CURVES = Table(
+    "cost_curves",
+    "One row per method, basis and threshold.",
+    (
+        MODEL,
+        text("basis", "How the cost was found.", allowed=("analytic", "replay")),
+        probability("threshold", "The failure probability above which the policy replaces."),
+        amount("cost_rate", "Cost per asset and unit of time."),
+    ),
+)
+
+COST_SENSITIVITY = Table(
+    "cost_sensitivity",
+    "The champion's answer at half, once and twice the failure cost.",
+    (
+        amount("failure_cost", "The failure cost assumed."),
+        MODEL,
+        probability("threshold", "The threshold that would be chosen."),
+        amount("cost_rate", "The cost rate at that threshold."),
+        amount("age_cost_rate", "The cost rate of the best age policy."),
+    ),
+    key=("failure_cost",),
+)
+
+ACCURACY = Table(
+    "accuracy",
+    "One row per method, measured on failed lives that its model never saw.",
+    (
+        MODEL,
+        count("lives", "Failed lives measured."),
+        amount("life_percentage_error", "Mean absolute error of life percentage, in percentage points."),
+        amount("life_percentage_error_last_10", "The same over each life's last ten inspections."),
+        amount("rul_rmse", "Root mean square error of the median remaining life."),
+        probability("coverage_80", "Share of remaining lives between `rul_p10` and `rul_p90`."),
+        amount("log_loss", "Censored log loss of the forecasts on all unseen lives; lower is better."),
+    ),
+    key=("model",),
+)
+
+CALIBRATION = Table(
+    "calibration",
+    "One row per method and probability level, on failed lives that its model never saw.",
+    (
+        MODEL,
+        probability("predicted", "The probability level of a remaining-life quantile."),
+        probability("observed", "The share of failures that came before that quantile."),
+    ),
+    key=("model", "predicted"),
+)
+
+LIFETIME_MODELS = Table(
+    "lifetime_models",
+    "One row per fleet: its Weibull lifetime, with 95% intervals. A bound is NULL where the data set none.",
+    (
+        amount("shape", "Above 1, the hazard rises with age."),
+        amount("shape_low", "Lower bound of the shape.", nullable=True),
+        amount("shape_high", "Upper bound of the shape.", nullable=True),
+        amount("scale", "The age by which 63% have failed."),
+        amount("scale_low", "Lower bound of the scale.", nullable=True),
+        amount("scale_high", "Upper bound of the scale.", nullable=True),
+        count("failures", "Failures in the fit."),
+        count("censored", "Suspended and running lives in the fit."),
+        text("note", "What was assumed where the evidence is thin; else empty."),
+    ),
+)
+
+KAPLAN_MEIER = Table(
+    "kaplan_meier",
+    "The fleet's product-limit survival at its failure ages, thinned for a large fleet.",
+    (
+        amount("age", "A failure age."),
+        probability("survival", "Estimated share that outlives it."),
+        count("at_risk", "Lives under observation at that age."),
+    ),
+    key=("age",),
+)
+
+ERROR_MODELS = Table(
+    "error_models",
+    "One row per error model of the life-percentage network, fitted on out-of-fold errors.",
+    (
+        MODEL,
+        text("form", "`constant`: error in time units. `improving`: relative.", allowed=("constant", "improving")),
+        text("mean_coefficients", "JSON list: the mean error as a polynomial in life fraction, constant term first."),
+        text("sigma_coefficients", "JSON list: its standard deviation, likewise."),
+        count("errors", "Errors in the fit."),
+        probability("normality_p_value", "Shapiro-Wilk test of the standardised errors.", nullable=True),
+        flag("is_normal", "Whether the test passes at 5%.", nullable=True),
+    ),
+    key=("model",),
+)
+
+PREDICTION_ERRORS = Table(
+    "prediction_errors",
+    "A sample of the network's out-of-fold errors.",
+    (
+        probability("life_fraction", "Age over true failure age."),
+        number("error", "Predicted minus true failure age."),
+        number("relative_error", "That error over the true failure age."),
+    ),
+)
+
+SUSPENSION_ESTIMATES = Table(
+    "suspension_estimates",
+    "One row per searched suspension.",
+    (
+        ASSET_ID,
+        LIFE_ID,
+        amount("suspension_age", "Age at which it was taken out of service."),
+        amount("estimated_failure_age", "Age at which it would probably have failed."),
+    ),
+    key=("life_id",),
+    ordered=(("suspension_age", "estimated_failure_age"),),
+)
+
+SUSPENSION_SEARCH_POINTS = Table(
+    "suspension_search_points",
+    "The points behind each suspension estimate.",
+    (
+        ASSET_ID,
+        LIFE_ID,
+        amount("candidate_failure_age", "The failure age tried."),
+        amount("validation_error", "Mean squared validation error of one of its best networks."),
+        number("fitted_error", "The cubic through all points, at this age."),
+    ),
+)
+
+MEASUREMENT_SIGNIFICANCE = Table(
+    "measurement_significance",
+    "One row per measurement: its Wald test in the proportional-hazards model.",
+    (
+        text("measurement", "The measurement."),
+        number("coefficient", "Change in log hazard per unit of the measurement.", nullable=True),
+        amount("standard_error", "Standard error of the coefficient.", nullable=True),
+        probability("p_value", "Wald test against no effect.", nullable=True),
+        flag("selected", "Whether stepwise selection kept it."),
+        text("note", "Why it was kept or left out."),
+    ),
+    key=("measurement",),
+)
+
+LIVES = Table(
+    "lives",
+    "One row per finished life in the input.",
+    (
+        ASSET_ID,
+        LIFE_ID,
+        amount("entry_age", "Age at which its records begin."),
+        amount("end_age", "Age at which it ended."),
+        text("event", "How it ended.", allowed=("failure", "suspension")),
+    ),
+    key=("life_id",),
+)

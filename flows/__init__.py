@@ -1,0 +1,1 @@
+"""Prefect flows, the Dask fan-out and the `cbm` command."""
