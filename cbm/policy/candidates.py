@@ -1,0 +1,46 @@
+"""The methods that may enter the contest. Adding one is one line here."""
+
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from cbm.economics import AnalyticPolicy, Economics
+
+if TYPE_CHECKING:
+    from cbm.lifetime.weibull import Weibull
+    from cbm.prognostics.protocol import Predictor
+
+AGE = "age"
+RUN_TO_FAILURE = "run_to_failure"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Where a method's predictor and its own policy live. They load on first use, so listing the names is cheap.
+
+    Candidates of one `family` share a fit, so configuring one of them shows the others beside it.
+    """
+
+    predictor: str
+    policy: str = "one_step:one_step_policy"
+    family: str | None = None
+    works_from_alarm: bool = False
+
+    @property
+    def predictor_type(self) -> type["Predictor"]:
+        return resolve_name(f"cbm.prognostics.{self.predictor}")
+
+    def analytic_policy(self, predictor: "Predictor", lifetime: "Weibull", economics: Economics) -> AnalyticPolicy:
+        return resolve_name(f"cbm.policy.{self.policy}")(predictor, lifetime, economics)
+
+
+CANDIDATES = {
+    "survival": Candidate("survival.predictor:SurvivalEnsemble"),
+    "ann": Candidate("ann.predictor:ConstantErrorNetwork", "method_policies:constant_error_policy", "ann"),
+    "ann_improving": Candidate("ann.predictor:ImprovingErrorNetwork", "method_policies:improving_error_policy", "ann"),
+    "phm": Candidate("phm.predictor:ProportionalHazards", "control_limit:control_limit_policy"),
+    "iple": Candidate("iple.predictor:ProductLimitNetwork"),
+    "trend": Candidate("trend.predictor:OnlineTrend", "residual_life:residual_life_policy", works_from_alarm=True),
+    AGE: Candidate("age:AgeOnly", "one_step:best_age_policy"),
+    RUN_TO_FAILURE: Candidate("age:AgeOnly", "one_step:never_replace_policy"),
+}

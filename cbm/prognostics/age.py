@@ -1,0 +1,46 @@
+"""The forecast that needs no readings: the fleet's Weibull, given survival so far."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from cbm.arrays import FloatArray
+from cbm.histories import Histories, Moments
+from cbm.lifetime.weibull import Weibull, fit_weibull
+from cbm.prognostics.protocol import FitContext, Forecast, Predictor
+
+
+@dataclass(frozen=True)
+class WeibullForecast(Forecast):
+    lifetime: Weibull
+    age: FloatArray
+    oldest_age: float = np.inf
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    def log_survival(self, horizon: FloatArray) -> FloatArray:
+        age = self.age[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            spent = self.lifetime.cumulative_hazard(age) - self.lifetime.cumulative_hazard(age + horizon)
+        return np.nan_to_num(spent, nan=np.finfo(float).min)
+
+    def tail_from(self) -> FloatArray:
+        return np.maximum(self.oldest_age - self.age, 0.0)
+
+
+@dataclass(frozen=True)
+class AgeOnly(Predictor):
+    uses_readings: ClassVar[bool] = False
+
+    lifetime: Weibull
+    oldest_age: float
+
+    @classmethod
+    def fit(cls, histories: Histories, context: FitContext) -> Self:
+        fitted = fit_weibull(histories.entry_age, histories.end_age, histories.failed)
+        return cls(fitted.weibull, float(histories.end_age.max(initial=0.0)))
+
+    def forecast(self, histories: Histories, moments: Moments) -> Forecast:
+        return WeibullForecast(self.lifetime, moments.age, self.oldest_age)
