@@ -1,5 +1,7 @@
 """Every output table, by the step that writes it."""
 
+from dataclasses import replace
+
 from data_contracts import scoring, training
 from data_contracts.planning import PLANNING_TABLES
 from data_contracts.schema import Column, Table, count, text
@@ -53,3 +55,19 @@ RUNS = Table(
 )
 
 PUBLISHED_TABLES = {table.name: table for table in (*SCORING_TABLES, *TRAINING_TABLES)}
+
+PUBLICATIONS = Table(
+    "publications",
+    "One row per fleet, night and table published, also where the table had no rows.",
+    (text("table_name", "The table."), count("row_count", "Rows published in it.")),
+    key=("table_name",),
+)
+
+STORED_TABLES = {**PUBLISHED_TABLES, RUNS.name: RUNS, PUBLICATIONS.name: PUBLICATIONS}
+
+FORMAT_STAMP = Table("cbm_format", "One row, without a stamp.", (count("version", "The format of this warehouse."),))
+
+
+def stamped(table: Table) -> Table:
+    """The table as it is stored."""
+    return replace(table, columns=(*STAMP, *table.columns))

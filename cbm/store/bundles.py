@@ -1,0 +1,91 @@
+"""A folder of files under a manifest with their checksums: the form of a model version and of a pending night."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cbm.records import digest
+from cbm.store.errors import DamagedFileError, explained
+from cbm.store.files import write_folder_atomically
+from cbm.store.formats import Format
+from cbm.store.frames import from_parquet, to_arrow, to_frame, to_parquet
+from data_contracts.outputs import PUBLISHED_TABLES
+
+MANIFEST = "manifest.json"
+
+
+@dataclass(frozen=True)
+class Bundle:
+    description: dict[str, Any]
+    files: dict[str, bytes]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            name: to_frame(from_parquet(self.files[f"{name}.parquet"]), table)
+            for name, table in PUBLISHED_TABLES.items()
+            if f"{name}.parquet" in self.files
+        }
+
+
+ARTIFACT_FORMAT: Format[Callable[[Bundle], Bundle]] = Format(migrations=())
+"""A migration rewrites a bundle in memory as it is read; the folder stays as it was written."""
+
+
+def table_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
+    return {f"{name}.parquet": to_parquet(to_arrow(frame, PUBLISHED_TABLES[name])) for name, frame in tables.items()}
+
+
+def write_bundle(folder: Path, bundle: Bundle) -> None:
+    checksums = {name: hashlib.sha256(content).hexdigest() for name, content in bundle.files.items()}
+    manifest = {
+        "format": ARTIFACT_FORMAT.version,
+        "description": bundle.description,
+        "files": checksums,
+        "checksum": digest(bundle.description, checksums),
+    }
+    write_folder_atomically(folder, {**bundle.files, MANIFEST: json.dumps(manifest, indent=2).encode()})
+
+
+def read_bundle(folder: Path) -> Bundle:
+    """The whole bundle, checked and in today's format."""
+    manifest = _read_manifest(folder)
+    files = {name: _read_file(folder / name) for name in manifest["files"]}
+    for name, content in files.items():
+        if hashlib.sha256(content).hexdigest() != manifest["files"][name]:
+            raise DamagedFileError(f"{folder / name} is damaged: it was cut short or altered.")
+    bundle = Bundle(manifest["description"], files)
+    for migrate in ARTIFACT_FORMAT.migrations_from(manifest["format"], str(folder)):
+        bundle = migrate(bundle)
+    return bundle
+
+
+def read_description(folder: Path) -> dict[str, Any]:
+    """The description in today's format, if possible without reading the files."""
+    manifest = _read_manifest(folder)
+    return manifest["description"] if manifest["format"] == ARTIFACT_FORMAT.version else read_bundle(folder).description
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    try:
+        manifest = json.loads(_read_file(path))
+        ARTIFACT_FORMAT.migrations_from(manifest["format"], str(folder))
+        is_whole = manifest["checksum"] == digest(manifest["description"], manifest["files"])
+    except (ValueError, KeyError, TypeError):
+        is_whole = False
+    if not is_whole:
+        raise DamagedFileError(f"{path} is damaged: it was cut short or altered.")
+    return manifest
+
+
+def _read_file(path: Path) -> bytes:
+    with explained(f"read {path}"):
+        try:
+            return path.read_bytes()
+        except FileNotFoundError:
+            raise DamagedFileError(f"{path} is missing.") from None

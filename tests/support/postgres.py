@@ -1,0 +1,96 @@
+"""A real PostgreSQL on 127.0.0.1, started from the machine's server binaries.
+
+Import the fixtures `postgres` and `postgres_url` into a conftest.py.
+"""
+
+import itertools
+import os
+import pwd
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import psycopg
+import pytest
+
+USER = "cbm"
+PASSWORD = "s3cret-Passw0rd"
+
+
+def server_binaries():
+    patterns = ("usr/lib/postgresql/*/bin", "usr/pgsql-*/bin", "opt/homebrew/opt/postgresql*/bin")
+    on_path = [Path(found).resolve().parent] if (found := shutil.which("initdb")) else []
+    for folder in [*on_path, *(path for pattern in patterns for path in sorted(Path("/").glob(pattern), reverse=True))]:
+        if (folder / "postgres").exists():
+            return folder
+    raise RuntimeError("These tests need PostgreSQL's server binaries. Install them: apt-get install postgresql")
+
+
+class Postgres:
+    def __init__(self):
+        self._binaries = server_binaries()
+        self._databases = itertools.count()
+        # Not under pytest's tmp_path, which only its owner may enter: PostgreSQL refuses to run as root.
+        self.folder = Path(tempfile.mkdtemp(prefix="cbm-postgres-"))
+        self._process_options = {"cwd": self.folder}
+        (self.folder / "password").write_text(PASSWORD)
+        if os.geteuid() == 0:
+            nobody = pwd.getpwnam("nobody")
+            self._process_options |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+            for path in (self.folder, self.folder / "password"):
+                os.chown(path, nobody.pw_uid, nobody.pw_gid)
+        options = f"-D data -U {USER} --pwfile=password -A scram-sha-256 -E UTF8 --no-locale --no-sync".split()
+        subprocess.run([self._binaries / "initdb", *options], check=True, capture_output=True, **self._process_options)
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+
+    def url(self, database="postgres", user=USER, password=PASSWORD):
+        return f"postgresql://{user}:{password}@127.0.0.1:{self.port}/{database}"
+
+    def new_database(self):
+        """The URL of an empty database."""
+        name = f"test_{next(self._databases)}"
+        with psycopg.connect(self.url(), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+    def start(self):
+        settings = ("listen_addresses=127.0.0.1", f"port={self.port}", "unix_socket_directories=", "fsync=off")
+        command = [self._binaries / "postgres", "-D", "data", *(f"--{setting}" for setting in settings)]
+        with (self.folder / "log").open("ab") as log:
+            self._process = subprocess.Popen(command, stdout=log, stderr=log, **self._process_options)
+        deadline = time.monotonic() + 120
+        while psycopg.pq.PGconn.ping(self.url().encode()) != psycopg.pq.Ping.OK:
+            if self._process.poll() is not None or time.monotonic() > deadline:
+                self.stop(crash=True)
+                raise RuntimeError(f"PostgreSQL did not start:\n{(self.folder / 'log').read_text()}")
+            time.sleep(0.05)
+
+    def stop(self, crash=False):
+        """Cut every session; after a `crash`, the next start has to recover."""
+        self._process.send_signal(signal.SIGQUIT if crash else signal.SIGINT)
+        self._process.wait(120)
+
+    def restart(self, crash=False):
+        self.stop(crash)
+        self.start()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    try:
+        server.start()
+        yield server
+        server.stop(crash=True)
+    finally:
+        shutil.rmtree(server.folder)
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    return postgres.new_database()
