@@ -1,0 +1,91 @@
+"""When running assets fall due under a condition-based policy, learned from past lives with a like forecast.
+
+Tonight's forecast cannot say so by itself: later readings will sharpen it, and the policy acts on those.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cbm.arrays import BoolArray, FloatArray, IntArray
+from cbm.fleet_model import FleetModel
+from cbm.histories import AGE_TOLERANCE, Histories, Moments, positions_within
+
+_MOST_MOMENTS = 40_000
+_FEWEST_FINISHED_LIVES = 10
+_MOMENTS_PER_GROUP = 50
+_MOST_GROUPS = 40
+_FEWEST_FOLLOWED = 3
+
+
+@dataclass(frozen=True)
+class SimilarLives:
+    """Past decisions to continue, grouped by median remaining life, and what came of them.
+
+    For each group and number of intervals later, `due` is the probability of passing the threshold at that decision,
+    and `failing` of then failing before the next; NaN where too few were followed that far. `endings` counts the
+    replacements and failures that this rests on.
+    """
+
+    edges: FloatArray
+    due: FloatArray
+    failing: FloatArray
+    endings: int
+
+    @classmethod
+    def learn(cls, model: FleetModel, histories: Histories, interval: float, periods: int, seed: int) -> Self | None:
+        """None if too few lives have finished: running lives alone are survivors, and would flatter the outlook."""
+        lives, moments = _sample_decisions(histories, interval, seed)
+        if np.count_nonzero(~lives.running) < _FEWEST_FINISHED_LIVES or not len(moments):
+            return None
+        forecast = model.forecast(lives, moments)
+        risk = forecast.failure_probability(interval)
+        due = risk > model.threshold
+        if due.all():
+            return None
+        median = forecast.quantiles(np.array([0.5]))[~due, 0]
+        groups = int(np.clip(len(median) // _MOMENTS_PER_GROUP, 1, _MOST_GROUPS))
+        edges = np.unique(np.quantile(median, np.arange(1, groups) / groups))
+
+        is_last = np.append(np.diff(moments.life) > 0, True)
+        missed = np.count_nonzero(is_last & ~due & lives.failed[moments.life])
+        # The model's own probabilities are smoother than the few failures that the policy missed; these set their level.
+        risk = np.minimum(risk * (missed + 1) / (risk[~due].sum() + 1), 1)
+        shares = _follow(np.searchsorted(edges, median), len(edges) + 1, due, is_last, risk, periods)
+        return cls(edges, *shares, endings=len(np.unique(moments.life[due])) + int(missed))
+
+    def hazards(self, median_remaining_life: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The rows of `due` and `failing` for assets with these forecasts."""
+        group = np.searchsorted(self.edges, median_remaining_life)
+        return self.due[group], self.failing[group]
+
+
+def _sample_decisions(histories: Histories, interval: float, seed: int) -> tuple[Histories, Moments]:
+    """Random whole lives, at every multiple of the interval at which they were seen working."""
+    first = np.maximum(np.ceil(histories.entry_age / interval * (1 - AGE_TOLERANCE)), 1).astype(np.int64)
+    slack = np.where(histories.failed, -AGE_TOLERANCE, AGE_TOLERANCE)
+    last = np.floor(histories.end_age / interval * (1 + slack)).astype(np.int64)
+    counts = np.maximum(last - first + 1, 0)
+    shuffled = np.random.default_rng(seed).permutation(len(histories))
+    chosen = np.sort(shuffled[np.cumsum(counts[shuffled]) <= _MOST_MOMENTS])
+    life = np.repeat(np.arange(len(chosen)), counts[chosen])
+    return histories.select(chosen), Moments(life, (first[chosen][life] + positions_within(counts[chosen])) * interval)
+
+
+def _follow(
+    group: IntArray, groups: int, due: BoolArray, is_last: BoolArray, risk: FloatArray, periods: int
+) -> tuple[FloatArray, FloatArray]:
+    """Step each decision to continue along its life, until the policy acts or the record ends."""
+    due_share, failing = np.full((2, groups, periods), np.nan)
+    moment = np.flatnonzero(~due)
+    for period in range(1, periods):
+        goes_on = ~due[moment] & ~is_last[moment]
+        moment, group = moment[goes_on] + 1, group[goes_on]
+        followed = np.bincount(group, minlength=groups)
+        acted = np.bincount(group, due[moment], groups)
+        summed_risk = np.bincount(group, risk[moment] * ~due[moment], groups)
+        known = followed >= _FEWEST_FOLLOWED
+        due_share[known, period] = acted[known] / followed[known]
+        failing[known, period] = (summed_risk / np.maximum(followed - acted, 1))[known]
+    return due_share, failing
