@@ -30,7 +30,7 @@ class DuckDBTransaction:
         self._connection.execute(sql, parameters)
 
     def select(self, sql: str, *parameters: object) -> pa.Table:
-        return self._connection.execute(sql, parameters).to_arrow_table()
+        return self._connection.sql(sql, params=parameters).to_arrow_table()
 
     def insert(self, table: str, rows: pa.Table) -> None:
         self._connection.register("incoming_rows", rows)
@@ -79,7 +79,7 @@ class DuckDBFile:
         with self._connection(write=False) as connection:
             if [statement.type for statement in connection.extract_statements(sql)] != [duckdb.StatementType.SELECT]:
                 raise StoreError("A query on the warehouse must be a single SELECT.")
-            return connection.execute(sql).to_arrow_table()
+            return connection.sql(sql).to_arrow_table()
 
     @contextmanager
     def _connection(self, write: bool) -> Iterator[duckdb.DuckDBPyConnection]:

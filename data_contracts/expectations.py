@@ -1,0 +1,179 @@
+"""Checking frames against their contracts with Great Expectations.
+
+An expectation costs about 10 ms however few rows it sees, and a night has some 400 of them. So the columns that share
+a rule are stacked and checked at once; only where a stack fails is each of its columns checked alone, to name it.
+"""
+
+import sys
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import great_expectations as gx
+import great_expectations.expectations as gxe
+import pandas as pd
+from great_expectations.core.batch_definition import BatchDefinition
+from great_expectations.data_context.types.base import (
+    DataContextConfig,
+    InMemoryStoreBackendDefaults,
+    ProgressBarsConfig,
+)
+
+from data_contracts.schema import Column, Kind, Table
+
+_TURN = threading.Lock()  # Great Expectations keeps its context and its active batch in shared state
+_LARGEST_STACKED_ROWS = 50_000
+_KINDS: dict[str, Kind] = {
+    "string": "text",
+    "floating": "number",
+    "mixed-integer-float": "number",
+    "integer": "integer",
+    "boolean": "boolean",
+    "date": "date",
+    "datetime": "timestamp",
+    "datetime64": "timestamp",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Check:
+    """An expectation on the columns `a`, `b`... of `values`; `problem` says what it means if it fails."""
+
+    expectation: type[gxe.Expectation]
+    arguments: dict[str, object]
+    values: pd.DataFrame
+    problem: str
+
+
+def check_tables(frames: Mapping[str, pd.DataFrame], contracts: Mapping[str, Table]) -> list[str]:
+    """Every way in which a frame breaks the contract of the same name, in plain words; empty if all hold."""
+    violations = [f"{name}: no such table is declared." for name in frames if name not in contracts]
+    declared = {name: frame for name, frame in frames.items() if name in contracts}
+    with _TURN:
+        shapes = {name: _shape_check(name, frame, contracts[name]) for name, frame in declared.items()}
+        misshapen = _failures(list(shapes.values()))
+        violations += [check.problem for check in misshapen]
+        value_checks = [
+            check
+            for name, frame in declared.items()
+            if len(frame) and shapes[name] not in misshapen
+            for check in _value_checks(name, frame, contracts[name])
+        ]
+        violations += [_describe(check) for check in _failures(value_checks)]
+        _batches().get_batch({"dataframe": pd.DataFrame()})  # lets go of the last frame
+    return violations
+
+
+def _shape_check(name: str, frame: pd.DataFrame, table: Table) -> _Check:
+    declared = {column.name: column.kind for column in table.columns}
+    found = dict.fromkeys([*declared, *frame.columns], "missing")
+    for column, values in frame.items():
+        found[column] = _kind(values, declared.get(column)) if found[column] == "missing" else "repeated"
+    expected = [declared.get(column, "absent") for column in found]
+    differences = "; ".join(
+        f"column {column} is {kind}, and should be {wanted}"
+        for (column, kind), wanted in zip(found.items(), expected, strict=True)
+        if kind != wanted
+    )
+    kinds = pd.DataFrame({"a": list(found.values()), "b": expected})
+    pair: dict[str, object] = {"column_A": "a", "column_B": "b"}
+    return _Check(gxe.ExpectColumnPairValuesToBeEqual, pair, kinds, f"{name}: {differences}.")
+
+
+def _kind(values: pd.Series, declared: Kind | None) -> str:
+    """The kind of the values, which is the declared one wherever they can be stored as that without loss."""
+    if declared and values.isna().all():
+        return declared
+    is_categorical = isinstance(values.dtype, pd.CategoricalDtype)
+    inferred = pd.api.types.infer_dtype(values.cat.categories if is_categorical else values, skipna=True)
+    kind = _KINDS.get(inferred, inferred)
+    if (kind, declared) == ("integer", "number"):
+        return "number"
+    if (kind, declared) == ("number", "integer") and (values.dropna().astype(float) % 1 == 0).all():
+        return "integer"
+    return kind
+
+
+def _value_checks(name: str, frame: pd.DataFrame, table: Table) -> Iterator[_Check]:
+    columns = {column.name: _comparable(frame[column.name], column) for column in table.columns}
+
+    def values(*names: str) -> pd.DataFrame:
+        return pd.DataFrame({chr(ord("a") + at): columns[name] for at, name in enumerate(names)}, copy=False)
+
+    for column in table.columns:
+        own, subject = values(column.name), f"{name}.{column.name}"
+        if not column.nullable:
+            yield _Check(gxe.ExpectColumnValuesToNotBeNull, {"column": "a"}, own, f"{subject} is missing")
+        if column.allowed:
+            problem = f"{subject} is not one of {', '.join(column.allowed)}"
+            yield _Check(gxe.ExpectColumnValuesToBeInSet, {"column": "a", "value_set": column.allowed}, own, problem)
+        if column.kind in ("number", "integer"):
+            low = -sys.float_info.max if column.minimum is None else float(column.minimum)
+            high = sys.float_info.max if column.maximum is None else float(column.maximum)
+            bounds = {"column": "a", "min_value": low, "max_value": high}
+            yield _Check(gxe.ExpectColumnValuesToBeBetween, bounds, own, f"{subject} is not {_range_in_words(column)}")
+    if table.key:
+        keys = values(*table.key).assign(table=name).astype({"table": "category"})  # keeps stacked tables apart
+        problem = f"{name} repeats its key ({', '.join(table.key)})"
+        yield _Check(gxe.ExpectCompoundColumnsToBeUnique, {"column_list": list(keys.columns)}, keys, problem)
+    for first, second in table.ordered:
+        pair = {"column_A": "b", "column_B": "a", "or_equal": True, "ignore_row_if": "either_value_is_missing"}
+        problem = f"{name}.{first} exceeds {second}"
+        yield _Check(gxe.ExpectColumnPairValuesAToBeGreaterThanB, pair, values(first, second), problem)
+
+
+def _comparable(values: pd.Series, column: Column) -> pd.Series:
+    """One dtype per kind, so that columns stack, under an index that counts rows."""
+    values = values.reset_index(drop=True)
+    if column.kind in ("date", "timestamp"):
+        return pd.to_datetime(values, utc=True)
+    if column.kind == "text":
+        return values.astype("str")
+    return pd.Series(values.to_numpy(dtype=float, na_value=float("nan")), copy=False)
+
+
+def _range_in_words(column: Column) -> str:
+    bounds = {"at least": column.minimum, "at most": column.maximum}
+    return " and ".join(["finite", *(f"{words} {bound:g}" for words, bound in bounds.items() if bound is not None)])
+
+
+def _failures(checks: list[_Check]) -> list[_Check]:
+    stacks: dict[object, list[_Check]] = defaultdict(list)
+    for check in checks:
+        rule = (check.expectation, repr(check.arguments), *map(str, check.values.dtypes))
+        stacks[rule if len(check.values) <= _LARGEST_STACKED_ROWS else check].append(check)
+    failed = []
+    for stack in stacks.values():
+        if not _validate(stack[0], pd.concat([check.values for check in stack], ignore_index=True)).success:
+            failed += [check for check in stack if len(stack) == 1 or not _validate(check, check.values).success]
+    return failed
+
+
+def _describe(check: _Check) -> str:
+    result = _validate(check, check.values, "SUMMARY").result
+    count, row = result["unexpected_count"], result["partial_unexpected_index_list"][0]
+    shown = ", ".join(map(str, check.values.drop(columns="table", errors="ignore").iloc[row].dropna()))
+    rows = f"row {row + 1}" if count == 1 else f"{count:,} rows, first in row {row + 1}"
+    return f"{check.problem} in {rows}{f': {shown}' if shown else ''}."
+
+
+def _validate(
+    check: _Check, values: pd.DataFrame, result_format: str = "BOOLEAN_ONLY"
+) -> gx.core.ExpectationValidationResult:
+    batch = _batches().get_batch({"dataframe": values})
+    return batch.validate(check.expectation(**check.arguments), result_format=result_format)
+
+
+@cache
+def _batches() -> BatchDefinition:
+    configuration = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(),
+        progress_bars=ProgressBarsConfig(globally=False),
+        analytics_enabled=False,
+    )
+    context = gx.get_context(mode="ephemeral", project_config=configuration)
+    return (
+        context.data_sources.add_pandas("cbm").add_dataframe_asset("rows").add_batch_definition_whole_dataframe("all")
+    )
