@@ -1,0 +1,1 @@
+"""Weibull proportional hazards on time-varying readings."""
