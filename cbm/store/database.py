@@ -2,8 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import Protocol, TypeVar
 
 import pyarrow as pa
@@ -11,7 +11,13 @@ import pyarrow as pa
 from cbm.store.errors import TransientStoreError
 
 logger = logging.getLogger(__name__)
-Connection = TypeVar("Connection")
+
+
+class Closable(Protocol):
+    def close(self) -> None: ...
+
+
+Connection = TypeVar("Connection", bound=Closable)
 
 
 class Transaction(Protocol):
@@ -45,9 +51,21 @@ class Database(Protocol):
         """A user's query, with the database's default search path and no right to write."""
 
 
-def connect_patiently(connect: Callable[[], Connection], wait_seconds: float) -> Connection:
-    """Try again after each `TransientStoreError` until the wait is over."""
-    deadline, pause, has_warned = time.monotonic() + wait_seconds, 0.02, False
+@contextmanager
+def connected(
+    connect: Callable[[], Connection], turn: AbstractContextManager[object], wait_seconds: float
+) -> Iterator[Connection]:
+    """Take this process's turn and connect. Time in the queue counts as waiting, so the threads' waits don't add up.
+
+    Closing the connection at the end rolls back whatever was not committed.
+    """
+    deadline = time.monotonic() + wait_seconds
+    with turn, closing(_connect_patiently(connect, deadline, wait_seconds)) as connection:
+        yield connection
+
+
+def _connect_patiently(connect: Callable[[], Connection], deadline: float, wait_seconds: float) -> Connection:
+    pause, has_warned = 0.02, False
     while True:
         try:
             return connect()

@@ -4,20 +4,20 @@ import os
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
 import pyarrow as pa
 
 from cbm.errors import StoreError
-from cbm.store.database import connect_patiently
+from cbm.store.database import connected
 from cbm.store.errors import DISK_FULL_REMEDY, TransientStoreError, explained
 from cbm.store.files import draft_beside
 from data_contracts.sql import quoted
 
 # A process cannot have one file open for reading and for writing at once, so its threads take turns.
-_TURNS: dict[Path, threading.RLock] = {}
+_TURNS: dict[Path, threading.Lock] = {}
 _HELD = re.compile("Could not set lock|Conflicting lock|used by another process|already open in", re.IGNORECASE)
 _DISK_FULL = re.compile("No space left|File too large|quota exceeded|not enough space", re.IGNORECASE)
 
@@ -56,15 +56,20 @@ class DuckDBFile:
         self.display_location = str(path)
 
     def exists(self) -> bool:
-        return self._path.exists() and self._path.stat().st_size > 0
+        with explained(f"read the warehouse {self.display_location}"):
+            return self._path.exists() and self._path.stat().st_size > 0
 
     @contextmanager
     def transaction(self, *, write: bool) -> Iterator[DuckDBTransaction]:
         with self._connection(write) as connection:
             transaction = DuckDBTransaction(connection, self._schema)
             connection.begin()
+            ((catalog, file),) = connection.execute(
+                "SELECT database_name, path FROM duckdb_databases() WHERE database_name = current_database()"
+            ).fetchall()
+            if not file:  # DuckDB opens a CSV or Parquet file as a database in memory, which would lose the night
+                raise StoreError(f"The warehouse {self.display_location} is not a DuckDB file. Check `warehouse`.")
             # With the catalog spelled out, a schema may bear the file's own name.
-            catalog = transaction.select("SELECT current_database()")[0][0].as_py()
             schema = f"{quoted(catalog)}.{quoted(self._schema)}"
             if write:
                 connection.execute(f"CREATE SCHEMA IF NOT EXISTS {schema}")
@@ -83,20 +88,19 @@ class DuckDBFile:
 
     @contextmanager
     def _connection(self, write: bool) -> Iterator[duckdb.DuckDBPyConnection]:
-        """Closing it rolls back whatever was not committed."""
         action = f"{'write to' if write else 'read'} the warehouse {self.display_location}"
-        with _TURNS.setdefault(self._path, threading.RLock()), explained(action):
+        turn = _TURNS.setdefault(self._path, threading.Lock())
+        with explained(action):
             try:
-                if write and not self.exists():
-                    self._create()
-                with closing(connect_patiently(lambda: self._connect(write), self._wait_seconds)) as connection:
+                with connected(lambda: self._connect(write), turn, self._wait_seconds) as connection:
                     yield connection
             except duckdb.Error as error:
                 remedy = f" {DISK_FULL_REMEDY}" if _DISK_FULL.search(str(error)) else ""
-                kind = TransientStoreError if "conflict on" in str(error).lower() else StoreError
-                raise kind(f"Cannot {action}: {str(error).rstrip('.')}.{remedy}") from error
+                raise StoreError(f"Cannot {action}: {str(error).rstrip('.')}.{remedy}") from error
 
     def _connect(self, write: bool) -> duckdb.DuckDBPyConnection:
+        if write and not self.exists():
+            self._create()
         try:
             return duckdb.connect(self._path, read_only=not write)
         except duckdb.ConnectionException as error:

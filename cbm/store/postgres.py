@@ -4,7 +4,7 @@ import re
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, nullcontext
 
 import psycopg
 import pyarrow as pa
@@ -12,12 +12,12 @@ from psycopg import pq
 from pyarrow import csv
 
 from cbm.errors import ConfigurationError, StoreError
-from cbm.store.database import connect_patiently
+from cbm.store.database import connected
 from cbm.store.errors import DISK_FULL_REMEDY, TransientStoreError
 from cbm.store.postgres_url import PostgresUrl
 from data_contracts.sql import quoted
 
-# A process's own writers queue here, so that only waiting for others counts against the time-out.
+# A process's own writers queue here, so that they neither use up connections nor time each other out.
 _TURNS: dict[str, threading.Lock] = {}
 _COPY_ROWS = 50_000
 _LONGEST_NAME_BYTES = 63
@@ -99,13 +99,9 @@ class PostgresServer:
         with self._connection(write) as connection:
             if self._schema:
                 connection.execute("SELECT set_config('search_path', %s, true)", [quoted(self._schema)])
-            if not write:
-                yield PostgresTransaction(connection)
-                return
-            with _TURNS.setdefault(self.display_location, threading.Lock()):
+            if write:
                 self._claim_schema(connection)
-                yield PostgresTransaction(connection)
-                connection.commit()
+            yield PostgresTransaction(connection)
 
     def query(self, sql: str) -> pa.Table:
         with self._connection(write=False) as connection:
@@ -122,8 +118,8 @@ class PostgresServer:
 
     @contextmanager
     def _connection(self, write: bool) -> Iterator[psycopg.Connection]:
-        """Closing it rolls back whatever was not committed."""
-        with closing(connect_patiently(self._connect, self._wait_seconds)) as connection:
+        turn = _TURNS.setdefault(self.display_location, threading.Lock()) if write else nullcontext()
+        with connected(self._connect, turn, self._wait_seconds) as connection:
             try:
                 connection.read_only = not write
                 # A writer must see what the one before it committed while it waited.
@@ -131,9 +127,12 @@ class PostgresServer:
                 connection.isolation_level = levels.READ_COMMITTED if write else levels.REPEATABLE_READ
                 connection.execute(
                     f"SET LOCAL lock_timeout = {max(1, round(1000 * self._wait_seconds))}; SET LOCAL TimeZone = 'UTC'; "
-                    "SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3"
+                    "SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3; "
+                    # A writer whose machine vanished must not keep its lock until tomorrow.
+                    "SET LOCAL idle_in_transaction_session_timeout = '10min'"
                 )
                 yield connection
+                connection.commit()
             except psycopg.Error as error:
                 raise self._explain(error, write, connection.broken) from error
 

@@ -1,6 +1,5 @@
 """Model versions: immutable folders, and which of them is in service."""
 
-import builtins
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -87,14 +86,6 @@ class ModelStore:
         """Raises `DamagedFileError` if any file of the version is missing or altered."""
         return self._load(fleet, name, damaged=())
 
-    def list(self, fleet: str) -> list[ModelVersion]:
-        """Newest first; a version whose manifest is damaged is left out."""
-        versions = []
-        for name in self._names(fleet):
-            with suppress(DamagedFileError):
-                versions.append(_VERSION.validate_python(read_description(self._folder(fleet) / name)))
-        return sorted(versions, key=lambda version: (version.as_of, version.created_at), reverse=True)
-
     def find(self, fleet: str, *, input_digest: str, settings: FleetSettings, seed: int) -> StoredModel | None:
         """An undamaged version that today's code made from this input; to reuse it, call `put_in_service`."""
         recipe = (input_digest, to_record(settings), seed, code_version())
@@ -113,7 +104,7 @@ class ModelStore:
 
         With `as_of`, only versions that knew nothing later count. Raises `DamagedFileError` if all are damaged.
         """
-        damaged: builtins.list[str] = []
+        damaged: list[str] = []
         for name in dict.fromkeys(self._line_of_service(fleet, as_of or date.max)):
             try:
                 return self._load(fleet, name, tuple(damaged))
@@ -139,13 +130,13 @@ class ModelStore:
     def unpin(self, fleet: str) -> None:
         remove_atomically(self._folder(fleet) / "pinned")
 
-    def prune(self, fleet: str, keep: int) -> builtins.list[str]:
+    def prune(self, fleet: str, keep: int) -> list[str]:
         """Remove all but the `keep` versions that served last, and return their names.
 
         The pinned version stays, the last good one, and the one saved last, from which a backfill goes on.
         """
         service, versions = self._service(fleet), self.list(fleet)
-        by_service = builtins.list(dict.fromkeys([*self._served(fleet, date.max), *self._names(fleet)]))
+        by_service = list(dict.fromkeys([*self._served(fleet, date.max), *self._names(fleet)]))
         kept = {*by_service[:keep], self.pinned(fleet)}
         kept.add(next((name for name in by_service if self._is_whole(fleet, name)), None))
         if versions:
@@ -173,7 +164,7 @@ class ModelStore:
             yield pinned
         yield from self._served(fleet, as_of)
 
-    def _served(self, fleet: str, as_of: date) -> builtins.list[str]:
+    def _served(self, fleet: str, as_of: date) -> list[str]:
         """The versions of the nights up to `as_of`, newest first, then those that a rerun of such a night displaced."""
         served = [name for night, name in sorted(self._service(fleet).items(), reverse=True) if night <= as_of]
         return [*served, *(version.name for version in self.list(fleet) if version.as_of <= as_of)]
@@ -190,8 +181,17 @@ class ModelStore:
         nights = {night.isoformat(): name for night, name in sorted(service.items())}
         write_atomically(self._folder(fleet) / "service.json", json.dumps(nights, indent=2))
 
-    def _names(self, fleet: str) -> builtins.list[str]:
+    def _names(self, fleet: str) -> list[str]:
         return sorted((folder.name for folder in self._folder(fleet).glob("[0-9]*-*/")), reverse=True)
 
     def _folder(self, fleet: str) -> Path:
         return self._root / folder_name(fleet)
+
+    # Last, because its name hides the built-in from the annotations after it.
+    def list(self, fleet: str) -> list[ModelVersion]:
+        """Newest first; a version whose manifest is damaged is left out."""
+        versions = []
+        for name in self._names(fleet):
+            with suppress(DamagedFileError):
+                versions.append(_VERSION.validate_python(read_description(self._folder(fleet) / name)))
+        return sorted(versions, key=lambda version: (version.as_of, version.created_at), reverse=True)
