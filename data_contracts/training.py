@@ -54,7 +54,7 @@ COST_SENSITIVITY = Table(
         amount("failure_cost", "The failure cost assumed."),
         MODEL,
         probability("threshold", "The threshold that would be chosen."),
-        amount("cost_rate", "The cost rate at that threshold."),
+        amount("cost_rate", "The cost rate at that threshold; NULL without a replay.", nullable=True),
         amount("age_cost_rate", "The cost rate of the best age policy."),
     ),
     key=("failure_cost",),

@@ -1,5 +1,8 @@
 """The own policies of methods that have no cost model beyond the fleet's lifetime."""
 
+import numpy as np
+from scipy.optimize import brentq
+
 from cbm.economics import NEVER, AnalyticPolicy, Economics
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.time_based import age_policy, run_to_failure_policy
@@ -23,3 +26,15 @@ def best_age_policy(predictor: Predictor, lifetime: Weibull, economics: Economic
 
 def never_replace_policy(predictor: Predictor, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
     return run_to_failure_policy(lifetime, economics)
+
+
+def age_at_threshold(lifetime: Weibull, interval: float, threshold: float) -> float | None:
+    """The replacement age that `age_policy` would turn into this threshold; None if the threshold is never reached."""
+
+    def excess(age: float) -> float:
+        return float(np.log1p(-threshold) - lifetime.log_conditional_survival(age, interval))
+
+    oldest = float(lifetime.age_at(100.0))
+    if threshold >= NEVER or (excess(0.0) < 0 and excess(oldest) <= 0):
+        return None
+    return interval / 2 + (0.0 if excess(0.0) >= 0 else brentq(excess, 0.0, oldest, xtol=1e-12 * oldest))

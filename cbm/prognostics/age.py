@@ -21,10 +21,7 @@ class WeibullForecast(Forecast):
         return len(self.age)
 
     def log_survival(self, horizon: FloatArray) -> FloatArray:
-        age = self.age[:, None]
-        with np.errstate(over="ignore", invalid="ignore"):
-            spent = self.lifetime.cumulative_hazard(age) - self.lifetime.cumulative_hazard(age + horizon)
-        return np.nan_to_num(spent, nan=np.finfo(float).min)
+        return self.lifetime.log_conditional_survival(self.age[:, None], horizon)
 
     def tail_from(self) -> FloatArray:
         return np.maximum(self.oldest_age - self.age, 0.0)

@@ -1,0 +1,15 @@
+"""Data frames in the shape of their contract."""
+
+from typing import Any
+
+import pandas as pd
+
+from data_contracts.schema import Table
+
+_DTYPES = {"text": "str", "number": "float64", "integer": "Int64", "boolean": "boolean"}
+
+
+def as_table(contract: Table, rows: Any) -> pd.DataFrame:
+    """Anything that makes a data frame, with exactly the contract's columns and types."""
+    frame = pd.DataFrame(rows).reindex(columns=contract.column_names).reset_index(drop=True)
+    return frame.astype({column.name: _DTYPES[column.kind] for column in contract.columns if column.kind in _DTYPES})

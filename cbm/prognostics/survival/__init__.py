@@ -1,0 +1,1 @@
+"""An ensemble of small networks trained on the censored likelihood of remaining life."""

@@ -1,0 +1,78 @@
+"""What the networks see of a history: each reading smoothed over several spans of the past, and its early level."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numba
+import numpy as np
+
+from cbm.arrays import FloatArray, IntArray
+from cbm.histories import Histories
+from cbm.prognostics.normalisation import Normaliser
+
+SPANS = np.array([0.012, 0.04, 0.12])
+"""Time constants of the moving averages, as shares of a typical life."""
+_EARLY_SPAN = 0.15
+_ROBUST_SPREADS = 8.0
+_MOST_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class Features:
+    """`knee` is, per measurement, the standardised size past which readings count by their logarithm."""
+
+    normaliser: Normaliser
+    knee: FloatArray
+    typical_life: float
+
+    @classmethod
+    def fit(cls, histories: Histories, typical_life: float) -> Self:
+        normaliser = Normaliser.fit(histories)
+        sizes = np.abs(normaliser.residuals(histories))
+        unusual = [column[column > 1e-9] for column in sizes.T]
+        knee = [np.median(column[:: 1 + len(column) // _MOST_ROWS]) if len(column) else 1.0 for column in unusual]
+        return cls(normaliser, _ROBUST_SPREADS * np.array(knee, dtype=np.float64), typical_life)
+
+    def at(self, histories: Histories, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+        """For distinct, rising rows: readings as (rows, views, measurements), and age and conditions as (rows, n)."""
+        readings = np.arcsinh(self.normaliser.residuals(histories) / self.knee)
+        values = np.column_stack([readings, self.normaliser.terms.scaled(histories)])
+        age = histories.age / self.typical_life
+        views = _smooth(age, np.ascontiguousarray(values), histories.life_of_row, rows, SPANS, _EARLY_SPAN)
+        measurements = len(self.knee)
+        return views[:, :, :measurements], np.column_stack([age[rows], views[:, len(SPANS) - 1, measurements:]])
+
+
+@numba.njit(cache=True, nogil=True)
+def _smooth(
+    age: FloatArray, values: FloatArray, life: IntArray, rows: IntArray, spans: FloatArray, early_span: float
+) -> FloatArray:
+    """Exponentially weighted means by elapsed time, then the mean of the first readings; 0 where none was taken."""
+    views, columns = len(spans) + 1, values.shape[1]
+    smoothed = np.zeros((len(rows), views, columns))
+    mean, weight, first_read = np.zeros((views, columns)), np.zeros((views, columns)), np.zeros(columns)
+    wanted = 0
+    for row in range(len(age)):
+        if wanted == len(rows):
+            break
+        if life[row] != life[rows[wanted]]:
+            continue
+        if row == 0 or life[row] != life[row - 1]:
+            mean[:], weight[:] = 0.0, 0.0
+        else:
+            for view in range(len(spans)):
+                weight[view] *= np.exp((age[row - 1] - age[row]) / spans[view])
+        for column in range(columns):
+            value = values[row, column]
+            if np.isnan(value):
+                continue
+            if weight[-1, column] == 0:
+                first_read[column] = age[row]
+            is_early = age[row] - first_read[column] <= early_span * (1 + 1e-9)
+            for view in range(views if is_early else views - 1):
+                weight[view, column] += 1
+                mean[view, column] += (value - mean[view, column]) / weight[view, column]
+        if row == rows[wanted]:
+            smoothed[wanted] = mean
+            wanted += 1
+    return smoothed

@@ -1,0 +1,127 @@
+"""The `survival` method: networks that each leave out some assets, calibrated on the assets that they left out."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.optimize import minimize
+
+from cbm.arrays import BoolArray, FloatArray, IntArray
+from cbm.errors import NotEnoughEvidenceError
+from cbm.histories import Histories, Moments
+from cbm.prognostics.protocol import FitContext, Forecast, Predictor
+from cbm.prognostics.survival.distribution import OFFSET, ShiftedLogNormal, negative_log_likelihood
+from cbm.prognostics.survival.features import Features
+from cbm.prognostics.survival.network import Weights, predict_members
+from cbm.sampling import assign_folds
+
+_MEMBERS = 5
+_ROWS_PER_TYPICAL_LIFE = 100
+_MOST_ROWS = 200_000
+_MOST_CALIBRATION_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Scaling:
+    centre: FloatArray
+    spread: FloatArray
+
+    @classmethod
+    def of(cls, values: FloatArray, least_spread: float = 1e-6) -> Self:
+        return cls(np.atleast_1d(values.mean(axis=0)), np.atleast_1d(np.maximum(values.std(axis=0), least_spread)))
+
+    def apply(self, values: FloatArray) -> FloatArray:
+        return (values - self.centre) / self.spread
+
+
+@dataclass(frozen=True)
+class SurvivalEnsemble(Predictor):
+    """`widening` multiplies sigma; `unread` is the mean and sigma of a whole life, for one not yet inspected."""
+
+    features: Features
+    reading_scaling: Scaling
+    context_scaling: Scaling
+    target_scaling: Scaling
+    weights: Weights
+    widening: float
+    unread: tuple[float, float]
+    oldest_age: float
+
+    @classmethod
+    def fit(cls, histories: Histories, context: FitContext) -> Self:
+        from cbm.prognostics.survival.learning import Examples, train_members  # torch is slow to import
+
+        if not histories.failed.any():
+            raise NotEnoughEvidenceError("It needs two assets that failed after being inspected; there is no failure.")
+        typical_life = float(np.median(histories.end_age[histories.failed]))
+        rows = _training_rows(histories, typical_life, context.seed)
+        life = histories.life_of_row[rows]
+        failed, inspected = histories.failed[life], np.unique(life)
+        fold = np.zeros(len(histories), dtype=np.int64)
+        fold[inspected] = assign_folds(histories.select(inspected), _MEMBERS, context.seed, "survival")
+        if len(np.unique(fold[life[failed]])) < 2:
+            raise NotEnoughEvidenceError("It needs two assets that failed after being inspected.")
+        features = Features.fit(histories, typical_life)
+        if not len(features.knee):
+            raise NotEnoughEvidenceError("No measurement varies.")
+
+        readings, extras = features.at(histories, rows)
+        observed = np.log1p((histories.end_age[life] - histories.age[rows]) / (OFFSET * typical_life))
+        scalings = Scaling.of(readings[:, 0]), Scaling.of(extras, 0.25), Scaling.of(observed[failed], 0.25)
+        readings, extras, target = (s.apply(v) for s, v in zip(scalings, (readings, extras, observed), strict=True))
+        zero = float(scalings[2].apply(np.zeros(1))[0])
+        examples = Examples(readings, extras, target, failed, zero, len(np.unique(life[failed])))
+        weights = train_members(examples, fold[life] != np.arange(_MEMBERS)[:, None], context.seed)
+
+        checked = np.arange(0, len(rows), 1 + len(rows) // _MOST_CALIBRATION_ROWS)
+        members = predict_members(weights, readings[checked], extras[checked])
+        mean, sigma = (values[fold[life[checked]], np.arange(len(checked))] for values in members)
+        widening = _widening(mean - zero, sigma, target[checked] - zero, failed[checked])
+        unread = _whole_life(histories, OFFSET * typical_life)
+        return cls(features, *scalings, weights, widening, unread, float(histories.end_age.max()))
+
+    def forecast(self, histories: Histories, moments: Moments) -> Forecast:
+        row = histories.latest_row(moments)
+        read = row >= 0
+        mean, sigma = (np.full(len(moments), value) for value in self.unread)
+        if read.any():
+            rows, position = np.unique(row[read], return_inverse=True)
+            readings, extras = self.features.at(histories, rows)
+            means, sigmas = predict_members(
+                self.weights, self.reading_scaling.apply(readings), self.context_scaling.apply(extras)
+            )
+            target = self.target_scaling
+            mean[read] = (target.centre + target.spread * means.mean(axis=0))[position]
+            sigma[read] = (target.spread * self.widening * np.sqrt(np.mean(sigmas**2, axis=0)))[position]
+        elapsed = np.maximum(moments.age - np.append(histories.age, 0.0)[row], 0.0)
+        seen_ahead = np.maximum(self.oldest_age - moments.age, 0.0)
+        return ShiftedLogNormal(mean, sigma, OFFSET * self.features.typical_life, elapsed, seen_ahead)
+
+
+def _training_rows(histories: Histories, typical_life: float, seed: int) -> IntArray:
+    """Inspections before the end of their life, thinned in time so that a densely read life weighs no more."""
+    step = np.ceil(np.round(histories.age / typical_life * _ROWS_PER_TYPICAL_LIFE, 7))
+    is_last_of_step = (np.diff(step, append=-1) != 0) | (np.diff(histories.life_of_row, append=-1) != 0)
+    rows = np.flatnonzero(is_last_of_step & (histories.age < histories.end_age[histories.life_of_row]))
+    if len(rows) > _MOST_ROWS:
+        rows = np.sort(np.random.default_rng([seed, 4]).choice(rows, _MOST_ROWS, replace=False))
+    return rows
+
+
+def _widening(mean: FloatArray, sigma: FloatArray, observed: FloatArray, failed: BoolArray) -> float:
+    def loss(log_factor: FloatArray) -> float:
+        return float(negative_log_likelihood(mean, sigma * np.exp(log_factor[0]), observed, failed).mean())
+
+    return float(np.exp(minimize(loss, [0.0], bounds=[(-0.2, 3.0)]).x[0]))
+
+
+def _whole_life(histories: Histories, offset: float) -> tuple[float, float]:
+    entry, end = np.log1p(histories.entry_age / offset), np.log1p(histories.end_age / offset)
+
+    def loss(parameters: FloatArray) -> float:
+        sigma = np.exp(parameters[1])
+        return float(negative_log_likelihood(parameters[0] - entry, sigma, end - entry, histories.failed).mean())
+
+    least_sigma = 0.5 / np.sqrt(histories.failed.sum())
+    mean, log_sigma = minimize(loss, [end.mean(), 0.0], bounds=[(0.0, 20.0), (np.log(least_sigma), 2.0)]).x
+    return float(mean), float(np.exp(log_sigma))

@@ -1,0 +1,91 @@
+"""From a model and tonight's fleet to the tables that a planner acts on."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cbm.errors import ConfigurationError
+from cbm.findings import findings_table
+from cbm.fleet import Fleet
+from cbm.fleet_model import FleetModel
+from cbm.frames import as_table
+from cbm.policy.decisions import decide
+from cbm.policy.doubts import doubts_about, drift_findings
+from cbm.policy.planning import planning_tables
+from cbm.settings import FleetSettings
+from cbm.wording import quantity
+from data_contracts.outputs import SCORING_TABLES
+from data_contracts.scoring import DECISIONS
+
+
+def score(
+    model: FleetModel,
+    fleet: Fleet,
+    settings: FleetSettings,
+    *,
+    version: str,
+    seed: int = 0,
+    degraded_reason: str | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Every scoring table. Each asset in service gets exactly one decision."""
+    _require_same_clock(model, settings)
+    histories = fleet.histories
+    running = histories.select(histories.running)
+    parts, curves = [_without_running_life(fleet, set(running.asset_id), settings)], None
+    if len(running):
+        forecasted, curves = decide(
+            model, running, {**doubts_about(model, running, settings), **fleet.doubtful}, settings
+        )
+        parts.append(forecasted)
+    stamp = {"threshold": model.threshold, "model": model.method, "model_version": version}
+    decisions = pd.concat([as_table(DECISIONS, part.assign(**stamp)) for part in parts], ignore_index=True)
+    rows: dict[str, Any] = {
+        "decisions": decisions,
+        "survival_curves": curves,
+        "findings": findings_table([*fleet.findings, *drift_findings(model, running)]),
+        "fleets": [_fleet_row(model, fleet, settings) | stamp | {"degraded_reason": degraded_reason}],
+        **planning_tables(model, running, histories, decisions, settings, seed),
+    }
+    return {table.name: as_table(table, rows[table.name]) for table in SCORING_TABLES}
+
+
+def _require_same_clock(model: FleetModel, settings: FleetSettings) -> None:
+    """A threshold is a probability within one interval, so it means nothing for another."""
+    if settings.time_unit != model.time_unit or not np.isclose(settings.interval, model.interval, rtol=1e-9, atol=0):
+        raise ConfigurationError(
+            f"The model was trained for an interval of {quantity(model.interval, model.time_unit)}, but the "
+            f"configuration says {quantity(settings.interval, settings.time_unit)}. Unpin it if it is pinned, and "
+            "retrain with `cbm run`."
+        )
+
+
+def _without_running_life(fleet: Fleet, running: set[str], settings: FleetSettings) -> pd.DataFrame:
+    rows = {asset: {"action": "inspect", "reason": reason} for asset, reason in fleet.doubtful.items()} | {
+        asset: {
+            "action": "replace_failed",
+            "age": age,
+            "failure_probability": 1.0,
+            **dict.fromkeys(("rul_p10", "rul_p50", "rul_p90"), 0.0),
+            "reason": f"It failed after {quantity(age, settings.time_unit)}, and no new component is installed yet.",
+        }
+        for asset, age in fleet.awaiting_install.items()
+    }
+    return pd.DataFrame(
+        [{"asset_id": asset, "rul_extrapolated": False, **row} for asset, row in rows.items() if asset not in running]
+    )
+
+
+def _fleet_row(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> dict[str, Any]:
+    histories, alarm = fleet.histories, settings.alarm
+    return settings.model_dump(include={"time_unit", "currency", "preventive_cost", "failure_cost", "lead_time"}) | {
+        "inspection_interval": settings.interval,
+        "alarm_measurement": alarm and alarm.measurement,
+        "alarm_limit": alarm and alarm.limit,
+        "failures": histories.failed.sum(),
+        "suspensions": histories.suspended.sum(),
+        "running": histories.running.sum(),
+        "inspections": len(histories.age),
+        "evidence": model.evidence,
+        "evidence_note": model.evidence_note,
+    }

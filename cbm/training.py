@@ -1,0 +1,119 @@
+"""From a fleet's histories to the model to act on, and the tables that show why."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cbm.errors import NotEnoughEvidenceError
+from cbm.fleet_model import FleetModel
+from cbm.frames import as_table
+from cbm.histories import Histories
+from cbm.lifetime.kaplan_meier import kaplan_meier
+from cbm.lifetime.weibull import WeibullFit
+from cbm.policy.candidates import AGE
+from cbm.policy.contest import Contest, run_contest
+from cbm.policy.contest_tables import WELL_OBSERVED_SHARE, contest_rows
+from cbm.records import to_record
+from cbm.settings import FleetSettings
+from cbm.workers import Workers
+from data_contracts.outputs import TRAINING_TABLES
+
+_SOUND_FAILURES = 20
+_WITNESSES = 3
+_MOST_KAPLAN_MEIER_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Training:
+    model: FleetModel
+    tables: dict[str, pd.DataFrame]
+
+
+def train(
+    histories: Histories,
+    settings: FleetSettings,
+    *,
+    seed: int = 0,
+    workers: Workers | None = None,
+    incumbent: str | None = None,
+) -> Training:
+    """Run the contest. `incumbent` is the method in service, which stays unless it is beaten by more than noise."""
+    if not len(histories):
+        raise NotEnoughEvidenceError("There is no usable life to learn from. Check the findings and the as-of date.")
+    contest = run_contest(histories, settings, seed, workers or Workers(), incumbent)
+    rows: dict[str, Any] = {
+        **_method_tables(contest),
+        **contest_rows(contest, settings.economics),
+        "lifetime_models": [_lifetime_row(contest.lifetime)],
+        "kaplan_meier": _kaplan_meier_rows(histories),
+        "lives": _finished_lives(histories),
+    }
+    tables = {table.name: as_table(table, rows.get(table.name, [])) for table in TRAINING_TABLES}
+    return Training(_champion_model(contest, histories, settings), tables)
+
+
+def _champion_model(contest: Contest, histories: Histories, settings: FleetSettings) -> FleetModel:
+    champion, yardstick = contest.entries[contest.champion], contest.entries[AGE]
+    cost_rate, cycle = champion.cost_rate or yardstick.cost_rate, champion.cycle or yardstick.cycle
+    assert champion.fit is not None and cost_rate is not None and cycle is not None
+    evidence, evidence_note = _judge_evidence(contest)
+    return FleetModel(
+        method=contest.champion,
+        predictor_record=to_record(champion.fit.predictor),
+        threshold=champion.threshold,
+        cost_rate=cost_rate,
+        interval=settings.interval,
+        time_unit=settings.time_unit,
+        lifetime=contest.lifetime.weibull,
+        cycle=cycle,
+        failures=contest.lifetime.failures,
+        survived_age=float(np.sort(histories.end_age)[-_WITNESSES]) if len(histories) >= _WITNESSES else 0.0,
+        measurement_names=histories.measurement_names,
+        condition_names=histories.condition_names,
+        reading_low=np.fmin.reduce(histories.readings, axis=0, initial=np.inf),
+        reading_high=np.fmax.reduce(histories.readings, axis=0, initial=-np.inf),
+        evidence=evidence,
+        evidence_note=evidence_note,
+    )
+
+
+def _judge_evidence(contest: Contest) -> tuple[str, str]:
+    champion, failures = contest.entries[contest.champion], contest.lifetime.failures
+    if failures == 0:
+        return "none", f"No failure is on record, so no forecast could be checked against one. {contest.reason}"
+    if failures < _SOUND_FAILURES:
+        counted = "1 failure is" if failures == 1 else f"{failures} failures are"
+        return "thin", f"Only {counted} on record, so forecasts and costs are rough. {contest.reason}"
+    if champion.cost_rates is None or champion.cost_basis != "replay":
+        return "thin", f"The policy could not be replayed on lives that it never saw. {contest.reason}"
+    replayed = f"The policy was replayed on lives that it never saw, with {failures:,} failures on record"
+    if champion.observed_share < WELL_OBSERVED_SHARE:
+        return "thin", f"{replayed}, but most lives outlast the records, so long-run costs are rough. {contest.reason}"
+    return "sound", f"{replayed}. {contest.reason}"
+
+
+def _method_tables(contest: Contest) -> dict[str, pd.DataFrame]:
+    """Each method's diagnostics. Rows that name their model add up; any other table comes from one method."""
+    tables: dict[str, pd.DataFrame] = {}
+    for entry in contest.entries.values():
+        for name, table in entry.fit.tables.items() if entry.fit else ():
+            tables[name] = pd.concat([tables[name], table]) if name in tables and "model" in table else table
+    return tables
+
+
+def _lifetime_row(fit: WeibullFit) -> dict[str, Any]:
+    return vars(fit.weibull) | {name: value for name, value in vars(fit).items() if name != "log_covariance"}
+
+
+def _kaplan_meier_rows(histories: Histories) -> pd.DataFrame:
+    curve = pd.DataFrame(vars(kaplan_meier(histories.entry_age, histories.end_age, histories.failed)))
+    points = np.linspace(0, len(curve) - 1, min(len(curve), _MOST_KAPLAN_MEIER_POINTS))
+    return curve.iloc[points.round().astype(int)]
+
+
+def _finished_lives(histories: Histories) -> dict[str, Any]:
+    finished = ~histories.running
+    columns = {name: getattr(histories, name)[finished] for name in ("asset_id", "life_id", "entry_age", "end_age")}
+    return columns | {"event": np.where(histories.failed[finished], "failure", "suspension")}

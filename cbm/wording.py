@@ -1,0 +1,14 @@
+"""Numbers as a sentence holds them."""
+
+
+def percent(probability: float) -> str:
+    if probability < 1e-4:
+        return "under 0.01%"
+    if probability > 0.995:
+        return "over 99%"
+    return f"{100 * probability:.0f}%" if probability >= 0.095 else f"{100 * probability:.2g}%"
+
+
+def quantity(value: float, unit: str = "") -> str:
+    number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{number} {unit.removesuffix('s') if number == '1' and len(unit) > 2 else unit}".rstrip()
