@@ -1,0 +1,1 @@
+"""The life-percentage network, its suspension search and its two error models."""

@@ -1,0 +1,58 @@
+"""The life-percentage network's shape and training rule, which the kernel and its torch reference share.
+
+A network is one flat row of weights: layer by layer, each unit's input weights and then its bias.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from cbm.arrays import FloatArray
+
+HIDDEN_UNITS = (3, 2)
+STARTS = 30
+EPOCHS = 200
+
+# RPROP: a weight's step grows while its gradient keeps its sign, and shrinks when the sign turns.
+FIRST_STEP, SMALLEST_STEP, LARGEST_STEP = 0.02, 1e-6, 1.0
+STEP_GROWTH, STEP_SHRINKAGE = 1.2, 0.5
+
+
+@dataclass(frozen=True)
+class Trained:
+    """Each start's weights at its epoch of lowest validation error, and that mean squared error."""
+
+    weights: FloatArray
+    validation_error: FloatArray
+
+
+def layer_positions(inputs: int) -> list[np.ndarray]:
+    """Where each layer lies in a row of weights, as (units, fan-in + 1) positions."""
+    layers, start = [], 0
+    for fan_in, units in pairwise((inputs, *HIDDEN_UNITS, 1)):
+        layers.append(start + np.arange(units * (fan_in + 1)).reshape(units, fan_in + 1))
+        start += layers[-1].size
+    return layers
+
+
+def starting_weights(inputs: int, seed: int) -> FloatArray:
+    """(starts, weights), small enough that no unit begins saturated."""
+    rng = np.random.default_rng(seed)
+    return np.hstack(
+        [rng.uniform(-1, 1, (STARTS, layer.size)) / np.sqrt(layer.shape[1]) for layer in layer_positions(inputs)]
+    )
+
+
+def split_pairs(pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Training and validation pairs: every third one is held out. A pair is a row of inputs and then the target."""
+    held_out = np.arange(len(pairs)) % 3 == 2
+    return pairs[~held_out], pairs[held_out]
+
+
+def network_output(weights: FloatArray, inputs: FloatArray) -> FloatArray:
+    """The life fraction that one network gives for each row of inputs."""
+    *hidden, last = (weights[layer] for layer in layer_positions(inputs.shape[1]))
+    for layer in hidden:
+        inputs = np.tanh(inputs @ layer[:, :-1].T + layer[:, -1])
+    return inputs @ last[0, :-1] + last[0, -1]
