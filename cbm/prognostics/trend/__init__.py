@@ -1,0 +1,1 @@
+"""The online deterioration trend with outlier elimination."""

@@ -1,0 +1,37 @@
+"""Spikes and dips: a reading that jumps away from its predecessor and comes straight back."""
+
+import numpy as np
+
+from cbm.arrays import BoolArray, FloatArray
+from cbm.prognostics.trend.memory import running_sums
+
+_SIGMAS = 2.0
+_FEWEST_CHANGES = 5
+
+
+def mark_outliers(values: FloatArray) -> BoolArray:
+    """Which of one life's readings, in order of age, are outliers. A missing one is not, nor yet the last."""
+    read = np.isfinite(values)
+    marked = np.zeros(len(values), dtype=bool)
+    marked[read] = outliers_of_lives(values[read], np.arange(np.count_nonzero(read)) == 0)
+    return marked
+
+
+def outliers_of_lives(values: FloatArray, first: BoolArray) -> BoolArray:
+    """The same for lives laid end to end, each starting at a `first` row. A row is judged when the next one comes."""
+    into = np.where(first, 0.0, values - np.roll(values, 1))
+    out_of = np.roll(into, -1)
+    rises, falls = np.maximum(into, 0), np.maximum(-into, 0)
+    terms = np.array([~first, into > 0, rises, rises**2, into < 0, falls, falls**2], dtype=np.float64)
+    earlier = np.roll(running_sums(terms, 1.0 * ~first), 1, axis=1) * ~first
+    large_rise, large_fall = _unusual_size(*earlier[1:4]), _unusual_size(*earlier[4:])
+    spike = (into > large_rise) & (-out_of > large_fall)
+    dip = (-into > large_fall) & (out_of > large_rise)
+    return (spike | dip) & (earlier[0] >= _FEWEST_CHANGES)
+
+
+def _unusual_size(count: FloatArray, total: FloatArray, squares: FloatArray) -> FloatArray:
+    """Where a life has never moved this way, any move is unusual."""
+    count = np.maximum(count, 1)
+    mean = total / count
+    return mean + _SIGMAS * np.sqrt(np.maximum(squares / count - mean**2, 0))

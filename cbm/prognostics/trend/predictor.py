@@ -1,0 +1,110 @@
+"""The probability that an asset's own trend carries it past a limit."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from cbm.arrays import BoolArray, FloatArray, IntArray
+from cbm.errors import NotEnoughEvidenceError
+from cbm.histories import AGE_TOLERANCE, Histories, Moments
+from cbm.lifetime.weibull import Weibull, fit_weibull
+from cbm.prognostics.protocol import FitContext, Forecast, Predictor
+from cbm.prognostics.stepwise import StepwiseForecast
+from cbm.prognostics.trend.indicator import Indicator
+from cbm.prognostics.trend.tracking import HORIZONS, Track
+
+_FORECAST_INTERVALS = np.array([1.0, 2, 3, 4, 5, 7, 10, 15])
+_FLEET_WEIGHT = 0.5
+"""The fleet's error variance counts as so many of an asset's own errors, of which it remembers 2.5 at most."""
+_SMALLEST_SIGMA = 1e-6
+"""As a share of the readings' distance from the limit, for readings that have never moved."""
+_CERTAIN = 8.0
+"""In sigmas past the limit: a probability within 1e-15 of 1."""
+
+
+@dataclass(frozen=True)
+class OnlineTrend(Predictor):
+    """`step` is the interval, or the usual gap between readings if that is longer; errors are tracked in steps."""
+
+    indicator: Indicator
+    interval: float
+    step: float
+    fleet_variance: FloatArray
+    lifetime: Weibull
+    has_failures: bool
+
+    @classmethod
+    def fit(cls, histories: Histories, context: FitContext) -> Self:
+        alarm, interval = context.settings.alarm, context.settings.interval
+        indicator = Indicator.from_alarm(histories, alarm) if alarm else Indicator.from_failures(histories)
+        series = indicator.series(histories)
+        successive = np.diff(series.life_of_row) == 0
+        if not successive.any():
+            raise NotEnoughEvidenceError("no asset has two readings yet, so nothing shows how much they move")
+        step = max(interval, float(np.median(np.diff(series.age)[successive])))
+        values = series.readings[:, 0]
+        variance = _fleet_variance(Track.of(series, step), np.diff(values)[successive])
+        least = _SMALLEST_SIGMA * (np.median(np.abs(values - indicator.limit)) or 1.0)
+        lifetime = fit_weibull(histories.entry_age, histories.end_age, histories.failed).weibull
+        return cls(indicator, interval, step, np.maximum(variance, least**2), lifetime, bool(histories.failed.any()))
+
+    def forecast(self, histories: Histories, moments: Moments) -> Forecast:
+        series = self.indicator.series(histories)
+        latest = series.latest_row(moments)
+        read = latest >= 0
+        horizons = self.interval * _FORECAST_INTERVALS
+        hazards = np.zeros((len(moments), len(horizons)))
+        if read.any():
+            hazards[read] = crossing_hazards(self._sigmas_past_limit(series, latest[read], moments.age[read], horizons))
+        # Until its first reading an asset has the fleet's lifetime. With no failure to base that on, nothing can trip.
+        elapsed = np.where(~read & self.has_failures, horizons[-1], 0.0)
+        return StepwiseForecast(horizons, hazards, elapsed, moments.age, self.lifetime)
+
+    def _sigmas_past_limit(
+        self, series: Histories, rows: IntArray, age: FloatArray, horizons: FloatArray
+    ) -> FloatArray:
+        track, indicator = Track.of(series, self.step), self.indicator
+        steps = (np.maximum(age - series.age[rows], 0)[:, None] + horizons) / self.step
+        squares = track.squared_errors[:, rows].T + _FLEET_WEIGHT * self.fleet_variance
+        sigma = _sigma_at(np.sqrt(squares / (track.error_counts[:, rows].T + _FLEET_WEIGHT)), steps)
+        excess = indicator.direction * (track.curve.ahead(rows, steps) - indicator.limit)
+        passed = self._has_passed(series, track.outlier, rows)
+        return np.where(passed[:, None], _CERTAIN, excess / np.hypot(sigma, indicator.limit_sigma))
+
+    def _has_passed(self, series: Histories, outlier: BoolArray, rows: IntArray) -> BoolArray:
+        """The latest reading is at the limit or past it, or so was one in the interval before that was no outlier."""
+        past = self.indicator.direction * (series.readings[:, 0] - self.indicator.limit) >= 0
+        last = np.maximum.accumulate(np.where(past & ~outlier, np.arange(len(past)), -1))[rows]
+        same_life = last >= series.offsets[series.life_of_row[rows]]
+        recent = (series.age[last] + self.interval) > series.age[rows] * (1 + AGE_TOLERANCE)
+        return past[rows] | (same_life & recent)
+
+
+def crossing_hazards(sigmas_past_limit: FloatArray) -> FloatArray:
+    """The cumulative hazard of each step, such that crossing by a horizon is as likely as at the worst one so far."""
+    worst = np.maximum.accumulate(np.minimum(sigmas_past_limit, _CERTAIN), axis=1)
+    return np.maximum(np.diff(-log_ndtr(-worst), axis=1, prepend=0.0), 0.0)
+
+
+def _sigma_at(tracked: FloatArray, steps: FloatArray) -> FloatArray:
+    """Between the tracked horizons sigma is interpolated; past the last it grows in proportion, as a slope's error."""
+    position = np.clip(steps, HORIZONS[0], HORIZONS[-1]) - HORIZONS[0]
+    below = np.minimum(position.astype(np.int64), len(HORIZONS) - 2)
+    low, high = (np.take_along_axis(tracked, index, axis=1) for index in (below, below + 1))
+    return (low + (high - low) * (position - below)) * np.maximum(steps / HORIZONS[-1], 1)
+
+
+def _fleet_variance(track: Track, changes: FloatArray) -> FloatArray:
+    """The median over readings, so that the wild last days of a few lives do not speak for a new one.
+
+    It is at least the median squared change. At a horizon that no life has reached, it grows as a random walk's.
+    """
+    moved = changes[changes != 0]
+    variances = [float(np.median(moved**2) * len(moved) / len(changes)) if len(moved) else 0.0]
+    for horizon, squares, counts in zip(HORIZONS, track.squared_errors, track.error_counts, strict=True):
+        seen = counts > 0
+        typical = np.median(squares[seen] / counts[seen]) if seen.any() else variances[-1] * (1 + 1 / horizon)
+        variances.append(max(float(typical), variances[-1]))
+    return np.array(variances[1:])
