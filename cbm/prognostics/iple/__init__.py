@@ -1,0 +1,1 @@
+"""The intelligent product-limit estimator."""

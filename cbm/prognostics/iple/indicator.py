@@ -1,0 +1,60 @@
+"""One degradation indicator from several measurements: their distance from a self-organising map of healthy ones."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cbm.arrays import FloatArray
+from cbm.errors import NotEnoughEvidenceError
+from cbm.histories import Histories
+from cbm.prognostics.normalisation import Normaliser
+
+_SIDE = 4
+_NEIGHBOURHOOD_WIDTHS = np.geomspace(2.0, 0.5, 15)
+_HEALTHY_SHARE = 0.25
+_MOST_HEALTHY_READINGS = 2000
+_WILDEST_READING = 1e6
+
+
+@dataclass(frozen=True)
+class DegradationIndicator:
+    measurement_names: tuple[str, ...]
+    normaliser: Normaliser
+    units: FloatArray
+
+    @classmethod
+    def fit(cls, histories: Histories, rng: np.random.Generator) -> Self:
+        """Readings count as healthy in the first quarter of their life's inspections."""
+        normaliser = Normaliser.fit(histories)
+        if not len(normaliser.columns):
+            raise NotEnoughEvidenceError("no measurement varies enough to show degradation")
+        life = histories.life_of_row
+        position = np.arange(len(life)) - histories.offsets[life]
+        healthy = np.flatnonzero(position < _HEALTHY_SHARE * histories.inspection_counts[life])
+        sample = rng.permutation(healthy)[:_MOST_HEALTHY_READINGS]
+        return cls(histories.measurement_names, normaliser, train_map(normaliser.apply(histories).readings[sample]))
+
+    def values(self, histories: Histories) -> FloatArray:
+        """The distance to the nearest unit at each inspection, on a log scale that tames a runaway count."""
+        chosen = histories.with_columns(self.measurement_names, histories.condition_names)
+        readings = np.clip(self.normaliser.apply(chosen).readings, -_WILDEST_READING, _WILDEST_READING)
+        return np.log1p(np.sqrt(_squared_distances(readings, self.units).min(axis=0)))
+
+
+def train_map(readings: FloatArray) -> FloatArray:
+    """Kohonen's batch map, started on the plane of the first two principal components; (units, measurements)."""
+    grid = np.indices((_SIDE, _SIDE)).reshape(2, -1).T.astype(float)
+    centre = readings.mean(axis=0)
+    _, strengths, axes = np.linalg.svd(readings - centre, full_matrices=False)
+    plane = strengths[:2, None] * axes[:2] / np.sqrt(len(readings))
+    units = centre + (grid - grid.mean())[:, : len(plane)] @ plane
+    apart = _squared_distances(grid, grid)
+    for width in _NEIGHBOURHOOD_WIDTHS:
+        pull = np.exp(-apart / (2 * width**2))[:, _squared_distances(readings, units).argmin(axis=0)]
+        units = pull @ readings / pull.sum(axis=1, keepdims=True)
+    return units
+
+
+def _squared_distances(points: FloatArray, units: FloatArray) -> FloatArray:
+    return np.array([np.square(points - unit).sum(axis=1) for unit in units])

@@ -1,0 +1,24 @@
+"""What the network is taught: survival over the coming intervals, known or estimated by the product limit."""
+
+import numpy as np
+
+from cbm.arrays import FloatArray, IntArray
+from cbm.histories import AGE_TOLERANCE, Histories
+from cbm.lifetime.kaplan_meier import kaplan_meier
+
+
+def survival_targets(histories: Histories, rows: IntArray, horizons: FloatArray) -> FloatArray:
+    """(rows, horizons): 1 while the life is seen alive; then 0 if it failed, else Kaplan-Meier given its last age.
+
+    Every life counts in the Kaplan-Meier estimate, inspected or not.
+    """
+    estimate = kaplan_meier(histories.entry_age, histories.end_age, histories.failed)
+    # With late entry the estimate can touch 0 while lives go on. Summing its steps in logs keeps later ratios defined.
+    risk = np.unique(histories.end_age[histories.failed], return_counts=True)[1] / estimate.at_risk
+    log_survival = np.append(0.0, np.cumsum(np.log(np.maximum(1 - risk, np.finfo(float).eps))))
+
+    life = histories.life_of_row[rows]
+    end_age = histories.end_age[life, None]
+    ahead = (histories.age[rows, None] + horizons) * (1 + AGE_TOLERANCE)
+    at_end, later = (log_survival[np.searchsorted(estimate.age, age, side="right")] for age in (end_age, ahead))
+    return np.where(histories.failed[life, None], ahead < end_age, np.exp(np.minimum(later - at_end, 0)))
