@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Any, Literal
 
 import great_expectations as gx
 import great_expectations.expectations as gxe
@@ -42,7 +43,7 @@ class _Check:
     """An expectation on the columns `a`, `b`... of `values`; `problem` says what it means if it fails."""
 
     expectation: type[gxe.Expectation]
-    arguments: dict[str, object]
+    arguments: dict[str, Any]
     values: pd.DataFrame
     problem: str
 
@@ -78,7 +79,7 @@ def _shape_check(name: str, frame: pd.DataFrame, table: Table) -> _Check:
         if kind != wanted
     )
     kinds = pd.DataFrame({"a": list(found.values()), "b": expected})
-    pair: dict[str, object] = {"column_A": "a", "column_B": "b"}
+    pair: dict[str, Any] = {"column_A": "a", "column_B": "b"}
     return _Check(gxe.ExpectColumnPairValuesToBeEqual, pair, kinds, f"{name}: {differences}.")
 
 
@@ -160,7 +161,7 @@ def _describe(check: _Check) -> str:
 
 
 def _validate(
-    check: _Check, values: pd.DataFrame, result_format: str = "BOOLEAN_ONLY"
+    check: _Check, values: pd.DataFrame, result_format: Literal["BOOLEAN_ONLY", "SUMMARY"] = "BOOLEAN_ONLY"
 ) -> gx.core.ExpectationValidationResult:
     batch = _batches().get_batch({"dataframe": values})
     return batch.validate(check.expectation(**check.arguments), result_format=result_format)

@@ -18,6 +18,7 @@ from data_contracts.sql import quoted
 
 # A process cannot have one file open for reading and for writing at once, so its threads take turns.
 _TURNS: dict[Path, threading.Lock] = {}
+_OLDEST_CLIENT = "v1.2.0"  # the drivers of BI tools lag behind, and the file keeps the format it was created in
 _HELD = re.compile("Could not set lock|Conflicting lock|used by another process|already open in", re.IGNORECASE)
 _DISK_FULL = re.compile("No space left|File too large|quota exceeded|not enough space", re.IGNORECASE)
 
@@ -122,7 +123,7 @@ class DuckDBFile:
     def _create(self) -> None:
         """DuckDB never opens a file whose header was cut short, so the header is written under another name."""
         with draft_beside(self._path) as draft:
-            duckdb.connect(draft).close()
+            duckdb.connect(draft, config={"storage_compatibility_version": _OLDEST_CLIENT}).close()
             try:
                 os.link(draft, self._path)  # unlike a rename, it spares a file that another process has just made
             except OSError:

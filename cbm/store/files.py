@@ -49,7 +49,7 @@ def remove_atomically(path: Path) -> None:
 
 @contextmanager
 def draft_beside(path: Path) -> Iterator[Path]:
-    """An unused hidden name in the same folder. What a killed process leaves under it, the next writer there removes."""
+    """An unused hidden name in the same folder. The next writer there removes what a killed process left."""
     path.parent.mkdir(parents=True, exist_ok=True)
     _remove_abandoned_drafts(path.parent)
     draft = path.with_name(f".draft-{_HOST}-{os.getpid()}-{secrets.token_hex(4)}")

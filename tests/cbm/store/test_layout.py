@@ -76,3 +76,9 @@ def test_a_dropped_view_comes_back(location, warehouse):
     with sql_client(location) as client:
         client.execute("DROP VIEW latest_decisions")
     assert len(warehouse.read("latest_decisions", "pumps")) == 3
+
+
+def test_a_duckdb_file_stays_readable_by_older_clients(duckdb_path):
+    Warehouse(duckdb_path).publish(published_run(), example_tables(["decisions"]))
+    tags = Warehouse(duckdb_path).query("SELECT tags['storage_version'] FROM duckdb_databases() WHERE NOT internal")
+    assert tags[0].to_pylist() == ["v1.2.0+"]
