@@ -48,7 +48,7 @@ def train(
         **contest_rows(contest, settings.economics),
         "lifetime_models": [_lifetime_row(contest.lifetime)],
         "kaplan_meier": _kaplan_meier_rows(histories),
-        "lives": _finished_lives(histories),
+        "lives": finished_lives(histories),
     }
     tables = {table.name: as_table(table, rows.get(table.name, [])) for table in TRAINING_TABLES}
     return Training(_champion_model(contest, histories, settings), tables)
@@ -113,7 +113,7 @@ def _kaplan_meier_rows(histories: Histories) -> pd.DataFrame:
     return curve.iloc[points.round().astype(int)]
 
 
-def _finished_lives(histories: Histories) -> dict[str, Any]:
+def finished_lives(histories: Histories) -> dict[str, Any]:
     finished = ~histories.running
     columns = {name: getattr(histories, name)[finished] for name in ("asset_id", "life_id", "entry_age", "end_age")}
     return columns | {"event": np.where(histories.failed[finished], "failure", "suspension")}
