@@ -25,7 +25,7 @@ from great_expectations.data_context.types.base import (
 from data_contracts.schema import Column, Kind, Table
 
 _TURN = threading.Lock()  # Great Expectations keeps its context and its active batch in shared state
-_LARGEST_STACKED_ROWS = 50_000
+_MOST_ROWS_IN_A_STACK = 500_000
 _KINDS: dict[str, Kind] = {
     "string": "text",
     "floating": "number",
@@ -132,7 +132,7 @@ def _comparable(values: pd.Series, column: Column) -> pd.Series:
         return pd.to_datetime(values, utc=True)
     if column.kind == "text":
         return values.astype("str")
-    return pd.Series(values.to_numpy(dtype=float, na_value=float("nan")), copy=False)
+    return values if values.dtype == float else pd.Series(values.to_numpy(dtype=float, na_value=float("nan")))
 
 
 def _range_in_words(column: Column) -> str:
@@ -141,15 +141,27 @@ def _range_in_words(column: Column) -> str:
 
 
 def _failures(checks: list[_Check]) -> list[_Check]:
-    stacks: dict[object, list[_Check]] = defaultdict(list)
-    for check in checks:
-        rule = (check.expectation, repr(check.arguments), *map(str, check.values.dtypes))
-        stacks[rule if len(check.values) <= _LARGEST_STACKED_ROWS else check].append(check)
     failed = []
-    for stack in stacks.values():
+    for stack in _stacks(checks):
         if not _validate(stack[0], pd.concat([check.values for check in stack], ignore_index=True)).success:
             failed += [check for check in stack if len(stack) == 1 or not _validate(check, check.values).success]
     return failed
+
+
+def _stacks(checks: list[_Check]) -> Iterator[list[_Check]]:
+    by_rule: dict[object, list[_Check]] = defaultdict(list)
+    for check in checks:
+        by_rule[check.expectation, repr(check.arguments), *map(str, check.values.dtypes)].append(check)
+    for alike in by_rule.values():
+        stack: list[_Check] = []
+        rows = 0
+        for check in alike:
+            if stack and rows + len(check.values) > _MOST_ROWS_IN_A_STACK:
+                yield stack
+                stack, rows = [], 0
+            stack.append(check)
+            rows += len(check.values)
+        yield stack
 
 
 def _describe(check: _Check) -> str:

@@ -6,6 +6,7 @@ from typing import Literal
 
 Command = Literal["run", "score", "backfill"]
 Status = Literal["running", "published", "degraded", "refused", "failed", "interrupted"]
+WAS_PUBLISHED = ("published", "degraded")
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from cbm.errors import ConfigurationError, StoreError
 from cbm.store import layout
 from cbm.store.database import Database, Transaction
 from cbm.store.frames import night_rows, run_row, to_frame
-from cbm.store.runs import RunRecord
+from cbm.store.runs import WAS_PUBLISHED, RunRecord
 from data_contracts.outputs import FORMAT_STAMP, PUBLICATIONS, PUBLISHED_TABLES, RUNS, STORED_TABLES, stamped
 from data_contracts.schema import Table
 from data_contracts.sql import column_list, quoted
@@ -22,7 +22,6 @@ from data_contracts.views import VIEWS
 _READABLE = {**STORED_TABLES, **{name: view.table for name, view in VIEWS.items()}}
 _NIGHT = "fleet = $1 AND as_of = $2"
 _ATTEMPT = f"{_NIGHT} AND run_id = $3"
-_WAS_PUBLISHED = ("published", "degraded")
 
 
 class Warehouse:
@@ -52,7 +51,7 @@ class Warehouse:
         with self._writing() as transaction:
             known = transaction.select(f"SELECT status FROM runs WHERE {_ATTEMPT}", run.fleet, run.as_of, run.run_id)
             # A commit can succeed although its answer was lost.
-            if len(known) and known[0][0].as_py() in _WAS_PUBLISHED and run.status not in _WAS_PUBLISHED:
+            if len(known) and known[0][0].as_py() in WAS_PUBLISHED and run.status not in WAS_PUBLISHED:
                 run = replace(run, status=known[0][0].as_py())
             _record(transaction, run)
 

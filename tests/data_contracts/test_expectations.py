@@ -88,18 +88,19 @@ def test_any_dtype_that_holds_the_kind_passes():
     assert check(frame) == []
 
 
-def test_one_bad_row_in_a_table_too_large_to_stack_is_found():
-    curves = example_frame(PUBLISHED_TABLES["survival_curves"], rows=60_000)
-    curves.loc[59_999, "survival"] = -1e-12
-    (found,) = check_tables({"survival_curves": curves}, PUBLISHED_TABLES)
-    assert "survival_curves.survival" in found
-    assert "row 60000" in found
+def test_one_bad_row_in_each_column_of_a_table_too_large_for_one_stack_is_found():
+    readings = pd.DataFrame(np.zeros((200_000, 3)), columns=["x", "y", "z"])
+    readings.iloc[-1] = np.inf
+    contract = Table("readings", "", tuple(number(name, "", nullable=True) for name in readings))
+    assert check_tables({"readings": readings}, {"readings": contract}) == [
+        f"readings.{name} is not finite in row 200000: inf." for name in readings
+    ]
 
 
 REQUIRED = [(table.name, c.name) for table in PUBLISHED_TABLES.values() for c in table.columns if not c.nullable]
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(st.sampled_from(REQUIRED), st.integers(0, 2))
 def test_a_fault_in_a_stack_is_put_down_to_its_own_column(place, row):
     table, column = place

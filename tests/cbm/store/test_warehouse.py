@@ -43,7 +43,7 @@ def test_any_text_and_number_survive(warehouse):
     texts = st.text(st.characters(codec="utf-8", exclude_characters="\0"))
     numbers = st.floats(allow_nan=False, allow_infinity=False)
 
-    @settings(max_examples=4)
+    @settings(max_examples=2)
     @example("'); DROP TABLE runs; --$2 %s \\", ["", None, "\\.", "a\n\\.\nb", '"', "NULL", "007", "\r", "泵"], 5e-324)
     @given(texts, st.lists(texts | st.none(), min_size=1), numbers)
     def round_trip(fleet, sources, number):

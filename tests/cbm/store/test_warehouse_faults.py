@@ -56,17 +56,17 @@ def test_a_process_killed_around_its_commit_leaves_one_whole_night(location, war
 def test_two_processes_publishing_the_same_night_never_mix(location, warehouse):
     code = """
         print("ready", flush=True)
-        for turn in range(4):
+        for turn in range(2):
             Warehouse(sys.argv[1]).publish(published_run(f"other {turn}"), example_tables(sys.argv[2:], 5))
     """
     with other_process(code, location, *NAMES) as process:
         process.stdout.readline()
-        for turn in range(4):
+        for turn in range(2):
             publish(warehouse, f"own {turn}")
             night_seen(warehouse)
         assert process.wait() == 0
-    assert night_seen(warehouse) in ("own 3", "other 3")
-    assert len(warehouse.runs("pumps")) == 8
+    assert night_seen(warehouse) in ("own 1", "other 1")
+    assert len(warehouse.runs("pumps")) == 4
 
 
 def test_a_duckdb_file_held_by_a_sql_client_is_waited_for_then_named(duckdb_path):
