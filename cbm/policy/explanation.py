@@ -7,6 +7,7 @@ import pandas as pd
 
 from cbm.arrays import FloatArray, IntArray, TextArray
 from cbm.fleet_model import FleetModel
+from cbm.frames import as_table
 from cbm.histories import Histories, Moments
 from cbm.policy.urgency import by_urgency
 from cbm.prognostics.normalisation import Normaliser
@@ -87,7 +88,7 @@ def _most_urgent(running: Histories, decisions: pd.DataFrame) -> Histories:
 
 
 def _sample(histories: Histories, seed: int) -> Histories:
-    """Few enough inspections to summarise quickly: whole lives where there are many, every n-th row where they are long."""
+    """Few enough inspections to be quick: whole lives where there are many, every n-th row where they are long."""
     rows = max(_MOST_FLEET_CELLS // histories.readings.shape[1], 1_000)
     if len(histories.age) <= rows:
         return histories
@@ -114,7 +115,7 @@ def _risk(model: FleetModel, assets: Histories, interval: float) -> pd.DataFrame
 def _rul_changes(
     model: FleetModel, assets: Histories, normaliser: Normaliser, standardised: FloatArray, oddness: FloatArray
 ) -> FloatArray:
-    """What each measurement adds to the median remaining life, against its staying at the level of a young component."""
+    """What each measurement adds to the median remaining life, against its staying at the early-life level."""
     change = np.zeros_like(oddness)
     if not model.predictor.uses_readings:
         return change
@@ -170,7 +171,4 @@ def _band(name: str, age: FloatArray, readings: FloatArray) -> pd.DataFrame:
 
 def _stack(table: Table, parts: list[pd.DataFrame]) -> pd.DataFrame:
     parts = [part for part in parts if len(part)]
-    if parts:
-        return pd.concat(parts, ignore_index=True)
-    kinds = {"text": object, "number": float, "boolean": bool}
-    return pd.DataFrame({column.name: np.empty(0, kinds[column.kind]) for column in table.columns})
+    return as_table(table, pd.concat(parts) if parts else [])

@@ -52,7 +52,8 @@ def outlook_table(
     mean, variance = _demand(endings, weight, renewals, shown)
     if cover > _LONGEST_COVER:
         cycle = model.cycle
-        rest = weight.sum() * (cover - _LONGEST_COVER) * interval / (cycle.ages @ (cycle.preventive + cycle.failure))
+        mean_cycle = cycle.ages @ cycle.preventive + (cycle.ages - interval / 2) @ cycle.failure
+        rest = weight.sum() * (cover - _LONGEST_COVER) * interval / mean_cycle
         mean, variance = mean + rest, variance + rest
     certain = (due + failed) * np.eye(1, shown)[0]
     uncertain = np.maximum(mean - certain, 0)

@@ -10,7 +10,8 @@ import numpy as np
 
 from cbm.arrays import BoolArray, FloatArray, IntArray
 from cbm.fleet_model import FleetModel
-from cbm.histories import AGE_TOLERANCE, Histories, Moments, positions_within
+from cbm.histories import Histories
+from cbm.policy.schedule import Schedule, in_intervals
 
 _MOST_MOMENTS = 40_000
 _FEWEST_FINISHED_LIVES = 10
@@ -36,7 +37,8 @@ class SimilarLives:
     @classmethod
     def learn(cls, model: FleetModel, histories: Histories, interval: float, periods: int, seed: int) -> Self | None:
         """None if too few lives have finished: running lives alone are survivors, and would flatter the outlook."""
-        lives, moments = _sample_decisions(histories, interval, seed)
+        lives = _sample(histories, interval, seed)
+        moments = Schedule.of(lives, interval).moments()
         if np.count_nonzero(~lives.running) < _FEWEST_FINISHED_LIVES or not len(moments):
             return None
         forecast = model.forecast(lives, moments)
@@ -50,7 +52,7 @@ class SimilarLives:
 
         is_last = np.append(np.diff(moments.life) > 0, True)
         missed = np.count_nonzero(is_last & ~due & lives.failed[moments.life])
-        # The model's own probabilities are smoother than the few failures that the policy missed; these set their level.
+        # The model's own probabilities are smoother than the few missed failures, which only set their level.
         risk = np.minimum(risk * (missed + 1) / (risk[~due].sum() + 1), 1)
         shares = _follow(np.searchsorted(edges, median), len(edges) + 1, due, is_last, risk, periods)
         return cls(edges, *shares, endings=len(np.unique(moments.life[due])) + int(missed))
@@ -61,16 +63,11 @@ class SimilarLives:
         return self.due[group], self.failing[group]
 
 
-def _sample_decisions(histories: Histories, interval: float, seed: int) -> tuple[Histories, Moments]:
-    """Random whole lives, at every multiple of the interval at which they were seen working."""
-    first = np.maximum(np.ceil(histories.entry_age / interval * (1 - AGE_TOLERANCE)), 1).astype(np.int64)
-    slack = np.where(histories.failed, -AGE_TOLERANCE, AGE_TOLERANCE)
-    last = np.floor(histories.end_age / interval * (1 + slack)).astype(np.int64)
-    counts = np.maximum(last - first + 1, 0)
+def _sample(histories: Histories, interval: float, seed: int) -> Histories:
+    """Random whole lives, up to a bounded number of decisions."""
+    decisions = np.floor(in_intervals(histories.end_age - histories.entry_age, interval)) + 1
     shuffled = np.random.default_rng(seed).permutation(len(histories))
-    chosen = np.sort(shuffled[np.cumsum(counts[shuffled]) <= _MOST_MOMENTS])
-    life = np.repeat(np.arange(len(chosen)), counts[chosen])
-    return histories.select(chosen), Moments(life, (first[chosen][life] + positions_within(counts[chosen])) * interval)
+    return histories.select(np.sort(shuffled[np.cumsum(decisions[shuffled]) <= _MOST_MOMENTS]))
 
 
 def _follow(

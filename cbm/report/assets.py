@@ -1,0 +1,92 @@
+"""The work list, and the charts of each asset that has its evidence published."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cbm.economics import NEVER
+from cbm.report.axes import linear_axis, probability_axis
+from cbm.report.chart import Chart
+from cbm.report.night import Night, Row
+from cbm.report.words import percent
+
+MOST_ROWS = 2_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """A line of the work list."""
+
+    decision: Row
+    charts: list[Chart]
+    effects: list[Row]
+
+
+def work_list(night: Night) -> list[Job]:
+    detailed = night.tables["asset_risk"]["asset_id"].unique()
+    risk, readings, effects, survival = (
+        dict(iter(night.tables[name][night.tables[name]["asset_id"].isin(detailed)].groupby("asset_id")))
+        for name in ("asset_risk", "asset_readings", "reading_effects", "survival_curves")
+    )
+    bands = dict(iter(night.tables["reading_bands"].groupby("measurement")))
+    jobs = []
+    for decision in night.decisions.head(MOST_ROWS).itertuples(index=False):
+        asset, charts = decision.asset_id, []
+        moved = sorted(effects[asset].itertuples() if asset in effects else [], key=lambda row: -abs(row.rul_change))
+        if asset in risk:
+            charts.append(_risk_chart(night, risk[asset], decision.threshold))
+        if asset in survival:
+            charts.append(_survival_chart(night, survival[asset]))
+        if asset in readings:
+            place = {row.measurement: number for number, row in enumerate(moved)}
+            series = sorted(readings[asset].groupby("measurement"), key=lambda own: place.get(own[0], len(place)))
+            charts += [_readings_chart(night, name, own, bands[name]) for name, own in series]
+        jobs.append(Job(decision, charts, moved))
+    return jobs
+
+
+def _risk_chart(night: Night, risk: pd.DataFrame, threshold: float) -> Chart:
+    age, probability = risk["age"].to_numpy(), risk["failure_probability"].to_numpy()
+    limit = [threshold] if threshold < NEVER else []
+    floor = max(min([*limit, probability.max()]) / 100, 1e-12)
+    chart = Chart(
+        "Chance of failure over time",
+        linear_axis(f"Age ({night.units.time_unit})", age),
+        probability_axis(
+            f"Within {night.units.time(night.facts.inspection_interval)}", probability, limit, floor=floor
+        ),
+    )
+    if limit:
+        chart.level(threshold, f"Replace above {percent(threshold)} (Pr*)")
+    return chart.line(age, probability, "This asset").dots(age[-1:], probability[-1:])
+
+
+def _survival_chart(night: Night, curve: pd.DataFrame) -> Chart:
+    horizon, survival = np.append(0, curve["horizon"]), 100 * np.append(1, curve["survival"])
+    shown = max(3, np.count_nonzero(survival > 1) + 1)
+    seen = min(shown, 1 + np.count_nonzero(~curve["extrapolated"].to_numpy()))
+    chart = Chart(
+        "Survival if left in service",
+        linear_axis(f"From now ({night.units.time_unit})", horizon[:shown]),
+        linear_axis("Chance of still working", [0, 100], suffix="%"),
+    ).line(horizon[:seen], survival[:seen], "This asset")
+    if seen < len(horizon[:shown]):
+        chart.line(horizon[seen - 1 : shown], survival[seen - 1 : shown], "Extrapolated", "other")
+    return chart
+
+
+def _readings_chart(night: Night, name: str, own: pd.DataFrame, band: pd.DataFrame) -> Chart:
+    age, reading, is_outlier = (own[column].to_numpy() for column in ("age", "reading", "is_outlier"))
+    fleet_age, low, median, high = band[["age", "reading_p10", "reading_p50", "reading_p90"]].to_numpy().T
+    limit = [night.facts.alarm_limit] if night.facts.alarm_measurement == name else []
+    chart = Chart(
+        f"{name} against the fleet",
+        linear_axis(f"Age ({night.units.time_unit})", age, fleet_age),
+        linear_axis("Reading, in its own unit", reading, low, high, limit),
+    )
+    chart.band(fleet_age, low, high, "Middle 80% of the fleet").line(fleet_age, median, style="fleet")
+    if limit:
+        chart.level(limit[0], "Alarm limit")
+    chart.line(age[~is_outlier], reading[~is_outlier], "This asset")
+    return chart.crosses(age[is_outlier], reading[is_outlier], "Outlier")

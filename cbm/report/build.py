@@ -1,0 +1,68 @@
+"""Which report files there are, and when each is written."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+from cbm.records import digest
+from cbm.report.night import Night
+from cbm.report.pages import fleet_page, index_page
+from cbm.report.spreadsheet import work_list_csv
+from cbm.store.files import write_atomically
+from cbm.store.paths import folder_name
+from cbm.store.warehouse import Warehouse
+
+_RECENT = timedelta(days=1)
+_HEAD_BYTES = 512
+
+
+def report_path(artifacts: Path, fleet: str) -> Path:
+    """The page of a fleet's newest night."""
+    return artifacts / "reports" / folder_name(fleet) / "latest.html"
+
+
+def write_reports(warehouse: Warehouse, artifacts: Path, fleets: list[str]) -> Path:
+    """Write these fleets' pages, and the index over them and every other published fleet; return the index."""
+    for fleet in fleets:
+        _write_fleet(warehouse, fleet, report_path(artifacts, fleet))
+    others = [fleet for fleet in warehouse.fleets() if fleet not in fleets and report_path(artifacts, fleet).exists()]
+    index = artifacts / "reports" / "index.html"
+    _write(index, index_page([Night.read_summary(warehouse, fleet) for fleet in (*fleets, *others)]))
+    return index
+
+
+def _write_fleet(warehouse: Warehouse, fleet: str, latest: Path) -> None:
+    """The newest night, and the older ones that a backfill has just published.
+
+    A page names the publications that it shows, its edition, so that one which is up to date is not written again.
+    """
+    log = warehouse.read_tables(["publications", "runs"], fleet)
+    published = log["publications"].merge(log["runs"], on=["as_of", "run_id"])
+    nights: list[date] = sorted(set(published.loc[published["table_name"] == "fleets", "as_of"]))
+    if not nights:
+        return
+    recent = set(published.loc[published["started_at"] >= published["started_at"].max() - _RECENT, "as_of"])
+    for as_of in sorted(recent.intersection(nights) | {nights[-1]}, reverse=True):
+        path, is_newest = latest.with_name(f"{as_of}.html"), as_of == nights[-1]
+        edition = digest(sorted(set(published.loc[published["as_of"] == as_of, "run_id"])))
+        if not is_newest and _shows(path, edition):
+            continue
+        night = Night.read(warehouse, fleet, as_of, nights)
+        csv_path = path.with_suffix(".csv")
+        page, work_list = fleet_page(night, csv_path.name, edition), work_list_csv(night)
+        _write(csv_path, work_list)
+        _write(path, page)
+        if is_newest:
+            _write(latest.with_suffix(".csv"), work_list)
+            _write(latest, page)
+
+
+def _shows(path: Path, edition: str) -> bool:
+    try:
+        with path.open("rb") as file:
+            return edition.encode() in file.read(_HEAD_BYTES)
+    except OSError:
+        return False
+
+
+def _write(path: Path, content: bytes | str) -> None:
+    write_atomically(path, content, durable=False)

@@ -1,0 +1,57 @@
+"""What changed since the night before."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import pandas as pd
+
+from cbm.report.night import Night
+from data_contracts.scoring import ACTIONS
+
+
+@dataclass(frozen=True)
+class Changes:
+    """`groups` lists the assets by kind of change, most urgent first; `was` gives an asset's earlier, other action."""
+
+    since: date | None
+    groups: dict[str, list[str]]
+    was: dict[str, str]
+    earlier_method: str | None
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.groups.values()))
+
+    @classmethod
+    def of(cls, night: Night) -> Self | None:
+        if night.previous is None:
+            return None
+        now = night.decisions.set_index("asset_id")
+        before = night.previous.set_index("asset_id")
+        then = before.reindex(now.index)
+        action, is_new = now["action"], then["action"].isna()
+        has_new_life = now["life_id"].notna() & then["life_id"].notna() & (now["life_id"] != then["life_id"])
+        renewed = (has_new_life | then["action"].eq("replace_failed")) & action.ne("replace_failed")
+        moved = action != then["action"]
+        rank = pd.Index(ACTIONS)
+        eased = ~is_new & ~renewed & (rank.get_indexer(action) > rank.get_indexer(then["action"]))
+        arose = (moved | renewed) & ~eased
+        kinds = {
+            "failed": arose & action.eq("replace_failed"),
+            "newly due": arose & action.eq("replace"),
+            "newly to prepare": arose & action.eq("prepare"),
+            "newly to inspect": arose & action.eq("inspect"),
+            "less urgent": eased,
+            "renewed": renewed & action.eq("continue"),
+            "new in service": is_new & action.eq("continue"),
+        }
+        groups = {kind: now.index[chosen].tolist() for kind, chosen in kinds.items()}
+        groups["out of service"] = before.index.difference(now.index).tolist()
+        last = next(before.itertuples(), None)
+        return cls(
+            since=last.as_of if last else None,
+            groups={kind: assets for kind, assets in groups.items() if assets},
+            was=then["action"][moved & ~is_new & ~renewed].to_dict(),
+            earlier_method=last.model if last and last.model != night.facts.model else None,
+        )

@@ -1,0 +1,103 @@
+"""The charts by which a reliability engineer checks the models."""
+
+import json
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from cbm.report.axes import linear_axis, log_axis, weibull_axis
+from cbm.report.chart import Chart
+from cbm.report.night import Night, Row
+from cbm.report.words import method
+
+_MOST_DOTS = 600
+_MOST_SEARCHES = 3
+
+
+def model_charts(night: Night) -> list[Chart]:
+    errors = [_error_chart(night, model) for model in night.rows("error_models")]
+    return [chart for chart in (_weibull_chart(night), _calibration_chart(night), *errors) if chart]
+
+
+def search_charts(night: Night) -> list[Chart]:
+    """The searches of the youngest, the middle and the oldest suspension."""
+    points = night.tables["suspension_search_points"]
+    estimates = night.tables["suspension_estimates"]
+    estimates = estimates[estimates["life_id"].isin(points["life_id"])].sort_values("suspension_age")
+    shown = np.linspace(0, len(estimates) - 1, min(len(estimates), _MOST_SEARCHES)).astype(int)
+    charts = []
+    for estimate in estimates.iloc[shown].itertuples():
+        own = points[points["life_id"] == estimate.life_id]
+        age, error, fitted = own[["candidate_failure_age", "validation_error", "fitted_error"]].to_numpy().T
+        cubic = np.polynomial.Polynomial.fit(age, fitted, min(3, len(np.unique(age)) - 1))
+        chart = Chart(
+            f"Search for {estimate.asset_id}",
+            linear_axis(f"Failure age tried ({night.units.time_unit})", age),
+            linear_axis("Mean squared error of life fraction", error, fitted),
+        )
+        chart.dots(age, error, "Best networks", "fleet").line(*cubic.linspace(40), "Cubic")
+        chart.upright(estimate.suspension_age, "Suspended", "other")
+        charts.append(chart.upright(estimate.estimated_failure_age, "Estimated failure"))
+    return charts
+
+
+def _weibull_chart(night: Night) -> Chart | None:
+    steps = night.tables["kaplan_meier"]
+    steps = steps[(steps["age"] > 0) & steps["survival"].between(0, 1, inclusive="neither")]
+    if not len(steps) or not (lifetimes := night.rows("lifetime_models")):
+        return None
+    age, failed = steps["age"].to_numpy(), 1 - steps["survival"].to_numpy()
+    x, y = log_axis(f"Age ({night.units.time_unit})", age), weibull_axis("Share failed", failed)
+    shape, scale = lifetimes[0].shape, lifetimes[0].scale
+    ends = np.clip(scale * (-np.log1p(-np.array([y.low, y.high]))) ** (1 / shape), x.low, x.high)
+    log_hazard = np.minimum(shape * np.log(ends / scale), 10)
+    chart = Chart("Weibull probability plot", x, y, "Dots that bend away from the line show a poor fit.")
+    return chart.dots(age, failed, "Kaplan-Meier", "fleet").line(ends, -np.expm1(-np.exp(log_hazard)), "Weibull fit")
+
+
+def _calibration_chart(night: Night) -> Chart | None:
+    table = night.tables["calibration"]
+    own = table[table["model"] == night.facts.model]
+    if not len(own):
+        return None
+    chart = Chart(
+        "Calibration of remaining life",
+        linear_axis("Predicted chance of having failed", [0, 100], suffix="%"),
+        linear_axis("Share that had failed", [0, 100], suffix="%"),
+        "On failed lives only. Above the diagonal, they failed sooner than predicted, as is to be expected where "
+        "most lives have not failed yet.",
+    ).line([0, 100], [0, 100], "Perfect", "other")
+    predicted, observed = 100 * own["predicted"], 100 * own["observed"]
+    return chart.line(predicted, observed, method(night.facts.model)).dots(predicted, observed)
+
+
+def _error_chart(night: Night, model: Row) -> Chart | None:
+    errors = night.tables["prediction_errors"]
+    if not len(errors):
+        return None
+    errors = errors.iloc[:: -(-len(errors) // _MOST_DOTS)]
+    is_relative = model.form == "improving"
+    scale, unit = (100, "% of the true age") if is_relative else (1, night.units.time_unit)
+    error = scale * errors["relative_error" if is_relative else "error"].to_numpy()
+    fraction = np.linspace(errors["life_fraction"].min(), 1, 30)
+    mean, sigma = (
+        scale * polyval(fraction, json.loads(text)) for text in (model.mean_coefficients, model.sigma_coefficients)
+    )
+    low, high = mean - 2 * np.abs(sigma), mean + 2 * np.abs(sigma)
+    chart = Chart(
+        f"Prediction error: {model.form} model",
+        linear_axis("Life percentage", [0, 100], suffix="%"),
+        linear_axis(f"Predicted minus true failure age ({unit})", np.quantile(error, [0.005, 0.995]), low, high),
+        _normality(model),
+    ).band(100 * fraction, low, high, "Two standard deviations")
+    chart.dots(100 * errors["life_fraction"], error, "Unseen lives", "faint")
+    return chart.line(100 * fraction, mean, "Mean")
+
+
+def _normality(model: Row) -> str:
+    if np.isnan(model.normality_p_value):
+        return "Too few errors to test for normality."
+    verdict = "pass" if model.is_normal else "fail"
+    return (
+        f"Its {model.errors:,} errors {verdict} the test of normality (Shapiro-Wilk p = {model.normality_p_value:.2g})."
+    )

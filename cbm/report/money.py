@@ -1,0 +1,78 @@
+"""What the policies cost, and what the coming periods bring."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cbm.economics import NEVER
+from cbm.report.axes import linear_axis, probability_axis
+from cbm.report.chart import Chart
+from cbm.report.night import Night, Row
+from cbm.report.words import method, percent
+
+_LOWEST_THRESHOLD_SHOWN = 1e-6
+
+
+@dataclass(frozen=True)
+class Money:
+    """`costed` policies, cheapest first; the one in service, and the best age policy, where they are among them."""
+
+    costed: list[Row]
+    uncosted: list[Row]
+    in_service: Row | None
+    by_age: Row | None
+    highest: float
+    curves: list[Chart]
+
+    @classmethod
+    def of(cls, night: Night) -> Self:
+        policies = night.tables["policies"].sort_values("expected_cost_rate")
+        has_cost = policies["expected_cost_rate"].notna()
+        costed = {row.model: row for row in policies[has_cost].itertuples(index=False)}
+        uncosted = list(policies[~has_cost].itertuples(index=False))
+        highest = policies[["expected_cost_rate", "expected_cost_rate_high"]].max().max()
+        in_order = sorted(costed.values(), key=lambda row: row.model != night.facts.model)
+        curves = [chart for policy in in_order if (chart := _cost_curve(night, policy))]
+        return cls(list(costed.values()), uncosted, costed.get(night.facts.model), costed.get("age"), highest, curves)
+
+    @property
+    def saving(self) -> float | None:
+        """The cost rate saved over the best age policy."""
+        if self.in_service is None or self.by_age is None or self.in_service is self.by_age:
+            return None
+        return self.by_age.expected_cost_rate - self.in_service.expected_cost_rate
+
+
+def _cost_curve(night: Night, policy: Row) -> Chart | None:
+    table = night.tables["cost_curves"]
+    curve = table[(table["model"] == policy.model) & (table["threshold"] > 0)].sort_values("threshold")
+    chosen = [policy.threshold] if 0 < policy.threshold < NEVER else []
+    curve = curve[curve["threshold"] >= min([_LOWEST_THRESHOLD_SHOWN, *chosen])]
+    # Far from the optimum the cost soars, and would flatten the part that matters.
+    curve = curve[curve["cost_rate"] <= 3 * curve.groupby("basis")["cost_rate"].transform("min")]
+    if len(curve) < 2:
+        return None
+    chart = Chart(
+        method(policy.model),
+        probability_axis("Threshold: chance of failure within one interval", curve["threshold"], chosen, floor=0),
+        linear_axis(night.units.rate_unit, curve["cost_rate"]),
+    )
+    analytic, replay = (curve[curve["basis"] == basis] for basis in ("analytic", "replay"))
+    chart.line(replay["threshold"], replay["cost_rate"], "Replayed on unseen lives")
+    chart.line(analytic["threshold"], analytic["cost_rate"], "Analytic", "other")
+    return chart.upright(chosen[0], f"Chosen: {percent(chosen[0])}") if chosen else chart
+
+
+def outlook_chart(night: Night) -> Chart:
+    outlook = night.tables["outlook"]
+    planned, failures = outlook["expected_replacements"].to_numpy(), outlook["expected_failures"].to_numpy()
+    interval = night.facts.inspection_interval
+    middle = outlook["period_start"].to_numpy() + interval / 2
+    chart = Chart(
+        "Expected replacements and failures",
+        linear_axis(f"From now ({night.units.time_unit})", 0, outlook["period_end"]),
+        linear_axis(f"Components per {night.units.time(interval)}", 0, planned + failures),
+    )
+    chart.bars(middle, 0.8 * interval, np.zeros(len(middle)), planned, "Planned replacements", "main")
+    return chart.bars(middle, 0.8 * interval, planned, planned + failures, "Failures", "limit")

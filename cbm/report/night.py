@@ -1,0 +1,84 @@
+"""One fleet's night, as the warehouse has it."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, Self
+
+import pandas as pd
+
+from cbm.policy.urgency import by_urgency
+from cbm.report.words import Units
+from cbm.store.warehouse import Warehouse
+from data_contracts.outputs import PUBLISHED_TABLES
+from data_contracts.scoring import ACTIONS
+
+Row = Any
+"""A named tuple of a table's columns."""
+
+_SUMMARY_TABLES = ("fleets", "decisions", "outlook", "runs")
+_ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name != "lives"), "runs")
+_TRACK_RECORD_VIEWS = ("track_record", "track_record_counts")
+
+
+@dataclass(frozen=True)
+class Night:
+    """`previous` holds the decisions of the night before, if there was one."""
+
+    fleet: str
+    tables: dict[str, pd.DataFrame]
+    previous: pd.DataFrame | None = None
+
+    @classmethod
+    def read(cls, warehouse: Warehouse, fleet: str, as_of: date, nights: list[date]) -> Self:
+        """The track record is known as of the newest of `nights` only."""
+        names = _ALL_TABLES + (_TRACK_RECORD_VIEWS if as_of == nights[-1] else ())
+        tables = warehouse.read_tables(names, fleet, None if as_of == nights[-1] else as_of)
+        earlier = [night for night in nights if night < as_of]
+        return cls(fleet, tables, warehouse.read("decisions", fleet, earlier[-1]) if earlier else None)
+
+    @classmethod
+    def read_summary(cls, warehouse: Warehouse, fleet: str) -> Self:
+        """Enough of the newest night for the index."""
+        return cls(fleet, warehouse.read_tables(_SUMMARY_TABLES, fleet))
+
+    def rows(self, table: str) -> list[Row]:
+        return list(self.tables[table].itertuples(index=False))
+
+    @property
+    def is_published(self) -> bool:
+        return len(self.tables["fleets"]) > 0
+
+    @cached_property
+    def facts(self) -> Row:
+        """The row of `fleets`."""
+        return self.rows("fleets")[0]
+
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.facts.time_unit, self.facts.currency)
+
+    @cached_property
+    def decisions(self) -> pd.DataFrame:
+        return by_urgency(self.tables["decisions"])
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """Assets by action."""
+        found = self.tables["decisions"]["action"].value_counts()
+        return {action: int(found.get(action, 0)) for action in ACTIONS}
+
+    @property
+    def due(self) -> int:
+        return self.counts["replace"] + self.counts["replace_failed"]
+
+    @property
+    def coming_period(self) -> Row | None:
+        return next(iter(self.rows("outlook")), None)
+
+    @cached_property
+    def setback(self) -> Row | None:
+        """The last attempt at this night or a later one, if it ended without publishing."""
+        runs = self.tables["runs"]
+        ended = runs[runs["status"] != "running"].sort_values(["as_of", "started_at"]).tail(1)
+        return next(ended[~ended["status"].isin(["published", "degraded"])].itertuples(index=False), None)

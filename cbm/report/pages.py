@@ -1,0 +1,83 @@
+"""The HTML of a fleet's page and of the index."""
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from cbm.economics import NEVER
+from cbm.report import words
+from cbm.report.assets import work_list
+from cbm.report.changes import Changes
+from cbm.report.engineering import model_charts, search_charts
+from cbm.report.money import Money, outlook_chart
+from cbm.report.night import Night
+from cbm.report.track_record import TrackRecord
+from cbm.store.paths import folder_name
+
+_FINDINGS_PER_KIND = 10
+
+
+def fleet_page(night: Night, csv_name: str, edition: str) -> str:
+    findings = night.tables["findings"]
+    findings = findings.iloc[
+        pd.Index(["error", "warning", "info"]).get_indexer(findings["severity"]).argsort(stable=True)
+    ]
+    kinds = findings.groupby(["severity", "check_name"], sort=False)
+    return (
+        _templates()
+        .get_template("fleet.html")
+        .render(
+            night=night,
+            facts=night.facts,
+            units=night.units,
+            interval=night.units.time(night.facts.inspection_interval),
+            jobs=work_list(night),
+            changes=Changes.of(night),
+            money=Money.of(night),
+            outlook_chart=outlook_chart(night),
+            record=TrackRecord.of(night),
+            model_charts=model_charts(night),
+            search_charts=search_charts(night),
+            finding_kinds=[(len(own), list(own.head(_FINDINGS_PER_KIND).itertuples())) for _, own in kinds],
+            severities=findings["severity"].value_counts().to_dict(),
+            csv_name=csv_name,
+            edition=edition,
+        )
+    )
+
+
+def index_page(nights: list[Night]) -> str:
+    """Fleets in trouble come first, and then those with the most to replace."""
+    ordered = sorted(nights, key=lambda night: (night.is_published and night.setback is None, -night.due, night.fleet))
+    return _templates().get_template("index.html").render(nights=ordered)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("cbm.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    formats = (words.figure, words.expected, words.percent, words.chance, words.counted, words.day, words.method)
+    templates.filters |= {function.__name__: function for function in (*formats, folder_name)}
+    templates.tests["known"] = pd.notna
+    style, script = (
+        (files("cbm.report") / "templates" / name).read_text("utf-8") for name in ("report.css", "report.js")
+    )
+    templates.globals |= {
+        "ACTION_WORDS": words.ACTION_WORDS,
+        "NEVER": NEVER,
+        "UNKNOWN": words.UNKNOWN,
+        "style": Markup(style),
+        "script": Markup(script),
+        "script_digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+    return templates

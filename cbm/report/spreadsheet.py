@@ -1,0 +1,22 @@
+"""The work list as a CSV file that is safe to open in a spreadsheet."""
+
+import pandas as pd
+
+from cbm.report.night import Night
+from data_contracts.scoring import DECISIONS
+
+# Where the list separator is a semicolon, a spreadsheet also starts a cell in the middle of our text.
+_FORMULA_START = '(^|[;\t\r\n])([\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])'
+
+
+def work_list_csv(night: Night) -> bytes:
+    """Every asset, most urgent first. Text that would be read as a formula gets an apostrophe in front."""
+    facts = night.facts
+    table = night.decisions[["fleet", "as_of", *DECISIONS.column_names]]
+    table = table.assign(time_unit=facts.time_unit, currency=facts.currency)
+    table.insert(0, "rank", range(1, len(table) + 1))
+    for name in table.columns:
+        if isinstance(table[name].dtype, pd.StringDtype):
+            table[name] = table[name].str.replace(_FORMULA_START, r"\1'\2", regex=True)
+    # The byte-order mark tells Excel that this is UTF-8.
+    return table.to_csv(index=False, float_format="%.8g", lineterminator="\r\n").encode("utf-8-sig")

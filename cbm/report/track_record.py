@@ -1,0 +1,62 @@
+"""Earlier nights' decisions against what then happened."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from cbm.report.axes import linear_axis
+from cbm.report.chart import Chart
+from cbm.report.night import Night, Row
+from cbm.report.words import day
+
+_MOST_LIVES = 25
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    """`warned` counts the failures whose warning still stood at the last decision."""
+
+    failures: int
+    warned: int
+    median_lead_time: float
+    outcomes: dict[str, int]
+    recent: list[Row]
+    decisions: int
+    predicted: float
+    observed: int
+    chart: Chart | None
+
+    @classmethod
+    def of(cls, night: Night) -> Self | None:
+        """None while no outcome is known."""
+        if "track_record" not in night.tables:
+            return None
+        lives, counts = night.tables["track_record"], night.tables["track_record_counts"]
+        counts = counts[counts["decisions"] > 0]
+        if not len(lives) and not len(counts):
+            return None
+        warned = lives[lives["outcome"] == "failed after a warning"]
+        recent = lives.sort_values(["event", "last_as_of"], ascending=[True, False]).head(_MOST_LIVES)
+        return cls(
+            failures=int(lives["event"].eq("failure").sum()),
+            warned=len(warned),
+            median_lead_time=warned["warning_lead_time"].median(),
+            outcomes=lives["outcome"].value_counts().sort_index().to_dict(),
+            recent=list(recent.itertuples(index=False)),
+            decisions=int(counts["decisions"].sum()),
+            predicted=float(counts["predicted_failures"].sum()),
+            observed=int(counts["observed_failures"].sum()),
+            chart=_chart(night, list(counts.itertuples())) if len(counts) > 1 else None,
+        )
+
+
+def _chart(night: Night, counts: list[Row]) -> Chart:
+    days = [(row.as_of - counts[0].as_of).days for row in counts]
+    predicted, observed = [row.predicted_failures for row in counts], [row.observed_failures for row in counts]
+    chart = Chart(
+        "Predicted against observed failures",
+        linear_axis(f"Night of the forecast (days since {day(counts[0].as_of)})", days, whole=True),
+        linear_axis(
+            f"Failures within {night.units.time(night.facts.inspection_interval)}", 0, predicted, observed, whole=True
+        ),
+    )
+    return chart.line(days, predicted, "Predicted").crosses(days, observed, "Observed")

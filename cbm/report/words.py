@@ -1,0 +1,99 @@
+"""Numbers and names as a planner reads them."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+
+from cbm import wording
+
+ACTION_WORDS = {
+    "replace_failed": "Failed: replace",
+    "replace": "Replace",
+    "prepare": "Prepare",
+    "inspect": "Inspect",
+    "continue": "Continue",
+}
+_METHOD_WORDS = {
+    "survival": "Survival network",
+    "ann": "Life-percentage network, constant error",
+    "ann_improving": "Life-percentage network, improving error",
+    "phm": "Proportional hazards",
+    "iple": "Product-limit network",
+    "trend": "Deterioration trend",
+    "age": "Replace at a fixed age",
+    "block": "Replace all on a fixed schedule",
+    "run_to_failure": "Run to failure",
+}
+UNKNOWN = "\N{EN DASH}"
+_MINUS = "\N{MINUS SIGN}"
+
+
+def is_known(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """To this many significant digits, but never rounded above the units."""
+    if not is_known(value):
+        return UNKNOWN
+    if value == 0:
+        return "0"
+    if not 1e-6 <= abs(value) < 1e12:
+        return f"{value:.{digits - 1}e}".replace("-", _MINUS)
+    text = f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", _MINUS)
+
+
+def expected(count: float) -> str:
+    """An expected number of events, with one decimal so that a column of them lines up."""
+    return "<0.1" if 0.0005 < count < 0.05 else f"{count:,.1f}"
+
+
+def percent(share: float) -> str:
+    if not is_known(share):
+        return UNKNOWN
+    return f"{figure(100 * share, 3 if share > 0.99 else 2)}%"
+
+
+def chance(probability: float) -> str:
+    """A forecast's probability as a decision's reason gives it, which never reads as a certainty."""
+    return wording.percent(probability) if is_known(probability) else UNKNOWN
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def day(night: date) -> str:
+    return f"{night.day} {night:%B %Y}"
+
+
+def method(name: str) -> str:
+    return _METHOD_WORDS.get(name, name.replace("_", " ").capitalize())
+
+
+@dataclass(frozen=True)
+class Units:
+    """A fleet's own units."""
+
+    time_unit: str
+    currency: str
+
+    @property
+    def money_unit(self) -> str:
+        return self.currency or "cost units"
+
+    @property
+    def one_time_unit(self) -> str:
+        return self.time_unit.removesuffix("s") if len(self.time_unit) > 3 else self.time_unit
+
+    @property
+    def rate_unit(self) -> str:
+        return f"{self.money_unit} per asset and {self.one_time_unit}"
+
+    def time(self, value: float) -> str:
+        text = figure(value, 2 if is_known(value) and abs(value) < 100 else 3)
+        return text if text == UNKNOWN else f"{text} {self.one_time_unit if text == '1' else self.time_unit}"
+
+    def money(self, value: float) -> str:
+        return f"{figure(value)} {self.money_unit}" if is_known(value) else UNKNOWN
