@@ -1,0 +1,40 @@
+"""The `cbm` command."""
+
+import gc
+import io
+import sys
+
+import typer
+
+from flows.commands import models
+from flows.commands.backfill import backfill
+from flows.commands.demo import demo
+from flows.commands.options import reporting_errors
+from flows.commands.policy import policy
+from flows.commands.run import run, score
+from flows.commands.serve import serve
+from flows.runtime.environment import prepare_environment
+
+app = typer.Typer(
+    help="Condition-based maintenance: from inspection and failure histories to a decision per asset.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for _command in (demo, run, score, policy, backfill, serve):
+    app.command()(reporting_errors(_command))
+
+_models = typer.Typer(help="Show the model versions, or hold a fleet on one.", no_args_is_help=True)
+for _name, _subcommand in {"list": models.list_models, "pin": models.pin, "unpin": models.unpin}.items():
+    _models.command(_name)(reporting_errors(_subcommand))  # type: ignore[arg-type]
+app.add_typer(_models, name="models")
+
+
+def main() -> None:
+    prepare_environment()
+    # The libraries create millions of lasting objects, which the default threshold would look through again and again.
+    gc.set_threshold(100_000, 5, 5)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # An asset's name may not fit the terminal's encoding.
+    app(prog_name="cbm")

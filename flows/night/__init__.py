@@ -1,0 +1,1 @@
+"""The stages of one fleet's night, and what they leave behind."""

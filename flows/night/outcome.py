@@ -1,0 +1,47 @@
+"""What is left of a fleet's night once its data is let go: enough for the summary and the artifacts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+import pandas as pd
+
+from cbm.store.runs import RunRecord
+from data_contracts.scoring import ACTIONS, FINDINGS
+
+ROWS_SHOWN = 50
+_SEVERITIES = FINDINGS.columns[0].allowed
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`tables` has the most pressing `ROWS_SHOWN` rows. A `problem` came after publication."""
+
+    run: RunRecord
+    method: str = ""
+    actions: Mapping[str, int] = field(default_factory=dict)
+    warnings: int = 0
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    problem: bool = False
+
+    @property
+    def is_sound(self) -> bool:
+        return self.run.status == "published" and not self.problem
+
+    @classmethod
+    def of(cls, run: RunRecord, tables: Mapping[str, pd.DataFrame], method: str = "", problem: bool = False) -> Self:
+        shown, actions, warnings = {}, {}, 0
+        if (decisions := tables.get("decisions")) is not None:
+            actions = {action: int((decisions.action == action).sum()) for action in ACTIONS}
+            due = decisions[decisions.action != "continue"].sort_values("cost_of_delay", ascending=False)
+            shown["decisions"] = _first_by(due, "action", ACTIONS)
+        if (findings := tables.get("findings")) is not None:
+            warnings = int((findings.severity != "info").sum())
+            shown["findings"] = _first_by(findings, "severity", _SEVERITIES)
+        if "policies" in tables:
+            shown["policies"] = tables["policies"]
+        return cls(run, method, actions, warnings, shown, problem)
+
+
+def _first_by(rows: pd.DataFrame, column: str, order: tuple[str, ...]) -> pd.DataFrame:
+    return rows.sort_values(column, key=lambda values: values.map(order.index), kind="stable").head(ROWS_SHOWN).copy()

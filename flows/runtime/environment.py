@@ -1,0 +1,26 @@
+"""Environment variables that libraries read when they are imported, and that child processes inherit."""
+
+import os
+
+NO_ANALYTICS = {
+    "DO_NOT_TRACK": "1",
+    "GX_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+}
+
+# Work is spread over processes; threads on top would fight over the cores and make sums depend on their number.
+ONE_COMPUTE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_QUIET_TERMINAL = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL"}
+
+
+def prepare_environment() -> None:
+    """Call before NumPy or Prefect is imported. A logging level that the user has set stays."""
+    os.environ.update(NO_ANALYTICS | ONE_COMPUTE_THREAD)
+    for name, value in _QUIET_TERMINAL.items():
+        os.environ.setdefault(name, value)
+    # A company's proxy cannot reach a server on this machine's loopback interface.
+    bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    if bypassed != "*" and "127.0.0.1" not in bypassed.split(","):
+        os.environ.update(dict.fromkeys(("no_proxy", "NO_PROXY"), f"{bypassed},127.0.0.1".lstrip(",")))
