@@ -98,7 +98,7 @@ def fit_weibull(entry_age: FloatArray, end_age: FloatArray, failed: BoolArray) -
             centre + sign * margin for centre, margin in zip(centres, margins, strict=True) for sign in (-1, 1)
         ]
     else:
-        log_bounds = likelihood.log_bounds(likeliest, shape)
+        log_bounds = likelihood.log_bounds(shape)
     shape_low, shape_high, scale_low, scale_high = (
         float(np.exp(bound)) if abs(bound) < _LARGEST_LOG else None for bound in log_bounds
     )
@@ -195,11 +195,14 @@ class _ProfileLikelihood:
         jacobian = np.array([[1.0, 0.0], [slope - log_scale, -1 / shape]])
         return log_scale + self.log_unit, (jacobian * variances) @ jacobian.T
 
-    def log_bounds(self, likeliest: float, chosen: float) -> list[float]:
-        """Likelihood-ratio bounds of log shape and log scale, infinite where open, and never excluding `chosen`."""
+    def log_bounds(self, chosen: float) -> list[float]:
+        """Likelihood-ratio bounds of log shape and log scale, infinite where open.
+
+        The ratio is taken to the chosen shape. Where that is held short of the likeliest, the intervals only widen.
+        """
         # The factor is a Bartlett correction: without it, intervals from five failures cover 90%, not 95%.
         drop = _NORMAL_97_5**2 / 2 * (1 + 2 / self.failures)
-        floor = self.value(likeliest, self.log_exposure(likeliest)[0]) - drop
+        floor = self.value(chosen, self.log_exposure(chosen)[0]) - drop
 
         def headroom(log_shape: float) -> float:
             return self.value(np.exp(log_shape), self.log_exposure(np.exp(log_shape))[0]) - floor
@@ -207,24 +210,23 @@ class _ProfileLikelihood:
         limits = np.log(_SEARCHED_SHAPES)
         is_open = [headroom(limit) >= 0 for limit in limits]
         low, high = (
-            limit if unbounded else brentq(headroom, limit, np.log(likeliest), xtol=1e-6)
+            limit if unbounded else brentq(headroom, limit, np.log(chosen), xtol=1e-6)
             for limit, unbounded in zip(limits, is_open, strict=True)
         )
         shapes = np.append(np.exp(low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 41))) / 2), chosen)
         log_exposures = np.array([self.log_exposure(shape)[0] for shape in shapes])
         spare = np.array([self.value(*pair) - floor for pair in zip(shapes, log_exposures, strict=True)])
-        if chosen != likeliest:
-            spare[-1] = drop
         # At one shape the log-likelihood falls by failures * (ratio - 1 - log ratio), where the ratio is of expected
         # to observed failures. The two branches of Lambert's W solve that for the ratio.
-        argument = -np.exp(-1 - np.maximum(spare / self.failures, 1e-9))
+        argument = -np.exp(-1 - np.clip(spare / self.failures, 1e-9, _LARGEST_LOG))
         smallest, greatest = (
             (log_exposures - np.log(-self.failures * lambertw(argument, branch).real)) / shapes + self.log_unit
             for branch in (-1, 0)
         )
+        # A scale bound that is reached only at the lowest shape searched would move with that limit.
         return [
-            -np.inf if is_open[0] else min(low, np.log(chosen)),
-            np.inf if is_open[1] else max(high, np.log(chosen)),
-            smallest.min(),
-            np.inf if is_open[0] else greatest.max(),
+            -np.inf if is_open[0] else low,
+            np.inf if is_open[1] else high,
+            -np.inf if is_open[0] and smallest.argmin() == 0 else smallest.min(),
+            np.inf if is_open[0] and greatest.argmax() == 0 else greatest.max(),
         ]

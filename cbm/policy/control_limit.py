@@ -64,7 +64,8 @@ def cost_rates(model: HazardModel, economics: Economics, thresholds: FloatArray)
         hazard, time_lived = _mean_interval(model, intervals * interval, stride)
         probability = -np.expm1(-hazard)
         step = np.zeros((len(active), bands + 2, bands + 2))
-        step[:, :bands] = np.column_stack([np.exp(-hazard)[:, None] * chain.transitions, probability, time_lived])
+        moves = np.exp(-hazard)[:, None] * chain.transitions_at(intervals * interval)
+        step[:, :bands] = np.column_stack([moves, probability, time_lived])
         if intervals:
             step[:, :bands] *= (probability <= thresholds[active, None])[:, :, None]
         step[:, failed, failed] = step[:, lived, lived] = 1.0

@@ -37,9 +37,9 @@ def cost_rate(lifetime: Weibull, economics: Economics, sigma_coefficients: Coeff
 
 
 def _sigma(coefficients: Coefficients, age: FloatArray, failure_age: FloatArray) -> FloatArray:
-    """The polynomial is fitted on life fractions up to 1, and is held level for a component that is overdue."""
-    relative = np.polynomial.polynomial.polyval(np.minimum(age / failure_age, 1.0), coefficients)
-    return failure_age * np.maximum(relative, _LEAST_RELATIVE_SIGMA)
+    """A component that is overdue has the sigma of one at the very end of its life."""
+    length = np.maximum(failure_age, age)
+    return length * np.maximum(np.polynomial.polynomial.polyval(age / length, coefficients), _LEAST_RELATIVE_SIGMA)
 
 
 class _CostModel:
@@ -72,13 +72,13 @@ class _CostModel:
         """The predicted remaining life at which the failure probability equals the threshold, (thresholds, ages)."""
         hazards, ages = -np.log1p(-thresholds)[:, None], self.limit_ages
 
-        def excess(log_ratio: FloatArray) -> FloatArray:
-            predicted = ages * np.exp(log_ratio)
+        def excess(stretched: FloatArray) -> FloatArray:
+            predicted = ages * (1 + np.sinh(stretched))
             sigma = _sigma(self.coefficients, ages, predicted)
             return -log_conditional_survival(ages, self.economics.interval, predicted, sigma) - hazards
 
         reach = np.full((len(thresholds), len(ages)), 50.0)
-        return ages * np.expm1(falling_root(excess, -reach, reach))
+        return ages * np.sinh(falling_root(excess, -reach, reach))
 
     def _cost_rate(self, margins: FloatArray) -> float:
         interval = self.economics.interval

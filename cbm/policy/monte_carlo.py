@@ -45,10 +45,11 @@ def simulate_improving_error(
     failure_age = lifetime.scale * rng.weibull(lifetime.shape, lives)
 
     def sigma_at(age: FloatArray, end: FloatArray) -> FloatArray:
-        return end * np.polyval(sigma_coefficients[::-1], np.minimum(age / end, 1.0)).clip(min=1e-9)
+        end = np.maximum(end, age)
+        return end * np.polyval(sigma_coefficients[::-1], age / end).clip(min=1e-9)
 
     def predict(life: IntArray, age: FloatArray) -> tuple[FloatArray, FloatArray]:
-        predicted = np.maximum(rng.normal(failure_age[life], sigma_at(age, failure_age[life])), 1e-6 * age)
+        predicted = rng.normal(failure_age[life], sigma_at(age, failure_age[life]))
         return predicted, sigma_at(age, predicted)
 
     return _play(failure_age, predict, economics, threshold)

@@ -10,6 +10,8 @@ from cbm.errors import NotEnoughEvidenceError
 from cbm.histories import AGE_TOLERANCE, Histories, Moments, positions_within
 
 _MOST_BANDS = 24
+_FEWEST_IN_TOP_BAND = 8
+_MOST_STAGES, _FAILURES_PER_STAGE = 6, 10
 _MOST_MOMENTS = 200_000
 _MOMENTS_PER_INTERVAL = 4
 _STEPS_PER_DOUBLING = 16
@@ -17,12 +19,14 @@ _STEPS_PER_DOUBLING = 16
 
 @dataclass(frozen=True)
 class Chain:
-    """Bands of log risk, cut at `edges`. `transitions[i, j]` is the chance that a survivor moves from band i to j.
+    """Bands of log risk, cut at `edges`, and stages of life, cut at `stage_ages`.
 
-    `levels` is the log of each band's mean risk, and `initial` the share of young components in it.
+    `transitions[stage, i, j]` is the chance that a survivor moves from band i to j within one interval. `levels` is
+    the log of each band's mean risk, and `initial` the share of young components in it.
     """
 
     edges: FloatArray
+    stage_ages: FloatArray
     levels: FloatArray
     transitions: FloatArray
     initial: FloatArray
@@ -44,26 +48,45 @@ class Chain:
         count = len(edges) + 1
         band = np.searchsorted(edges, risk)
         next_band = np.searchsorted(edges, log_risk[histories.latest_row(later.select(survives))])
-        moves = np.bincount(band[survives] * count + next_band, minlength=count**2).reshape(count, count)
-        moves += np.diag(moves.sum(axis=1) == 0)
+        stage_ages = _stage_ages(histories)
+        moves = np.zeros((len(stage_ages) + 1, count, count))
+        np.add.at(moves, (_stage(stage_ages, moments.age[survives]), band[survives], next_band), 1.0)
+        # Each stage leans on all ages by as much as one observed interval; a band never seen to move stays put.
+        at_any_age = moves.sum(axis=0) + np.diag(moves.sum(axis=(0, 2)) == 0)
+        moves += _MOMENTS_PER_INTERVAL * at_any_age / at_any_age.sum(axis=1, keepdims=True)
 
         firsts = np.flatnonzero(np.diff(moments.life, prepend=-1))
         young_until = max(interval, float(np.quantile(moments.age[firsts], 0.1))) * (1 + AGE_TOLERANCE)
         young = firsts[moments.age[firsts] <= young_until]
         return cls(
             edges=edges,
+            stage_ages=stage_ages,
             levels=np.log(np.bincount(band, np.exp(risk)) / np.bincount(band)),
-            transitions=moves / moves.sum(axis=1, keepdims=True),
+            transitions=moves / moves.sum(axis=2, keepdims=True),
             initial=np.bincount(band[young], minlength=count) / len(young),
         )
 
     def band(self, log_risk: FloatArray) -> IntArray:
         return np.searchsorted(self.edges, log_risk)
 
+    def transitions_at(self, age: FloatArray | float) -> FloatArray:
+        return self.transitions[_stage(self.stage_ages, age)]
+
 
 def stride_after(intervals: int) -> int:
     """How many intervals to take in one step, so that a life of a million intervals needs only some 250 steps."""
     return 1 << max((intervals // _STEPS_PER_DOUBLING).bit_length() - 1, 0)
+
+
+def _stage_ages(histories: Histories) -> FloatArray:
+    """Readings worsen faster late in life, so moves are counted by stage of life where there are failures enough."""
+    failure_ages = histories.end_age[histories.failed]
+    stages = int(np.clip(len(failure_ages) // _FAILURES_PER_STAGE, 1, _MOST_STAGES))
+    return np.quantile(failure_ages, 0.75) * np.arange(1, stages) / stages
+
+
+def _stage(stage_ages: FloatArray, age: FloatArray | float) -> IntArray:
+    return np.searchsorted(stage_ages, np.asarray(age) * (1 + AGE_TOLERANCE))
 
 
 def _observed_moments(histories: Histories, interval: float) -> Moments:
@@ -77,13 +100,12 @@ def _observed_moments(histories: Histories, interval: float) -> Moments:
 
 
 def _band_edges(log_risk: FloatArray) -> FloatArray:
-    """Half the edges share out the time, and half the risk: both the long quiet stretch and the steep end count."""
+    """A third of the edges share out the time. The rest are evenly spaced, for the rare high risks that decide."""
     ordered = np.sort(log_risk)
-    half = int(np.clip(np.sqrt(len(ordered)) / 4, 2, _MOST_BANDS // 2))
-    by_time = np.arange(1, half + 1) * len(ordered) // (half + 1)
-    # The root of the risk puts bands on the way up to failure, where the decisions fall, and not only at the top.
-    weight = np.cumsum(np.exp((ordered - ordered[-1]) / 2))
-    by_risk = np.searchsorted(weight, (np.arange(1, half) / half + 1e-9) * weight[-1])
+    third = int(np.clip(np.sqrt(len(ordered)) / 6, 1, _MOST_BANDS // 3))
+    by_time = np.arange(1, third + 1) * len(ordered) // (third + 1)
+    top = ordered[max(len(ordered) - _FEWEST_IN_TOP_BAND, 0)]
+    by_risk = np.searchsorted(ordered, np.linspace(ordered[len(ordered) // 2], top, 2 * third)[1:] - 1e-7) - 1
     # An edge goes midway across a gap between values, where no rounding error can move a reading over it.
     gaps = np.flatnonzero(np.diff(ordered) > 1e-6)
     chosen = gaps[np.unique(np.minimum(np.searchsorted(gaps, np.append(by_time, by_risk)), len(gaps) - 1))[: len(gaps)]]

@@ -1,6 +1,6 @@
 """Readings as the hazard model takes them: normalised, of unit variance, and with heavy tails compressed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,11 +17,12 @@ class Covariate:
     """A normalised reading's distance from `centre`, over `spread`.
 
     With a `knee`, distances past it grow only as a logarithm. An error count of 60,000 would otherwise decide the fit
-    alone, and leave no effect for a count of 5.
+    alone, and leave no effect for a count of 5. `typical_distance` is the median of the distances that are not zero.
     """
 
     name: str
     centre: float
+    typical_distance: float
     knee: float | None
     spread: float
 
@@ -32,9 +33,12 @@ class Covariate:
         distance = np.abs(readings - centre)
         if not distance.any():
             return None
-        typical = float(np.median(distance[distance > 1e-12 * distance.max()]))
-        knee = typical if distance.max() > _HEAVY_TAIL * typical else None
-        return cls(name, centre, knee, float(cls(name, centre, knee, 1.0).apply(readings).std()))
+        departures = distance[distance > 1e-12 * distance.max()]
+        typical = float(np.median(departures))
+        # A count that is nearly always zero says most by leaving zero, so the rarer that is, the lower its knee.
+        knee = typical * max(len(departures) / len(readings), 0.01) if distance.max() > _HEAVY_TAIL * typical else None
+        unscaled = cls(name, centre, typical, knee, 1.0)
+        return replace(unscaled, spread=float(unscaled.apply(readings).std()))
 
     def apply(self, readings: FloatArray) -> FloatArray:
         distance = readings - self.centre

@@ -30,15 +30,14 @@ class HazardModel:
     def outlook(self) -> tuple[FloatArray, FloatArray]:
         """Horizons from one interval on, and the cumulative hazard since then by (age node, present band, horizon)."""
         ages = np.linspace(0, self.oldest_age, _AGE_NODES)[:, None]
-        transitions = self.chain.transitions
-        survivors = np.broadcast_to(transitions, (_AGE_NODES, *transitions.shape))
+        survivors = self.chain.transitions_at(ages[:, 0])
         steps, hazards = [1], [np.zeros(survivors.shape[:2])]
         while len(steps) < 2 or steps[-1] * self.interval < self.oldest_age * (1 - 1e-9):
             stride = stride_after(steps[-1])
-            summed = self.hazard.cumulative_hazard(
-                self.chain.levels, ages + steps[-1] * self.interval, stride * self.interval
-            )
-            one_step = np.exp(-np.minimum(summed / stride, _SURE_FAILURE))[:, :, None] * transitions
+            reached = ages + steps[-1] * self.interval
+            summed = self.hazard.cumulative_hazard(self.chain.levels, reached, stride * self.interval)
+            survival = np.exp(-np.minimum(summed / stride, _SURE_FAILURE))
+            one_step = survival[:, :, None] * self.chain.transitions_at(reached[:, 0])
             survivors = survivors @ np.linalg.matrix_power(one_step, stride) + _TINY
             share = survivors.sum(axis=2)
             survivors /= share[:, :, None]

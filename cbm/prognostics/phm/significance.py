@@ -95,11 +95,12 @@ def _why_left_out(search: Stepwise, fit: HazardFit) -> str:
 
 def _in_raw_units(covariate: Covariate, raw_spread: float, fit: HazardFit, position: int, note: str) -> MeasurementTest:
     coefficient, error = fit.coefficients[position], fit.standard_errors[position + 1]
-    unit = covariate.spread * raw_spread
+    distance = covariate.typical_distance
+    unit = distance * raw_spread / covariate.apply(np.array(covariate.centre + distance))
     if covariate.knee is not None:
         note += (
-            f" Heavy-tailed: the coefficient holds within about {covariate.knee * raw_spread:.3g} of the usual "
-            "reading, and further out the effect grows as a logarithm."
+            f" Heavy-tailed, so its effect grows as a logarithm: the coefficient is the mean over the first "
+            f"{distance * raw_spread:.3g} from the usual reading."
         )
     p_value = float(wald_test(coefficient, error)[1])
     return MeasurementTest(covariate.name, note, float(coefficient / unit), float(error / unit), p_value)

@@ -1,0 +1,39 @@
+"""Public fleets as the plain arrays that the lifetime and hazard fits take."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from cbm.arrays import BoolArray, FloatArray
+from cbm.histories import Event, Histories, offsets_of
+from cbm.prognostics.phm.segments import Segments, cut_segments
+
+
+def read_lifetimes(fleet: Path) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Entry ages, end ages and which lives failed."""
+    events = pd.read_parquet(fleet / "events.parquet")
+    entry_age = events["entry_age"].to_numpy(float) if "entry_age" in events else np.zeros(len(events))
+    return entry_age, events["age"].to_numpy(float), (events["event"] == "failure").to_numpy(bool)
+
+
+def read_segments(fleet: Path, measurements: tuple[str, ...]) -> Segments:
+    """Raw readings between inspections, for a fleet whose every life ends at its last inspection."""
+    inspections = pd.read_parquet(fleet / "inspections.parquet").sort_values(["asset_id", "age"])
+    events = pd.read_parquet(fleet / "events.parquet")
+    lives = inspections.groupby("asset_id")["age"].agg(["size", "max"])
+    failed = lives.index.isin(events.loc[events["event"] == "failure", "asset_id"])
+    histories = Histories(
+        asset_id=lives.index.to_numpy(object),
+        life_id=lives.index.to_numpy(object),
+        entry_age=np.zeros(len(lives)),
+        end_age=lives["max"].to_numpy(float),
+        event=np.where(failed, Event.FAILURE, Event.RUNNING),
+        offsets=offsets_of(lives["size"].to_numpy()),
+        age=inspections["age"].to_numpy(float),
+        readings=inspections[list(measurements)].to_numpy(float),
+        conditions=np.empty((len(inspections), 0)),
+        measurement_names=measurements,
+        condition_names=(),
+    )
+    return cut_segments(histories, histories.readings)

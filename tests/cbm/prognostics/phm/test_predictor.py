@@ -1,0 +1,165 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cbm.economics import NEVER, Economics
+from cbm.errors import NotEnoughEvidenceError
+from cbm.histories import Moments
+from cbm.policy.control_limit import control_limit_policy, cost_rates
+from cbm.prognostics.phm.predictor import ProportionalHazards
+from cbm.prognostics.protocol import FitContext
+from cbm.records import from_record, to_record
+from cbm.settings import FleetSettings
+from cbm.simulation import simulate_histories
+from tests.support.hazard_fleets import COEFFICIENT, SCALE, SHAPE, hazard_fleet, in_unit
+
+ECONOMICS = Economics(1.0, 3000, 16000)
+LEVELS = np.array([0.1, 0.5, 0.9])
+
+
+def fit(histories, interval=1.0):
+    settings = FleetSettings(interval=interval, preventive_cost=3000, failure_cost=16000)
+    return ProportionalHazards.fit(histories, FitContext(settings))
+
+
+def inspections(histories):
+    return Moments(histories.life_of_row, histories.age)
+
+
+@pytest.fixture(scope="module")
+def predictor():
+    return fit(hazard_fleet(2000))
+
+
+@pytest.fixture(scope="module")
+def unseen():
+    return hazard_fleet(4000, seed=1)
+
+
+def test_the_first_interval_has_the_true_hazard_of_the_reading(predictor, unseen):
+    hazard = (
+        np.exp(COEFFICIENT * unseen.readings[:, 0]) * ((unseen.age + 1) ** SHAPE - unseen.age**SHAPE) / SCALE**SHAPE
+    )
+    probability = predictor.forecast(unseen, inspections(unseen)).failure_probability(1.0)
+    assert np.abs(probability + np.expm1(-hazard)).sum() < 0.05 * probability.sum()
+
+
+def test_quantiles_from_the_chain_are_calibrated(predictor, unseen):
+    moments = inspections(unseen).select(slice(0, None, 23))
+    remaining = unseen.end_age[moments.life] - moments.age
+    quantiles = predictor.forecast(unseen, moments).quantiles(LEVELS)
+    assert np.mean(remaining[:, None] < quantiles, axis=0) == pytest.approx(LEVELS, abs=0.03)
+
+
+def test_readings_more_frequent_than_decisions_do_not_understate_the_risk(unseen):
+    moments = inspections(unseen).select(unseen.age % 6 == 0)
+    expected_failures = fit(hazard_fleet(1000), 6.0).forecast(unseen, moments).failure_probability(6.0).sum()
+    assert expected_failures == pytest.approx(len(unseen), rel=0.06)
+
+
+def replayed_cost(predictor, histories, threshold):
+    probability = predictor.forecast(histories, inspections(histories)).failure_probability(1.0)
+    due = (probability > threshold) & (histories.age > 0)
+    length = histories.end_age.copy()
+    np.minimum.at(length, histories.life_of_row[due], histories.age[due])
+    return np.where(length < histories.end_age, 3000, 16000).sum() / length.sum()
+
+
+def test_the_control_limit_costs_what_it_claims_and_is_the_best(predictor, unseen):
+    policy = control_limit_policy(predictor, predictor.model.lifetime, ECONOMICS)
+    thresholds = np.array([policy.threshold, policy.threshold / 5, policy.threshold * 8, NEVER])
+    replayed = [replayed_cost(predictor, unseen, threshold) for threshold in thresholds]
+    assert cost_rates(predictor.model, ECONOMICS, thresholds) == pytest.approx(replayed, rel=0.05)
+    assert policy.cost_rate == pytest.approx(replayed[0], rel=0.05)
+    assert np.argmin(replayed) == 0
+    assert -np.log1p(-policy.threshold) * 13000 == pytest.approx(policy.cost_rate, rel=0.01)
+
+
+@pytest.mark.parametrize("interval", [1.0, 1e-3])
+def test_a_chain_of_one_band_is_a_weibull_however_many_intervals_a_life_spans(predictor, interval):
+    chain = replace(
+        predictor.model.chain,
+        **dict.fromkeys(["edges", "stage_ages"], np.empty(0)),
+        levels=np.array([2.0]),
+        transitions=np.ones((1, 1, 1)),
+        initial=np.ones(1),
+    )
+    model = replace(predictor.model, chain=chain, interval=interval)
+    baseline = model.hazard.baseline
+    lifetime = replace(baseline, scale=baseline.scale * np.exp(-2 / baseline.shape))
+    cost = cost_rates(model, replace(ECONOMICS, interval=interval), np.array([NEVER]))
+    assert cost[0] == pytest.approx(16000 / lifetime.mean, rel=2e-3)
+    horizons, hazards = model.outlook
+    assert hazards[0, 0] == pytest.approx(lifetime.cumulative_hazard(horizons) - lifetime.cumulative_hazard(interval))
+
+
+@pytest.mark.parametrize("failure_cost", [3000, 3010])
+def test_a_limit_that_does_not_pay_says_run_to_failure(predictor, failure_cost):
+    lifetime = predictor.model.lifetime
+    policy = control_limit_policy(predictor, lifetime, Economics(1.0, 3000, failure_cost))
+    assert (policy.threshold, policy.cost_rate) == (NEVER, pytest.approx(failure_cost / lifetime.mean))
+
+
+def test_a_forecast_sees_only_the_past_and_survives_saving(predictor):
+    histories = hazard_fleet(20, seed=3)
+    moments, horizons = Moments(np.arange(20), np.full(20, 8.5)), np.tile([1.0, 20, 500], (20, 1))
+    past = replace(histories.keep_rows(histories.age < 8.5), end_age=moments.age, event=np.zeros(20, dtype=np.int64))
+    restored = from_record(ProportionalHazards, to_record(predictor))
+    expected = predictor.forecast(histories, moments).log_survival(horizons)
+    assert restored.forecast(past, moments).log_survival(horizons) == pytest.approx(expected, rel=1e-12)
+
+
+def test_an_old_reading_means_more_risk_and_none_means_the_fleets(predictor):
+    histories = hazard_fleet(1, seed=3)
+    healthy = replace(histories, readings=np.zeros_like(histories.readings))
+    now = Moments(np.array([0]), np.array([15.0]))
+    fresh, stale, unread = (
+        predictor.forecast(healthy.keep_rows(healthy.age <= last), now).failure_probability(1.0) for last in (15, 5, -1)
+    )
+    assert stale > 3 * fresh
+    assert unread == pytest.approx(-np.expm1(predictor.model.lifetime.log_conditional_survival(15.0, 1.0)))
+
+
+@given(st.sampled_from([0, 0.4, 7, 90, 1e4, 1e9]), st.sampled_from([np.nan, -1e12, 0, 3, 9, 1e12]))
+def test_any_age_and_reading_give_a_proper_survival_curve(predictor, age, reading):
+    histories = hazard_fleet(1)
+    histories = replace(histories, readings=np.full_like(histories.readings, reading))
+    forecast = predictor.forecast(histories, Moments(np.array([0]), np.array([float(age)])))
+    log_survival = forecast.log_survival(np.append(0, np.logspace(-6, 15, 200))[None])[0]
+    assert log_survival[0] == 0
+    assert np.all(np.diff(log_survival) <= 1e-12 * -log_survival[1:])
+    assert log_survival[-1] < -100
+    assert forecast.tail_from() == max(predictor.model.oldest_age - age, 0)
+
+
+@pytest.mark.parametrize("unit", [1 / 8760, 3600.0])
+@pytest.mark.parametrize("failures", [3, 40])
+def test_the_time_unit_changes_nothing(failures, unit):
+    histories, _ = simulate_histories(failures, 10, 10)
+
+    def answers(factor):
+        rescaled = in_unit(histories, factor)
+        fitted = fit(rescaled, 5 * factor)
+        forecast = fitted.forecast(rescaled, inspections(rescaled))
+        policy = control_limit_policy(fitted, fitted.model.lifetime, Economics(5 * factor, 3000, 16000))
+        remaining = forecast.quantiles(LEVELS).ravel() / factor
+        return np.concatenate([forecast.failure_probability(5 * factor), remaining, [policy.threshold]])
+
+    assert answers(unit) == pytest.approx(answers(1.0), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "interval", "reason"),
+    [
+        (lambda fleet: fleet.with_columns((), ()), 1.0, "no measurement varies"),
+        (lambda fleet: fleet.with_columns(("noise",), ()), 1.0, "significant"),
+        (lambda fleet: replace(fleet, event=(np.arange(40) < 1).astype(np.int64)), 1.0, "needs 2 failures"),
+        (lambda fleet: fleet, 1000.0, "whole interval"),
+    ],
+)
+def test_thin_evidence_is_refused_with_a_reason(change, interval, reason):
+    with pytest.raises(NotEnoughEvidenceError, match=reason):
+        fit(change(hazard_fleet(40)), interval)
