@@ -31,3 +31,8 @@ def listing(names: Iterable[str]) -> str:
     shown = list(names)
     more = f" and {len(shown) - _MOST_LISTED:,} more" if len(shown) > _MOST_LISTED else ""
     return (", ".join(shown[:_MOST_LISTED]) or "none") + more
+
+
+def words_of(name: str) -> str:
+    """A name as lower-case words with single spaces, however it joins them."""
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)).lower().strip()

@@ -1,0 +1,46 @@
+"""The assets in service for which `continue` would rest on rows that cannot be trusted."""
+
+import numpy as np
+import pandas as pd
+
+from cbm.arrays import FloatArray
+from cbm.histories import Histories
+from cbm.settings import FleetSettings
+from cbm.sources.lives import Lives, highest, seconds
+from cbm.sources.problems import ORIGIN, ROW, Problems
+
+
+def doubts_from_rows(lives: Lives, problems: Problems) -> dict[str, str]:
+    """A bad row matters unless a good one is newer. An asset that has only bad rows is thus always in doubt."""
+    count = len(problems.assets)
+    by_calendar = "timestamp" in lives.events
+    newest_event = np.full(count, -np.inf)
+    if by_calendar:
+        newest_event = highest(lives.events["asset_id"], _position(lives.events), count)
+    newest_row = np.maximum(newest_event, highest(lives.inspections["asset_id"], _position(lives.inspections), count))
+    doubts = {}
+    for table, newest, what in (("inspections", newest_row, "newest reading"), ("events", newest_event, "last event")):
+        for rows in problems.distrusted[table]:
+            rows = rows[rows["asset_id"] >= 0]
+            asset = rows["asset_id"].to_numpy()
+            matters = ~(_position(rows) < newest[asset]) & ~lives.retired[asset]
+            for number, origin, row in rows.loc[matters, ["asset_id", ORIGIN, ROW]].to_numpy().tolist():
+                place = f"{problems.origins[origin]} row {row}"
+                doubts[problems.assets[number]] = f"What may be its {what} could not be used ({place})."
+    return doubts
+
+
+def doubts_from_blanks(histories: Histories, settings: FleetSettings) -> dict[str, str]:
+    """Inspections that measured nothing must not make old readings look fresh."""
+    if not histories.measurement_names:
+        return {}
+    measured = ~np.isnan(histories.readings).all(axis=1)
+    last_measured = highest(histories.life_of_row[measured], histories.age[measured], len(histories))
+    last_visit = highest(histories.life_of_row, histories.age, len(histories))
+    since = histories.end_age - np.maximum(last_measured, histories.entry_age)
+    stale = (last_visit > last_measured) & (since > settings.stale_after_intervals * settings.interval)
+    return dict.fromkeys(histories.asset_id[stale & histories.running], "Its recent inspections hold no measurement.")
+
+
+def _position(rows: pd.DataFrame) -> FloatArray:
+    return seconds(rows["timestamp"]) if "timestamp" in rows else rows["age"].to_numpy()

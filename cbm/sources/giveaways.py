@@ -1,0 +1,70 @@
+"""Columns that were filled in after the fact. A model that learns from one looks perfect, and fails in service."""
+
+import re
+
+import numpy as np
+
+from cbm.arrays import FloatArray
+from cbm.histories import Histories
+from cbm.sources.lives import highest
+from cbm.sources.names import words_of
+
+_TELLING_NAME = re.compile(
+    r"\b(rul|ttf|eol|remaining (useful )?(life(time)?|days|hours|cycles|time)"
+    r"|(life|days|hours|cycles|time) (left|remaining)|residual life|life (percent(age)?|pct|fraction)|"
+    r"(to|until|till|before|at|of) fail(ure)?|will fail|fails? (with)?in"
+    r"|fail(ure|ed)? (date|age|time|day|cycle|at|on|flag|label)|end of life)\b|^(fail(ure|ed)?|label)$"
+)
+_FEWEST_FAILURES = 3
+_FEWEST_FOR_A_FLAG = 5
+_EXACT = 0.01
+"""How much scatter, against the scatter of the lives' lengths, still counts as a copy of them."""
+
+
+def has_telling_name(name: str) -> bool:
+    return _TELLING_NAME.search(words_of(name)) is not None
+
+
+def why_it_gives_away(histories: Histories, column: int) -> str | None:
+    """The reason, if this measurement tells the outcome as no sensor could."""
+    if has_telling_name(histories.measurement_names[column]):
+        return "its name says that it holds the outcome"
+    values = histories.readings[:, column]
+    present = ~np.isnan(values)
+    life, values, age = histories.life_of_row[present], values[present], histories.age[present]
+    failed = histories.failed[life]
+    end_age = histories.end_age[life[failed]]
+    if len(np.unique(life[failed])) < _FEWEST_FAILURES:
+        return None
+    # Remaining life is often capped, so the rows at the highest value are left out of the comparison.
+    uncapped = values[failed] < values[failed].max()
+    if _copies(values[failed][uncapped], (end_age - age[failed])[uncapped], end_age[uncapped]):
+        return "it counts down to each failure"
+    if _copies(values[failed], end_age, end_age):
+        return "it holds each life's age at failure"
+    return _why_it_marks_failures(histories, life, values)
+
+
+def _copies(values: FloatArray, truth: FloatArray, end_age: FloatArray) -> bool:
+    """Whether the values are the truth in some unit. Lives of one length would make any clock look so."""
+    if len(np.unique(end_age)) < _FEWEST_FAILURES or not values.any() or not truth.any():
+        return False
+    values = values / np.abs(values).max()
+    error = truth - values * (values @ truth) / (values @ values)
+    return bool(error.std() < _EXACT * end_age.std() and abs(error.mean()) < 5 * _EXACT * end_age.std())
+
+
+def _why_it_marks_failures(histories: Histories, life: np.ndarray, values: FloatArray) -> str | None:
+    top, bottom = highest(life, values, len(histories)), -highest(life, -values, len(histories))
+    has_value, inspected = np.isfinite(top), histories.inspection_counts > 0
+    failed, others = histories.failed & inspected, ~histories.failed & inspected
+    if min(failed.sum(), others.sum()) < _FEWEST_FOR_A_FLAG:
+        return None
+    steady = (top == bottom)[has_value].all() and len(values) > has_value.sum()
+    if steady and has_value[failed].all() and not has_value[histories.running].any():
+        return "it has one value a life, and none for those still running"
+    two_valued = np.isin(values, [values.min(), values.max()]).all()
+    for marked in (top == values.max(), bottom == values.min()):
+        if two_valued and steady and marked[failed].all() and not marked[others].any():
+            return "it marks the lives that fail"
+    return None

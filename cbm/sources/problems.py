@@ -1,0 +1,98 @@
+"""Keeping account of what is wrong with the input, row by row."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cbm.arrays import BoolArray, TextArray
+from cbm.errors import InputError
+from cbm.findings import Finding, Severity
+
+ORIGIN, ROW = "#origin", "#row"
+"""Columns that every working frame carries: the number of a row's file or table, and its row there."""
+
+MOST_LISTED = 200
+_FEWEST_ROWS_JUDGED = 10
+_SEVERITIES = ("error", "warning", "info")
+
+Message = str | Callable[[Mapping[str, Any]], str]
+
+
+class RefusedError(InputError):
+    """A fleet's input cannot be used; `findings` lists what was found up to then."""
+
+    def __init__(self, message: str, findings: Iterable[Finding] = ()) -> None:
+        super().__init__(message)
+        self.findings = tuple(findings)
+
+
+class Problems:
+    """The findings so far, and the rows behind them. In working frames `asset_id` is a number into `assets`, or -1."""
+
+    def __init__(self) -> None:
+        self.origins: list[str] = []
+        self.assets: TextArray = np.array([], dtype=object)
+        self.distrusted: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self._findings: list[Finding] = []
+        self._rows_found: dict[tuple[Severity, str], int] = defaultdict(int)
+        self._rows_listed: dict[tuple[Severity, str], int] = defaultdict(int)
+        self._set_aside: dict[str, int] = defaultdict(int)
+
+    def note(self, severity: Severity, check_name: str, message: str, source: str | None = None) -> None:
+        self.add(Finding(severity, check_name, message, source))
+
+    def add(self, *findings: Finding) -> None:
+        self._findings += findings
+
+    def report(self, rows: pd.DataFrame, severity: Severity, check_name: str, message: Message) -> None:
+        """A finding per row, up to a number for each check; a failure is listed however many there are."""
+        kind = severity, check_name
+        listed = np.arange(len(rows)) < MOST_LISTED - self._rows_listed[kind]
+        if "event" in rows:
+            listed |= (rows["event"] == "failure").to_numpy()
+        self._rows_found[kind] += len(rows)
+        self._rows_listed[kind] += int(listed.sum())
+        for row in rows[listed].to_dict("records"):
+            asset = self.assets[row["asset_id"]] if row["asset_id"] >= 0 else None
+            text = message if isinstance(message, str) else message(row)
+            if severity == "error" and row.get("event") == "failure":
+                text += " This failure is not counted."
+            self.add(Finding(severity, check_name, text, self.origins[row[ORIGIN]], row[ROW], asset))
+
+    def set_aside(
+        self, table: str, rows: pd.DataFrame, bad: BoolArray | pd.Series, check_name: str, message: Message
+    ) -> pd.DataFrame:
+        """The rows of `table` without the bad ones, which become errors."""
+        if not bad.any():
+            return rows
+        self.report(rows[bad], "error", check_name, message)
+        self.distrusted[table].append(rows[bad])
+        self._set_aside[table] += int(bad.sum())
+        return rows[~bad]
+
+    def findings(self) -> tuple[Finding, ...]:
+        """The gravest first."""
+        unlisted = [
+            Finding(*kind, f"{found - self._rows_listed[kind]:,} more rows have this problem and are not listed.")
+            for kind, found in self._rows_found.items()
+            if found > self._rows_listed[kind]
+        ]
+        return tuple(sorted(self._findings + unlisted, key=lambda finding: _SEVERITIES.index(finding.severity)))
+
+    def refuse_past(self, share: float, row_counts: Mapping[str, int]) -> None:
+        for table, total in row_counts.items():
+            bad = self._set_aside[table]
+            # In a handful of rows one slip is a large share, and no sign of a broken export.
+            if share < 1 and bad and (bad == total or bad > share * max(total, _FEWEST_ROWS_JUDGED)):
+                raise InputError(
+                    f"{bad:,} of {total:,} rows of {table} are bad, and max_bad_share allows {share:.0%}. Mend them, "
+                    f"or raise that setting. The first: {describe(self.findings()[0])}"
+                )
+
+
+def describe(finding: Finding) -> str:
+    place = " row ".join(str(part) for part in (finding.source, finding.row) if part is not None)
+    return ": ".join(part for part in (place, finding.asset_id, finding.message) if part)

@@ -1,0 +1,186 @@
+"""Reading a fleet: from its sources to checked tables and histories."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+from cbm.errors import InputError
+from cbm.fleet import Fleet
+from cbm.histories import Histories
+from cbm.settings import FleetSettings
+from cbm.sources.by_age import lives_by_age, prefer_failures
+from cbm.sources.by_calendar import lives_by_calendar
+from cbm.sources.doubts import doubts_from_blanks, doubts_from_rows
+from cbm.sources.extracts import Extract, load_extracts, until
+from cbm.sources.giveaways import has_telling_name, why_it_gives_away
+from cbm.sources.identifiers import number_assets
+from cbm.sources.lives import Lives
+from cbm.sources.names import listing
+from cbm.sources.problems import ORIGIN, ROW, Problems, RefusedError
+from cbm.sources.row_checks import check_values, merge_duplicates
+from cbm.sources.selection import Columns, choose_columns, named_measurements
+from cbm.sources.settings import SourceSettings
+from cbm.sources.spoilers import find_spoilers
+from cbm.sources.tables import Query
+from cbm.sources.tidying import tidy
+from data_contracts import inputs
+from data_contracts.schema import Table
+
+
+@dataclass(frozen=True)
+class FleetInput:
+    """A fleet, and the rows that it was made from. `contracts` declares those, as "inspections" and "events"."""
+
+    fleet: Fleet
+    inspections: pd.DataFrame
+    events: pd.DataFrame
+    contracts: dict[str, Table]
+
+
+def read_fleet(
+    name: str,
+    source: SourceSettings,
+    settings: FleetSettings,
+    *,
+    as_of: date,
+    query: Query | None = None,
+    model_columns: Columns | None = None,
+) -> FleetInput:
+    """The fleet as known at the end of the day `as_of`, or a `RefusedError` with the findings so far.
+
+    `query` runs SQL in the warehouse. `model_columns` are the measurements and conditions of a model in service;
+    exactly those are then read.
+    """
+    problems = Problems()
+    try:
+        return _read(source, settings, as_of, query, model_columns, problems)
+    except InputError as error:
+        raise RefusedError(f"{name}: {error}", problems.findings()) from error.__cause__
+
+
+def _read(
+    source: SourceSettings,
+    settings: FleetSettings,
+    as_of: date,
+    query: Query | None,
+    model_columns: Columns | None,
+    problems: Problems,
+) -> FleetInput:
+    extracts = load_extracts(source, query, problems)
+    by_calendar = _is_by_calendar(extracts)
+    if by_calendar:
+        extracts = [until(extract, as_of, source.timezone or "UTC", problems) for extract in extracts]
+        _check_zones(extracts, problems)
+    inspected = [extract for extract in extracts if extract.kind == "inspections" and len(extract.raw.rows)]
+    columns = model_columns or choose_columns(inspected, source, settings, problems)
+    doubtful_columns = [name for name in sum(columns, ()) if all(each.place(name) is None for each in inspected)]
+    contracts = {
+        "events": inputs.EVENTS_BY_CALENDAR if by_calendar else inputs.EVENTS_BY_AGE,
+        "inspections": inputs.with_readings(
+            inputs.INSPECTIONS_BY_CALENDAR if by_calendar else inputs.INSPECTIONS_BY_AGE, sum(columns, ())
+        ),
+    }
+    row_counts = {kind: sum(len(each.raw.rows) for each in extracts if each.kind == kind) for kind in contracts}
+    if not any(row_counts.values()):
+        raise InputError(f"the input has no row for this fleet up to {as_of}. Check the files, where and --as-of.")
+    if model_columns is None:
+        _warn_of_unused_giveaways(inspected, columns, problems)
+    frames = _checked_frames(extracts, contracts, source, by_calendar, problems)
+    del extracts, inspected
+    if by_calendar:
+        lives = lives_by_calendar(frames.pop("inspections"), frames["events"], source, settings, as_of, problems)
+    else:
+        lives = lives_by_age(frames.pop("inspections"), frames["events"], problems)
+    problems.refuse_past(source.max_bad_share, row_counts)
+
+    histories = lives.histories(columns, problems)
+    if model_columns is None:
+        histories = _without_giveaways(histories, named_measurements(source, settings), problems)
+    doubtful = doubts_from_blanks(histories, settings) | _warn_of_spoilers(histories, lives, problems)
+    if doubtful_columns and len(histories.age):
+        reason = f"The model in service reads {listing(doubtful_columns)}, which the input lacks."
+        problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
+        doubtful |= dict.fromkeys(histories.asset_id[histories.running], reason)
+    doubtful |= lives.doubtful | doubts_from_rows(lives, problems)
+    fleet = Fleet(histories, problems.findings(), dict(sorted(doubtful.items())), lives.awaiting_install)
+    inspections = _as_declared(lives.inspections, contracts["inspections"], problems)
+    return FleetInput(fleet, inspections, _as_declared(lives.events, contracts["events"], problems), contracts)
+
+
+def _is_by_calendar(extracts: list[Extract]) -> bool:
+    """Whether every table has dates. One that has neither dates nor ages is taken to be like the others."""
+    undated = [extract for extract in extracts if extract.place("timestamp") is None]
+    ageless = [extract for extract in extracts if extract.place("age") is None]
+    if undated and ageless and not any(extract.place("age") is None for extract in undated):
+        raise InputError(
+            f"{undated[0].raw.label} has ages and {ageless[0].raw.label} has dates. Give all tables a timestamp, or "
+            'all an age; name your own columns as in columns = { timestamp = "..." }.'
+        )
+    return len(undated) <= len(ageless) or not undated
+
+
+def _check_zones(extracts: list[Extract], problems: Problems) -> None:
+    zoned = [extract for extract in extracts if extract.dates and extract.dates.zoned]
+    unsaid = [each for each in extracts if each.dates and not each.dates.zoned and each.source.timezone is None]
+    if zoned and unsaid:
+        message = f"Its times give no zone, unlike those of {zoned[0].raw.label}, and are read as UTC. Set timezone."
+        problems.note("warning", "timezone_assumed", message, unsaid[0].raw.label)
+
+
+def _checked_frames(
+    extracts: list[Extract], contracts: dict[str, Table], source: SourceSettings, by_calendar: bool, problems: Problems
+) -> dict[str, pd.DataFrame]:
+    assets = number_assets([extract.column("asset_id") for extract in extracts], problems)
+    frames = {}
+    for kind, contract in contracts.items():
+        own = [(extract, numbers) for extract, numbers in zip(extracts, assets, strict=True) if extract.kind == kind]
+        rows = check_values(tidy(own, contract, source, problems), contract, problems)
+        if kind == "events" and not by_calendar:
+            rows = prefer_failures(rows)
+        frames[kind] = merge_duplicates(rows, contract, problems)
+    return frames
+
+
+def _warn_of_unused_giveaways(extracts: list[Extract], columns: Columns, problems: Problems) -> None:
+    """A failure date is no number and would be left out anyway, but its presence says how the table was made."""
+    names = {name for extract in extracts for name in extract.names if has_telling_name(name)}
+    for name in sorted(names.difference(*columns)):
+        problems.note("warning", "gives_outcome_away", f"{name} is not used: its name says that it holds the outcome.")
+
+
+def _without_giveaways(histories: Histories, named: tuple[str, ...], problems: Problems) -> Histories:
+    kept = []
+    for column, name in enumerate(histories.measurement_names):
+        reason = why_it_gives_away(histories, column)
+        if reason and name in named:
+            message = f"{name} is used because you name it, but {reason}. Make sure that it is known at inspection."
+            problems.note("warning", "gives_outcome_away", message)
+        elif reason:
+            message = f"{name} is left out: {reason}. If it is known at inspection, list it in measurements."
+            problems.note("warning", "gives_outcome_away", message)
+            continue
+        kept.append(name)
+    return histories.with_columns(tuple(kept), histories.condition_names)
+
+
+def _warn_of_spoilers(histories: Histories, lives: Lives, problems: Problems) -> dict[str, str]:
+    """The reason for doubt of each running asset whose newest readings are spoiled."""
+    found = pd.DataFrame(map(vars, find_spoilers(histories)))
+    if found.empty:
+        return {}
+    rows = lives.inspections[["asset_id", ORIGIN, ROW]].iloc[found["row"]].assign(message=found["message"].to_numpy())
+    for check_name in found["check_name"].unique():
+        own = rows[(found["check_name"] == check_name).to_numpy()]
+        problems.report(own, "warning", check_name, lambda row: row["message"])
+    life = histories.life_of_row[found["row"]]
+    in_doubt = found["current"].to_numpy() & histories.running[life]
+    return dict(zip(histories.asset_id[life[in_doubt]], found["message"][in_doubt], strict=True))
+
+
+def _as_declared(rows: pd.DataFrame, contract: Table, problems: Problems) -> pd.DataFrame:
+    table = rows[contract.column_names].reset_index(drop=True)
+    table["asset_id"] = pd.array(problems.assets, dtype="str").take(table["asset_id"].to_numpy())
+    if "timestamp" in table:
+        table["timestamp"] = table["timestamp"].dt.tz_localize("UTC")
+    return table.astype({"event": "str"}) if "event" in table else table

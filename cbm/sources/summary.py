@@ -1,0 +1,32 @@
+"""What was understood of a fleet, in figures that the user can check against the source."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cbm.arrays import FloatArray
+from cbm.fleet import Fleet
+
+
+def summarise(fleet: Fleet) -> dict[str, Any]:
+    """Plain data, fit for JSON."""
+    histories = fleet.histories
+    return {
+        "failures": int(histories.failed.sum()),
+        "suspensions": int(histories.suspended.sum()),
+        "running": int(histories.running.sum()),
+        "inspections": len(histories.age),
+        "total_age": float(histories.end_age.sum()),
+        "late_entries": int((histories.entry_age > 0).sum()),
+        "means": _means(histories.measurement_names, histories.readings),
+        "condition_means": _means(histories.condition_names, histories.conditions),
+        "doubtful": dict(fleet.doubtful),
+        "awaiting_install": sorted(fleet.awaiting_install),
+        "findings": [asdict(finding) for finding in fleet.findings],
+    }
+
+
+def _means(names: tuple[str, ...], values: FloatArray) -> dict[str, float | None]:
+    present = (column[~np.isnan(column)] for column in values.T)
+    return {name: float(read.mean()) if len(read) else None for name, read in zip(names, present, strict=True)}
