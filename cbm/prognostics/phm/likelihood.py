@@ -46,7 +46,7 @@ class HazardFit:
 
 def wald_test(estimate: ArrayLike, standard_error: ArrayLike, against: float = 0.0) -> tuple[FloatArray, FloatArray]:
     """The Wald statistic and its p-value. Test a coefficient against 0, and the shape against 1."""
-    statistic = (np.subtract(estimate, against) / standard_error) ** 2
+    statistic = ((np.asarray(estimate, dtype=float) - against) / np.asarray(standard_error, dtype=float)) ** 2
     return statistic, chdtrc(1, statistic)
 
 
@@ -82,7 +82,7 @@ def fit_hazard(segments: Segments, ridge: float = 0.0, start: FloatArray | None 
         baseline=Weibull(float(parameters[0]), likelihood.unit),
         coefficients=parameters[1:],
         reference=point.log_exposure - float(np.log(likelihood.failures)),
-        covariance=np.linalg.inv(information),
+        covariance=np.linalg.inv(information).astype(float),
         log_likelihood=point.value,
     )
 

@@ -23,7 +23,7 @@ class Segments:
 
     @property
     def failures(self) -> int:
-        return round(self.weight @ self.failed)
+        return round(float(self.weight @ self.failed))
 
     def with_covariates(self, covariates: list[int]) -> Self:
         return replace(self, values=self.values[covariates])
