@@ -9,10 +9,12 @@ import typer
 from flows.commands import models
 from flows.commands.backfill import backfill
 from flows.commands.demo import demo
+from flows.commands.init import init
 from flows.commands.options import reporting_errors
 from flows.commands.policy import policy
 from flows.commands.run import run, score
 from flows.commands.serve import serve
+from flows.commands.validate import validate
 from flows.runtime.environment import prepare_environment
 
 app = typer.Typer(
@@ -22,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (demo, run, score, policy, backfill, serve):
+for _command in (demo, init, validate, run, score, policy, backfill, serve):
     app.command()(reporting_errors(_command))
 
 _models = typer.Typer(help="Show the model versions, or hold a fleet on one.", no_args_is_help=True)
