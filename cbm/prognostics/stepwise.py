@@ -15,6 +15,7 @@ class StepwiseForecast(Forecast):
 
     `step_ends` is (k,) and `step_hazards`, the cumulative hazard of each step, (n, k). The steps count from `elapsed`
     before each moment, so a moment whose `elapsed` is the last step's end and whose hazards are 0 gets the Weibull.
+    The last `extrapolated_steps` lie past the method's own horizon, and are flagged as part of the tail.
     """
 
     step_ends: FloatArray
@@ -22,6 +23,7 @@ class StepwiseForecast(Forecast):
     elapsed: FloatArray
     age: FloatArray
     lifetime: Weibull
+    extrapolated_steps: int = 0
 
     def __len__(self) -> int:
         return len(self.age)
@@ -33,10 +35,9 @@ class StepwiseForecast(Forecast):
         for step, end in enumerate(self.step_ends):
             opens, closes = (np.maximum(edge - self.elapsed, 0)[:, None] for edge in (end - widths[step], end))
             spent += rates[:, [step]] * (np.clip(horizon, opens, closes) - opens)
-        tail_from = self.tail_from()[:, None]
-        beyond = np.maximum(horizon - tail_from, 0)
-        fleet = -self.lifetime.log_conditional_survival(self.age[:, None] + tail_from, beyond)
+        beyond = np.maximum(horizon - closes, 0)
+        fleet = -self.lifetime.log_conditional_survival(self.age[:, None] + closes, beyond)
         return -spent - np.maximum(rates[:, -1:] * beyond, fleet)
 
     def tail_from(self) -> FloatArray:
-        return np.maximum(self.step_ends[-1] - self.elapsed, 0.0)
+        return np.maximum(self.step_ends[-1 - self.extrapolated_steps] - self.elapsed, 0.0)

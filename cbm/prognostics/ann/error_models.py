@@ -126,7 +126,7 @@ def _fit_mean(seen: Predictions) -> FloatArray:
     best, least = np.array([error.mean()]), np.inf
     for degree in range(min(_HIGHEST_MEAN_DEGREE, distinct - 1) + 1):
         misses = [error[out] - polyval(fraction[out], polyfit(fraction[~out], error[~out], degree)) for out in left_out]
-        misfit, coefficients = np.square(np.concatenate(misses)).sum(), polyfit(fraction, error, degree)
+        misfit, coefficients = np.square(np.concatenate(misses)).sum(), polyfit(fraction, error, degree).astype(float)
         if misfit < _MEAN_GAIN * least and _can_be_undone(coefficients):
             best, least = coefficients, misfit
     return best

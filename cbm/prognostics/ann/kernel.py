@@ -107,8 +107,7 @@ def _rprop_step(weights: Any, gradient: Any, previous: Any, step: Any) -> None:
         step[position], previous[position] = size, direction
 
 
-@intrinsic(prefer_literal=True)
-def _pass_over(typing_context: Any, pairs: Any, weights: Any, sums: Any, inputs: Any, backward: Any) -> Any:
+def _type_pass_over(typing_context: Any, pairs: Any, weights: Any, sums: Any, inputs: Any, backward: Any) -> Any:
     """Add each pair's gradient to `sums` or, if not `backward`, its squared error."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
@@ -130,6 +129,9 @@ def _pass_over(typing_context: Any, pairs: Any, weights: Any, sums: Any, inputs:
         return context.get_dummy_value()
 
     return numba.void(pairs, weights, sums, inputs, backward), generate
+
+
+_pass_over: Callable[..., None] = intrinsic(prefer_literal=True)(_type_pass_over)
 
 
 def _forward(layers: list[np.ndarray], network: Floats, inputs: list[list[Lanes]]) -> list[list[list[Lanes]]]:

@@ -13,7 +13,7 @@ _FLOAT = ir.FloatType()
 _VECTOR = ir.VectorType(_FLOAT, LANES)
 _INDEX = ir.IntType(32)
 
-# A minimax rational function, within 4.4e-5 of tanh everywhere and never quite 1, so that no gradient is exactly 0.
+# A minimax rational function, within 1.1e-4 of tanh everywhere and never quite 1, so that no gradient is exactly 0.
 _TANH_RANGE = 4.8
 _TANH_NUMERATOR = (151.77224683803576, 1482.1441571235073)
 _TANH_DENOMINATOR = (19.02933776089111, 645.2210379821679, 1482.3691065471767)

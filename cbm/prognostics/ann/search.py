@@ -64,7 +64,7 @@ def candidate_ages(suspension_age: float, mean_failure_age: float) -> FloatArray
     """For an early suspension the steps down shrink to stay positive, and those up grow to reach a usual life."""
     down = min(_STEP * mean_failure_age, suspension_age / (2 * _STEPS_BELOW))
     up = max(_STEP * mean_failure_age, (_LEAST_REACH * mean_failure_age - suspension_age) / _STEPS_ABOVE)
-    steps = np.arange(-_STEPS_BELOW, _STEPS_ABOVE + 1)
+    steps = np.arange(-_STEPS_BELOW, _STEPS_ABOVE + 1, dtype=np.float64)
     return suspension_age + steps * np.where(steps < 0, down, up)
 
 

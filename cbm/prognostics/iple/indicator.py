@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from cbm.arrays import FloatArray
 from cbm.errors import NotEnoughEvidenceError
-from cbm.histories import Histories
+from cbm.histories import Histories, positions_within
 from cbm.prognostics.normalisation import Normaliser
 
 _SIDE = 4
@@ -30,7 +32,7 @@ class DegradationIndicator:
         if not len(normaliser.columns):
             raise NotEnoughEvidenceError("no measurement varies enough to show degradation")
         life = histories.life_of_row
-        position = np.arange(len(life)) - histories.offsets[life]
+        position = positions_within(histories.inspection_counts)
         healthy = np.flatnonzero(position < _HEALTHY_SHARE * histories.inspection_counts[life])
         sample = rng.permutation(healthy)[:_MOST_HEALTHY_READINGS]
         return cls(histories.measurement_names, normaliser, train_map(normaliser.apply(histories).readings[sample]))
@@ -39,7 +41,7 @@ class DegradationIndicator:
         """The distance to the nearest unit at each inspection, on a log scale that tames a runaway count."""
         chosen = histories.with_columns(self.measurement_names, histories.condition_names)
         readings = np.clip(self.normaliser.apply(chosen).readings, -_WILDEST_READING, _WILDEST_READING)
-        return np.log1p(np.sqrt(_squared_distances(readings, self.units).min(axis=0)))
+        return np.log1p(KDTree(self.units).query(readings)[0])
 
 
 def train_map(readings: FloatArray) -> FloatArray:
@@ -49,12 +51,8 @@ def train_map(readings: FloatArray) -> FloatArray:
     _, strengths, axes = np.linalg.svd(readings - centre, full_matrices=False)
     plane = strengths[:2, None] * axes[:2] / np.sqrt(len(readings))
     units = centre + (grid - grid.mean())[:, : len(plane)] @ plane
-    apart = _squared_distances(grid, grid)
+    apart = cdist(grid, grid, "sqeuclidean")
     for width in _NEIGHBOURHOOD_WIDTHS:
-        pull = np.exp(-apart / (2 * width**2))[:, _squared_distances(readings, units).argmin(axis=0)]
+        pull = np.exp(-apart / (2 * width**2))[:, cdist(readings, units).argmin(axis=1)]
         units = pull @ readings / pull.sum(axis=1, keepdims=True)
     return units
-
-
-def _squared_distances(points: FloatArray, units: FloatArray) -> FloatArray:
-    return np.array([np.square(points - unit).sum(axis=1) for unit in units])

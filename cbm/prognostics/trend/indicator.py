@@ -62,7 +62,7 @@ class Indicator:
         if self.normaliser is None:
             read = np.isfinite(chosen.readings[:, 0])
         else:
-            read = np.isfinite(chosen.readings[:, self.normaliser.columns]).any(axis=1)
+            read = np.isfinite(chosen.readings[:, self.normaliser.columns]).sum(axis=1) > 0
             chosen = self.normaliser.apply(chosen)
         values = chosen.readings @ self.weights
         return replace(chosen, readings=values[:, None], measurement_names=("indicator",)).keep_rows(read)

@@ -7,6 +7,7 @@ from cbm.prognostics.trend.memory import running_sums
 
 _SIGMAS = 2.0
 _FEWEST_CHANGES = 5
+_ROUNDS = 3
 
 
 def mark_outliers(values: FloatArray) -> BoolArray:
@@ -20,10 +21,18 @@ def mark_outliers(values: FloatArray) -> BoolArray:
 def outliers_of_lives(values: FloatArray, first: BoolArray) -> BoolArray:
     """The same for lives laid end to end, each starting at a `first` row. A row is judged when the next one comes."""
     into = np.where(first, 0.0, values - np.roll(values, 1))
-    out_of = np.roll(into, -1)
-    rises, falls = np.maximum(into, 0), np.maximum(-into, 0)
-    terms = np.array([~first, into > 0, rises, rises**2, into < 0, falls, falls**2], dtype=np.float64)
-    earlier = np.roll(running_sums(terms, 1.0 * ~first), 1, axis=1) * ~first
+    outlier = np.zeros(len(values), dtype=bool)
+    # One large spike would hide every smaller one after it, so each round leaves out those that the last one found.
+    for _ in range(_ROUNDS):
+        outlier = _judge(into, first, usual=~(first | outlier | np.roll(outlier, 1)))
+    return outlier
+
+
+def _judge(into: FloatArray, first: BoolArray, usual: BoolArray) -> BoolArray:
+    """Compare the changes into and out of each row with the `usual` changes before it."""
+    rises, falls, out_of = np.maximum(into, 0), np.maximum(-into, 0), np.roll(into, -1)
+    terms = np.where(usual, [usual, into > 0, rises, rises**2, into < 0, falls, falls**2], 0.0)
+    earlier = np.roll(running_sums(terms, np.where(first, 0.0, 1.0)), 1, axis=1) * ~first
     large_rise, large_fall = _unusual_size(*earlier[1:4]), _unusual_size(*earlier[4:])
     spike = (into > large_rise) & (-out_of > large_fall)
     dip = (-into > large_fall) & (out_of > large_rise)

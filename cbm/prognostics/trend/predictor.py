@@ -8,14 +8,17 @@ from scipy.special import log_ndtr
 
 from cbm.arrays import BoolArray, FloatArray, IntArray
 from cbm.errors import NotEnoughEvidenceError
-from cbm.histories import AGE_TOLERANCE, Histories, Moments
+from cbm.histories import AGE_TOLERANCE, Histories, Moments, offsets_of
 from cbm.lifetime.weibull import Weibull, fit_weibull
 from cbm.prognostics.protocol import FitContext, Forecast, Predictor
 from cbm.prognostics.stepwise import StepwiseForecast
 from cbm.prognostics.trend.indicator import Indicator
 from cbm.prognostics.trend.tracking import HORIZONS, Track
+from cbm.sampling import stable_draws
 
-_FORECAST_INTERVALS = np.array([1.0, 2, 3, 4, 5, 7, 10, 15])
+_FAR_INTERVALS = np.array([7.0, 10, 15])
+_ROWS_AT_ONCE = 50_000
+_MOST_ROWS_FITTED = 200_000
 _FLEET_WEIGHT = 0.5
 """The fleet's error variance counts as so many of an asset's own errors, of which it remembers 2.5 at most."""
 _SMALLEST_SIGMA = 1e-6
@@ -39,7 +42,7 @@ class OnlineTrend(Predictor):
     def fit(cls, histories: Histories, context: FitContext) -> Self:
         alarm, interval = context.settings.alarm, context.settings.interval
         indicator = Indicator.from_alarm(histories, alarm) if alarm else Indicator.from_failures(histories)
-        series = indicator.series(histories)
+        series = _sample_of_lives(indicator.series(histories), context.seed)
         successive = np.diff(series.life_of_row) == 0
         if not successive.any():
             raise NotEnoughEvidenceError("no asset has two readings yet, so nothing shows how much they move")
@@ -53,14 +56,23 @@ class OnlineTrend(Predictor):
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         series = self.indicator.series(histories)
         latest = series.latest_row(moments)
-        read = latest >= 0
-        horizons = self.interval * _FORECAST_INTERVALS
+        horizons = self.interval * np.append(HORIZONS, _FAR_INTERVALS)
         hazards = np.zeros((len(moments), len(horizons)))
-        if read.any():
-            hazards[read] = crossing_hazards(self._sigmas_past_limit(series, latest[read], moments.age[read], horizons))
-        # Until its first reading an asset has the fleet's lifetime. With no failure to base that on, nothing can trip.
-        elapsed = np.where(~read & self.has_failures, horizons[-1], 0.0)
-        return StepwiseForecast(horizons, hazards, elapsed, moments.age, self.lifetime)
+        batch_of_life = series.offsets[:-1] // _ROWS_AT_ONCE
+        batch_of_moment = np.where(latest >= 0, batch_of_life[moments.life], -1)
+        for batch in np.unique(batch_of_moment[latest >= 0]):
+            lives, chosen = np.flatnonzero(batch_of_life == batch), batch_of_moment == batch
+            rows = latest[chosen] - series.offsets[lives[0]]
+            sigmas = self._sigmas_past_limit(series.select(lives), rows, moments.age[chosen], horizons)
+            hazards[chosen] = crossing_hazards(sigmas)
+        elapsed = np.zeros(len(moments))
+        if self.has_failures:
+            # A level trend says little of the far future, and an asset with no reading has no trend: the fleet speaks.
+            edges, far = horizons[len(HORIZONS) - 1 :], hazards[:, len(HORIZONS) :]
+            fleet = -self.lifetime.log_conditional_survival(moments.age[:, None] + edges[:-1], np.diff(edges))
+            np.maximum(far, fleet, out=far)
+            hazards[latest < 0], elapsed[latest < 0] = 0.0, horizons[-1]
+        return StepwiseForecast(horizons, hazards, elapsed, moments.age, self.lifetime, len(_FAR_INTERVALS))
 
     def _sigmas_past_limit(
         self, series: Histories, rows: IntArray, age: FloatArray, horizons: FloatArray
@@ -86,6 +98,14 @@ def crossing_hazards(sigmas_past_limit: FloatArray) -> FloatArray:
     """The cumulative hazard of each step, such that crossing by a horizon is as likely as at the worst one so far."""
     worst = np.maximum.accumulate(np.minimum(sigmas_past_limit, _CERTAIN), axis=1)
     return np.maximum(np.diff(-log_ndtr(-worst), axis=1, prepend=0.0), 0.0)
+
+
+def _sample_of_lives(series: Histories, seed: int) -> Histories:
+    """Whole lives with at least two readings, up to a number of rows."""
+    counts = series.inspection_counts
+    order = np.argsort(stable_draws(series.life_id, seed, "trend errors"))
+    order = order[counts[order] > 1]
+    return series.select(order[offsets_of(counts[order])[:-1] < _MOST_ROWS_FITTED])
 
 
 def _sigma_at(tracked: FloatArray, steps: FloatArray) -> FloatArray:

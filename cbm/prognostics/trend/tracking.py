@@ -10,7 +10,7 @@ from cbm.histories import Histories, Moments
 from cbm.prognostics.trend.memory import FORGETTING, sums_with_rollback
 from cbm.prognostics.trend.outliers import outliers_of_lives
 
-HORIZONS = np.arange(1, 6)
+HORIZONS = (1, 2, 3, 4, 5)
 """In steps: the horizons at which the forecast errors are tracked."""
 _LEAST_TIME_VARIANCE = 0.2
 """In squared steps, about that of two readings a step apart: a slope seen over less time than that is damped."""
