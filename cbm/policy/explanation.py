@@ -16,8 +16,8 @@ from cbm.settings import FleetSettings
 from data_contracts.planning import ASSET_READINGS, ASSET_RISK, READING_BANDS, READING_EFFECTS
 from data_contracts.schema import Table
 
-MOST_ASSETS = 100
-_FEWEST_ASSETS = 5
+MOST_ASSETS = 250
+_FEWEST_ASSETS = 10
 _MOST_TESTED = 24
 _MOST_EFFECTS = 5
 _MOST_CHARTED = 3

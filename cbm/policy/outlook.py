@@ -9,7 +9,7 @@ import math
 import numpy as np
 import pandas as pd
 from scipy.linalg import toeplitz
-from scipy.stats import poisson
+from scipy.stats import nbinom, poisson
 
 from cbm.arrays import FloatArray, IntArray
 from cbm.economics import NEVER
@@ -60,6 +60,10 @@ def outlook_table(
     if similar is not None:
         # The error of rates learned from few lives is common to all assets, so it doesn't average out.
         variance = variance + uncertain**2 / max(similar.endings, 1)
+    spares = (certain + spares_for(uncertain, variance, settings.service_level)).astype(np.int64)
+    if settings.lead_time > 0:
+        # `prepare` tells the planner to get a part, so the stock must not say otherwise.
+        spares[0] = max(spares[0], due + failed + decisions["action"].eq("prepare").sum())
     return pd.DataFrame(
         {
             "period": np.arange(1, shown + 1),
@@ -68,7 +72,7 @@ def outlook_table(
             "expected_replacements": replacements,
             "expected_failures": failures,
             "expected_cost": replacements * settings.preventive_cost + failures * settings.failure_cost,
-            "spares": (certain + spares_for(uncertain, variance, settings.service_level)).astype(np.int64),
+            "spares": spares,
             "spares_cover": cover * float(interval),
             "service_level": settings.service_level,
             "basis": "forecast" if similar is None else "similar_lives",
@@ -77,9 +81,12 @@ def outlook_table(
 
 
 def spares_for(mean: FloatArray, variance: FloatArray, service_level: float) -> FloatArray:
-    """The quantile of a count, as a whole number plus a Poisson variable of at least its variance."""
-    shift = np.floor(mean - variance + 1e-9)
-    return np.maximum(shift + poisson.ppf(service_level, np.maximum(mean - shift, 1e-12)), 0)
+    """The quantile of a count: negative binomial where it varies more than a Poisson one, else a shifted Poisson."""
+    mean = np.maximum(mean, 1e-12)
+    shift = np.floor(np.maximum(mean - variance, 0) + 1e-9)
+    steady = shift + poisson.ppf(service_level, np.maximum(mean - shift, 1e-12))
+    excess = np.maximum(variance - mean, 1e-6 * mean)
+    return np.where(variance > mean, nbinom.ppf(service_level, mean**2 / excess, mean / (mean + excess)), steady)
 
 
 def _first_endings(
@@ -105,6 +112,7 @@ def _first_endings(
     failing = -np.expm1(np.minimum(np.diff(log_survival, axis=1), 0))
     due = (failing > model.threshold).astype(float)
     if similar is not None:
+        failing[:, 0] = np.minimum(failing[:, 0] * similar.risk_factor, 1)
         seen_due, seen_failing = similar.hazards(median[chosen])
         due, failing = np.where(np.isnan(seen_due), due, seen_due), np.where(np.isnan(seen_due), failing, seen_failing)
     due[:, 0] = 0

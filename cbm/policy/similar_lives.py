@@ -13,7 +13,7 @@ from cbm.fleet_model import FleetModel
 from cbm.histories import Histories
 from cbm.policy.schedule import Schedule, in_intervals
 
-_MOST_MOMENTS = 40_000
+_MOST_MOMENTS = 50_000
 _FEWEST_FINISHED_LIVES = 10
 _MOMENTS_PER_GROUP = 50
 _MOST_GROUPS = 40
@@ -25,19 +25,20 @@ class SimilarLives:
     """Past decisions to continue, grouped by median remaining life, and what came of them.
 
     For each group and number of intervals later, `due` is the probability of passing the threshold at that decision,
-    and `failing` of then failing before the next; NaN where too few were followed that far. `endings` counts the
-    replacements and failures that this rests on.
+    and `failing` of then failing before the next; NaN where too few were followed that far. `risk_factor` is
+    observed over predicted failures after such decisions. `endings` counts the lives that fell due or failed.
     """
 
     edges: FloatArray
     due: FloatArray
     failing: FloatArray
+    risk_factor: float
     endings: int
 
     @classmethod
     def learn(cls, model: FleetModel, histories: Histories, interval: float, periods: int, seed: int) -> Self | None:
         """None if too few lives have finished: running lives alone are survivors, and would flatter the outlook."""
-        lives = _sample(histories, interval, seed)
+        lives, life_weight = _sample(histories, interval, seed)
         moments = Schedule.of(lives, interval).moments()
         if np.count_nonzero(~lives.running) < _FEWEST_FINISHED_LIVES or not len(moments):
             return None
@@ -51,11 +52,12 @@ class SimilarLives:
         edges = np.unique(np.quantile(median, np.arange(1, groups) / groups))
 
         is_last = np.append(np.diff(moments.life) > 0, True)
-        missed = np.count_nonzero(is_last & ~due & lives.failed[moments.life])
+        missed, weight = is_last & ~due & lives.failed[moments.life], life_weight[moments.life]
         # The model's own probabilities are smoother than the few missed failures, which only set their level.
-        risk = np.minimum(risk * (missed + 1) / (risk[~due].sum() + 1), 1)
-        shares = _follow(np.searchsorted(edges, median), len(edges) + 1, due, is_last, risk, periods)
-        return cls(edges, *shares, endings=len(np.unique(moments.life[due])) + int(missed))
+        risk_factor = float((weight[missed].sum() + 1) / ((weight * risk)[~due].sum() + 1))
+        risk = np.minimum(risk * risk_factor, 1)
+        shares = _follow(np.searchsorted(edges, median), len(edges) + 1, due, is_last, risk, weight, periods)
+        return cls(edges, *shares, risk_factor, endings=len(np.unique(moments.life[due | missed])))
 
     def hazards(self, median_remaining_life: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The rows of `due` and `failing` for assets with these forecasts."""
@@ -63,15 +65,22 @@ class SimilarLives:
         return self.due[group], self.failing[group]
 
 
-def _sample(histories: Histories, interval: float, seed: int) -> Histories:
-    """Random whole lives, up to a bounded number of decisions."""
+def _sample(histories: Histories, interval: float, seed: int) -> tuple[Histories, FloatArray]:
+    """Random whole lives up to a bounded number of decisions, and how many lives each stands for.
+
+    Finished lives get half of the bound, since they may be rare and tell the most.
+    """
     decisions = np.floor(in_intervals(histories.end_age - histories.entry_age, interval)) + 1
-    shuffled = np.random.default_rng(seed).permutation(len(histories))
-    return histories.select(np.sort(shuffled[np.cumsum(decisions[shuffled]) <= _MOST_MOMENTS]))
+    rng, weight = np.random.default_rng(seed), np.zeros(len(histories))
+    for kind in (histories.running, ~histories.running):
+        shuffled = rng.permutation(np.flatnonzero(kind))
+        chosen = shuffled[np.cumsum(decisions[shuffled]) <= _MOST_MOMENTS / 2]
+        weight[chosen] = len(shuffled) / max(len(chosen), 1)
+    return histories.select(weight > 0), weight[weight > 0]
 
 
 def _follow(
-    group: IntArray, groups: int, due: BoolArray, is_last: BoolArray, risk: FloatArray, periods: int
+    group: IntArray, groups: int, due: BoolArray, is_last: BoolArray, risk: FloatArray, weight: FloatArray, periods: int
 ) -> tuple[FloatArray, FloatArray]:
     """Step each decision to continue along its life, until the policy acts or the record ends."""
     due_share, failing = np.full((2, groups, periods), np.nan)
@@ -79,10 +88,11 @@ def _follow(
     for period in range(1, periods):
         goes_on = ~due[moment] & ~is_last[moment]
         moment, group = moment[goes_on] + 1, group[goes_on]
-        followed = np.bincount(group, minlength=groups)
-        acted = np.bincount(group, due[moment], groups)
-        summed_risk = np.bincount(group, risk[moment] * ~due[moment], groups)
-        known = followed >= _FEWEST_FOLLOWED
+        followed, acted, summed_risk = (
+            np.bincount(group, weight[moment] * value, groups)
+            for value in (1, due[moment], risk[moment] * ~due[moment])
+        )
+        known = np.bincount(group, minlength=groups) >= _FEWEST_FOLLOWED
         due_share[known, period] = acted[known] / followed[known]
         failing[known, period] = (summed_risk / np.maximum(followed - acted, 1))[known]
     return due_share, failing

@@ -6,7 +6,14 @@ from data_contracts.scoring import ACTIONS
 
 
 def by_urgency(decisions: pd.DataFrame) -> pd.DataFrame:
-    """By action; within one, the costliest to put off first."""
-    ranked = decisions.assign(rank=pd.Index(ACTIONS).get_indexer(decisions["action"]))
-    order = ["rank", "cost_of_delay", "failure_probability", "asset_id"]
-    return ranked.sort_values(order, ascending=[True, False, False, True]).drop(columns="rank").reset_index(drop=True)
+    """By action; within one, the costliest to put off first, and among equals the one that may fail soonest."""
+    keys = pd.DataFrame(
+        {
+            "action": pd.Index(ACTIONS).get_indexer(decisions["action"]),
+            # Healthy assets all have the same cost of delay but for its last digits, which single precision drops.
+            "saving": -decisions["cost_of_delay"].astype("float32"),
+            "life_left": decisions["rul_p10"],
+            "asset": decisions["asset_id"],
+        }
+    ).reset_index(drop=True)
+    return decisions.iloc[keys.sort_values(list(keys)).index].reset_index(drop=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cbm.economics import NEVER
-from cbm.report.axes import linear_axis, probability_axis
+from cbm.report.axes import linear_axis, probability_axis, time_axis
 from cbm.report.chart import Chart
 from cbm.report.night import Night, Row
 from cbm.report.words import percent
@@ -37,7 +37,7 @@ def work_list(night: Night) -> list[Job]:
         if asset in risk:
             charts.append(_risk_chart(night, risk[asset], decision.threshold))
         if asset in survival:
-            charts.append(_survival_chart(night, survival[asset]))
+            charts.append(_survival_chart(night, survival[asset], decision))
         if asset in readings:
             place = {row.measurement: number for number, row in enumerate(moved)}
             series = sorted(readings[asset].groupby("measurement"), key=lambda own: place.get(own[0], len(place)))
@@ -49,10 +49,10 @@ def work_list(night: Night) -> list[Job]:
 def _risk_chart(night: Night, risk: pd.DataFrame, threshold: float) -> Chart:
     age, probability = risk["age"].to_numpy(), risk["failure_probability"].to_numpy()
     limit = [threshold] if threshold < NEVER else []
-    floor = max(min([*limit, probability.max()]) / 100, 1e-12)
+    floor = max((threshold if limit else probability.max()) / 100, 1e-12)
     chart = Chart(
         "Chance of failure over time",
-        linear_axis(f"Age ({night.units.time_unit})", age),
+        time_axis(f"Age ({night.units.time_unit})", age),
         probability_axis(
             f"Within {night.units.time(night.facts.inspection_interval)}", probability, limit, floor=floor
         ),
@@ -62,18 +62,24 @@ def _risk_chart(night: Night, risk: pd.DataFrame, threshold: float) -> Chart:
     return chart.line(age, probability, "This asset").dots(age[-1:], probability[-1:])
 
 
-def _survival_chart(night: Night, curve: pd.DataFrame) -> Chart:
-    horizon, survival = np.append(0, curve["horizon"]), 100 * np.append(1, curve["survival"])
-    shown = max(3, np.count_nonzero(survival > 1) + 1)
-    seen = min(shown, 1 + np.count_nonzero(~curve["extrapolated"].to_numpy()))
+def _survival_chart(night: Night, curve: pd.DataFrame, decision: Row) -> Chart:
+    # The published curve steps by whole intervals; the quantiles give it a shape where the end is nearer than that.
+    horizon = np.append([0, decision.rul_p10, decision.rul_p50, decision.rul_p90], curve["horizon"])
+    order = np.argsort(horizon, kind="stable")
+    horizon, survival = horizon[order], np.append([100, 90, 50, 10], 100 * curve["survival"])[order]
+    shown = np.count_nonzero(survival > 1) + 1
+    horizon, survival = horizon[:shown], survival[:shown]
+    seen = len(horizon)
+    if curve["extrapolated"].any():
+        seen = np.count_nonzero(horizon <= curve["horizon"].where(~curve["extrapolated"], 0).max())
     chart = Chart(
         "Survival if left in service",
-        linear_axis(f"From now ({night.units.time_unit})", horizon[:shown]),
+        time_axis(f"From now ({night.units.time_unit})", horizon),
         linear_axis("Chance of still working", [0, 100], suffix="%"),
-    ).line(horizon[:seen], survival[:seen], "This asset")
-    if seen < len(horizon[:shown]):
-        chart.line(horizon[seen - 1 : shown], survival[seen - 1 : shown], "Extrapolated", "other")
-    return chart
+    ).line(horizon[:seen], survival[:seen], "This asset" if seen > 1 else "")
+    return (
+        chart.line(horizon[seen - 1 :], survival[seen - 1 :], "Extrapolated", "other") if seen < len(horizon) else chart
+    )
 
 
 def _readings_chart(night: Night, name: str, own: pd.DataFrame, band: pd.DataFrame) -> Chart:
@@ -82,7 +88,7 @@ def _readings_chart(night: Night, name: str, own: pd.DataFrame, band: pd.DataFra
     limit = [night.facts.alarm_limit] if night.facts.alarm_measurement == name else []
     chart = Chart(
         f"{name} against the fleet",
-        linear_axis(f"Age ({night.units.time_unit})", age, fleet_age),
+        time_axis(f"Age ({night.units.time_unit})", age, fleet_age),
         linear_axis("Reading, in its own unit", reading, low, high, limit),
     )
     chart.band(fleet_age, low, high, "Middle 80% of the fleet").line(fleet_age, median, style="fleet")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +40,14 @@ def linear_axis(title: str, *values: ArrayLike, suffix: str = "", whole: bool = 
     return Axis(title, marks[0], marks[-1], [(mark, _short(mark, step, digits) + suffix) for mark in marks])
 
 
+def time_axis(title: str, *values: ArrayLike) -> Axis:
+    """A linear axis that ends with the data, not at the next round number."""
+    axis = linear_axis(title, *values)
+    low, high = _extent(_finite(values))
+    ticks = [tick for tick in axis.ticks if tick[0] <= high]
+    return replace(axis, high=high, ticks=ticks) if high > low and len(ticks) > 2 else axis
+
+
 def log_axis(title: str, *values: ArrayLike, label: Callable[[float], str] = figure) -> Axis:
     positive = _finite(values)
     low, high = _extent(positive[positive > 0], (1, 10))
@@ -56,7 +64,10 @@ def log_axis(title: str, *values: ArrayLike, label: Callable[[float], str] = fig
 
 def probability_axis(title: str, *values: ArrayLike, floor: float) -> Axis:
     """Logarithmic, since a threshold may be a hundredth or a millionth; it ends near `floor`."""
-    return log_axis(title, np.maximum(_finite(values), floor), label=percent)
+    axis = log_axis(title, np.maximum(_finite(values), floor), label=percent)
+    if (_finite(values) < axis.low).any():
+        axis.ticks[0] = axis.low, f"≤{percent(axis.low)}"
+    return axis
 
 
 def weibull_axis(title: str, failed_share: ArrayLike) -> Axis:

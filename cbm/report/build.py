@@ -22,16 +22,17 @@ def report_path(artifacts: Path, fleet: str) -> Path:
 
 def write_reports(warehouse: Warehouse, artifacts: Path, fleets: list[str]) -> Path:
     """Write these fleets' pages, and the index over them and every other published fleet; return the index."""
-    for fleet in fleets:
-        _write_fleet(warehouse, fleet, report_path(artifacts, fleet))
     others = [fleet for fleet in warehouse.fleets() if fleet not in fleets and report_path(artifacts, fleet).exists()]
+    written = {fleet: _write_fleet(warehouse, fleet, report_path(artifacts, fleet)) for fleet in fleets}
     index = artifacts / "reports" / "index.html"
-    _write(index, index_page([Night.read_summary(warehouse, fleet) for fleet in (*fleets, *others)]))
+    _write(
+        index, index_page([written.get(fleet) or Night.read_summary(warehouse, fleet) for fleet in (*fleets, *others)])
+    )
     return index
 
 
-def _write_fleet(warehouse: Warehouse, fleet: str, latest: Path) -> None:
-    """The newest night, and the older ones that a backfill has just published.
+def _write_fleet(warehouse: Warehouse, fleet: str, latest: Path) -> Night | None:
+    """The newest night, and the older ones that a backfill has just published; returns the newest's summary.
 
     A page names the publications that it shows, its edition, so that one which is up to date is not written again.
     """
@@ -39,7 +40,7 @@ def _write_fleet(warehouse: Warehouse, fleet: str, latest: Path) -> None:
     published = log["publications"].merge(log["runs"], on=["as_of", "run_id"])
     nights: list[date] = sorted(set(published.loc[published["table_name"] == "fleets", "as_of"]))
     if not nights:
-        return
+        return None
     recent = set(published.loc[published["started_at"] >= published["started_at"].max() - _RECENT, "as_of"])
     for as_of in sorted(recent.intersection(nights) | {nights[-1]}, reverse=True):
         path, is_newest = latest.with_name(f"{as_of}.html"), as_of == nights[-1]
@@ -54,6 +55,8 @@ def _write_fleet(warehouse: Warehouse, fleet: str, latest: Path) -> None:
         if is_newest:
             _write(latest.with_suffix(".csv"), work_list)
             _write(latest, page)
+            summary = night.summary()
+    return summary
 
 
 def _shows(path: Path, edition: str) -> bool:

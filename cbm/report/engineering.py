@@ -98,6 +98,5 @@ def _normality(model: Row) -> str:
     if np.isnan(model.normality_p_value):
         return "Too few errors to test for normality."
     verdict = "pass" if model.is_normal else "fail"
-    return (
-        f"Its {model.errors:,} errors {verdict} the test of normality (Shapiro-Wilk p = {model.normality_p_value:.2g})."
-    )
+    p_value = "< 0.001" if model.normality_p_value < 0.001 else f"= {model.normality_p_value:.2g}"
+    return f"Its {model.errors:,} errors {verdict} the test of normality (Shapiro-Wilk p {p_value})."

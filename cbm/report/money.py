@@ -5,11 +5,12 @@ from typing import Self
 
 import numpy as np
 
+from cbm.arrays import FloatArray
 from cbm.economics import NEVER
-from cbm.report.axes import linear_axis, probability_axis
+from cbm.report.axes import linear_axis, probability_axis, time_axis
 from cbm.report.chart import Chart
 from cbm.report.night import Night, Row
-from cbm.report.words import method, percent
+from cbm.report.words import is_known, method, percent
 
 _LOWEST_THRESHOLD_SHOWN = 1e-6
 
@@ -28,12 +29,13 @@ class Money:
     @classmethod
     def of(cls, night: Night) -> Self:
         policies = night.tables["policies"].sort_values("expected_cost_rate")
-        has_cost = policies["expected_cost_rate"].notna()
+        has_cost = policies[["expected_cost_rate", "analytic_cost_rate"]].notna().any(axis=1)
         costed = {row.model: row for row in policies[has_cost].itertuples(index=False)}
         uncosted = list(policies[~has_cost].itertuples(index=False))
         highest = policies[["expected_cost_rate", "expected_cost_rate_high"]].max().max()
         in_order = sorted(costed.values(), key=lambda row: row.model != night.facts.model)
-        curves = [chart for policy in in_order if (chart := _cost_curve(night, policy))]
+        points = night.rows("cost_curves")
+        curves = [chart for policy in in_order if (chart := _cost_curve(night, policy, points))]
         return cls(list(costed.values()), uncosted, costed.get(night.facts.model), costed.get("age"), highest, curves)
 
     @property
@@ -41,27 +43,31 @@ class Money:
         """The cost rate saved over the best age policy."""
         if self.in_service is None or self.by_age is None or self.in_service is self.by_age:
             return None
-        return self.by_age.expected_cost_rate - self.in_service.expected_cost_rate
+        saving = self.by_age.expected_cost_rate - self.in_service.expected_cost_rate
+        return saving if is_known(saving) else None
 
 
-def _cost_curve(night: Night, policy: Row) -> Chart | None:
-    table = night.tables["cost_curves"]
-    curve = table[(table["model"] == policy.model) & (table["threshold"] > 0)].sort_values("threshold")
+def _cost_curve(night: Night, policy: Row, points: list[Row]) -> Chart | None:
     chosen = [policy.threshold] if 0 < policy.threshold < NEVER else []
-    curve = curve[curve["threshold"] >= min([_LOWEST_THRESHOLD_SHOWN, *chosen])]
-    # Far from the optimum the cost soars, and would flatten the part that matters.
-    curve = curve[curve["cost_rate"] <= 3 * curve.groupby("basis")["cost_rate"].transform("min")]
-    if len(curve) < 2:
+    lowest = min([_LOWEST_THRESHOLD_SHOWN, *chosen])
+    own = [row for row in points if row.model == policy.model and row.threshold >= lowest]
+    replay, analytic = (_near_optimum([row for row in own if row.basis == basis]) for basis in ("replay", "analytic"))
+    threshold, cost_rate = np.hstack([replay, analytic])
+    if len(threshold) < 2:
         return None
     chart = Chart(
         method(policy.model),
-        probability_axis("Threshold: chance of failure within one interval", curve["threshold"], chosen, floor=0),
-        linear_axis(night.units.rate_unit, curve["cost_rate"]),
+        probability_axis("Threshold: chance of failure within one interval", threshold, chosen, floor=0),
+        linear_axis(night.units.rate_unit, cost_rate),
     )
-    analytic, replay = (curve[curve["basis"] == basis] for basis in ("analytic", "replay"))
-    chart.line(replay["threshold"], replay["cost_rate"], "Replayed on unseen lives")
-    chart.line(analytic["threshold"], analytic["cost_rate"], "Analytic", "other")
+    chart.line(replay[0], replay[1], "Replayed on unseen lives").line(analytic[0], analytic[1], "Analytic", "other")
     return chart.upright(chosen[0], f"Chosen: {percent(chosen[0])}") if chosen else chart
+
+
+def _near_optimum(points: list[Row]) -> FloatArray:
+    """Thresholds and cost rates, (2, points). Further out the cost soars, and would flatten the part that matters."""
+    curve = np.array(sorted((row.threshold, row.cost_rate) for row in points)).reshape(-1, 2).T
+    return curve[:, curve[1] <= 2 * curve[1].min(initial=np.inf)]
 
 
 def outlook_chart(night: Night) -> Chart:
@@ -71,7 +77,7 @@ def outlook_chart(night: Night) -> Chart:
     middle = outlook["period_start"].to_numpy() + interval / 2
     chart = Chart(
         "Expected replacements and failures",
-        linear_axis(f"From now ({night.units.time_unit})", 0, outlook["period_end"]),
+        time_axis(f"From now ({night.units.time_unit})", 0, outlook["period_end"]),
         linear_axis(f"Components per {night.units.time(interval)}", 0, planned + failures),
     )
     chart.bars(middle, 0.8 * interval, np.zeros(len(middle)), planned, "Planned replacements", "main")

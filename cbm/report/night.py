@@ -42,6 +42,9 @@ class Night:
         """Enough of the newest night for the index."""
         return cls(fleet, warehouse.read_tables(_SUMMARY_TABLES, fleet))
 
+    def summary(self) -> "Night":
+        return Night(self.fleet, {name: self.tables[name] for name in _SUMMARY_TABLES})
+
     def rows(self, table: str) -> list[Row]:
         return list(self.tables[table].itertuples(index=False))
 

@@ -63,10 +63,17 @@ def _templates() -> jinja2.Environment:
         loader=jinja2.PackageLoader("cbm.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
-    formats = (words.figure, words.expected, words.percent, words.chance, words.counted, words.day, words.method)
+    formats = (
+        words.figure,
+        words.rounded,
+        words.expected,
+        words.percent,
+        words.chance,
+        words.counted,
+        words.day,
+        words.method,
+    )
     templates.filters |= {function.__name__: function for function in (*formats, folder_name)}
     templates.tests["known"] = pd.notna
     style, script = (

@@ -44,9 +44,16 @@ def figure(value: float, digits: int = 3) -> str:
     return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", _MINUS)
 
 
+def rounded(value: float) -> str:
+    """An estimate: two significant digits, and three from a hundred up."""
+    return figure(float(f"{value:.{2 if abs(value) < 100 else 3}g}")) if is_known(value) else UNKNOWN
+
+
 def expected(count: float) -> str:
-    """An expected number of events, with one decimal so that a column of them lines up."""
-    return "<0.1" if 0.0005 < count < 0.05 else f"{count:,.1f}"
+    """An expected number of events, which reads as none only if it is none."""
+    if count == 0:
+        return "0"
+    return "<0.1" if count < 0.05 else f"{count:,.{int(count < 100)}f}"
 
 
 def percent(share: float) -> str:
@@ -91,9 +98,9 @@ class Units:
     def rate_unit(self) -> str:
         return f"{self.money_unit} per asset and {self.one_time_unit}"
 
-    def time(self, value: float) -> str:
-        text = figure(value, 2 if is_known(value) and abs(value) < 100 else 3)
+    def time(self, value: float, *, roughly: bool = False) -> str:
+        text = rounded(value) if roughly else figure(value, 4)
         return text if text == UNKNOWN else f"{text} {self.one_time_unit if text == '1' else self.time_unit}"
 
-    def money(self, value: float) -> str:
-        return f"{figure(value)} {self.money_unit}" if is_known(value) else UNKNOWN
+    def money(self, value: float, *, roughly: bool = False) -> str:
+        return f"{rounded(value) if roughly else figure(value, 6)} {self.money_unit}"

@@ -15,7 +15,7 @@ function workList(table) {
   const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
   const words = new Map(jobs.map((job) => [job, folded(`${job.dataset.asset} ${job.querySelector(".tag").textContent}`)]));
   const needsWork = (job) => job.dataset.action !== "continue";
-  let limit = Math.min(Math.max(jobs.filter(needsWork).length, 8), 25);
+  let limit = Math.min(Math.max(jobs.filter(needsWork).length, 6), innerWidth > 900 ? 15 : 6);
 
   function show(printing) {
     const wanted = folded(search.value).split(/\s+/);
@@ -24,7 +24,9 @@ function workList(table) {
     for (const job of jobs) job.hidden = !visible.has(job);
     more.hidden = visible.size === found.length;
     const total = `${found.length.toLocaleString("en")}${search.value.trim() ? " matching" : ""}`;
-    shown.textContent = found.length ? `Showing ${visible.size.toLocaleString("en")} of ${total}.` : "No asset matches.";
+    const unseen = found.filter((job) => needsWork(job) && !visible.has(job)).length;
+    const rest = unseen ? ` Not shown: ${unseen.toLocaleString("en")} needing attention.` : "";
+    shown.textContent = found.length ? `Showing ${visible.size} of ${total}.${rest}` : "No asset matches.";
   }
 
   function sortBy(heading, button) {

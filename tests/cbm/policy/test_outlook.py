@@ -170,3 +170,7 @@ def test_spares_cover_a_binomial_demand_with_little_to_spare(assets, chance, lev
     spares = spares_for(mean, variance, level)[0]
     assert binom.cdf(spares, assets, chance) >= level - 0.015
     assert spares <= binom.ppf(level, assets, chance) + 4
+
+
+def test_a_remote_risk_needs_no_spare_however_uncertain():
+    assert spares_for(np.array([0, 1e-4, 0.01]), np.array([0, 1.1e-4, 0.02]), 0.95).tolist() == [0, 0, 0]

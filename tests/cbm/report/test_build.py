@@ -1,0 +1,160 @@
+import csv
+import html
+import re
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cbm.fleet import Fleet
+from cbm.histories import Event
+from cbm.report import assets
+from cbm.report.build import report_path, write_reports
+from cbm.settings import FleetSettings
+from cbm.store.runs import RunRecord
+from cbm.store.warehouse import Warehouse
+from cbm.training import finished_lives, train
+from tests.support.reports import lifetimes_only, publish
+
+NIGHT = date(2026, 3, 2)
+SETTINGS = FleetSettings(interval=10, preventive_cost=100, failure_cost=900, currency="EUR", model="age")
+PAST = 100 * (-np.log((np.arange(60) + 0.5) / 60)) ** (1 / 4)
+
+
+@pytest.fixture(scope="module")
+def training():
+    """An age policy that replaces at about 50 days."""
+    return train(lifetimes_only(PAST, Event.FAILURE), SETTINGS)
+
+
+@pytest.fixture
+def warehouse(tmp_path):
+    return Warehouse(tmp_path / "warehouse.duckdb")
+
+
+def fleet_of(running, failed=None, **more):
+    """Lives are given as {life: age}; the asset is the part of the name before any `#`."""
+    lives = {**running, **(failed or {})}
+    histories = lifetimes_only(list(lives.values()), [life not in running for life in lives])
+    asset_id = np.array([life.partition("#")[0] for life in lives], dtype=object)
+    return Fleet(replace(histories, asset_id=asset_id, life_id=np.array(list(lives), dtype=object)), **more)
+
+
+def text_of(path, section=None):
+    page = path.read_text("utf-8").partition("<body>")[2].partition("<script>")[0]
+    assert not re.search(r"\b(nan|inf|None|NaT)\b|&lt;NA", page)
+    if section:
+        page = page.partition(f'<section id="{section}"')[2].partition(">")[2].partition("</section>")[0]
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", "", page)).split())
+
+
+def test_the_next_night_says_what_changed_and_how_the_warnings_fared(warehouse, training, tmp_path):
+    before = fleet_of({"warned": 90, "missed": 5, "ageing": 40, "young": 10, "sold": 10})
+    publish(warehouse, "pumps", NIGHT, training, before, SETTINGS)
+    after = fleet_of(
+        {"warned#2": 3, "ageing": 60, "young": 21, "bought": 1},
+        failed={"warned": 97, "missed": 12},
+        awaiting_install={"missed": 12},
+    )
+    retrained = replace(training, tables=training.tables | {"lives": pd.DataFrame(finished_lives(after.histories))})
+    tables = publish(warehouse, "pumps", NIGHT + timedelta(11), retrained, after, SETTINGS)
+    write_reports(warehouse, tmp_path, ["pumps"])
+    page = report_path(tmp_path, "pumps")
+
+    assert "2 assets missed, ageing 1 has already failed." in text_of(page, "today")
+    assert f"Hold {tables['outlook']['spares'][0]} spares" in text_of(page, "order")
+    changed = text_of(page, "changed")
+    assert "5 assets Since 2 March 2026" in changed
+    for line in (
+        "failed: missed",
+        "newly due: ageing",
+        "renewed: warned",
+        "new in service: bought",
+        "of service: sold",
+    ):
+        assert line in changed
+    assert "Warned of 1 of 2 failures" in text_of(page, "trust")
+    record = text_of(page, "record")
+    assert "1 was warned of, typically 7 days ahead, and 1 was missed" in record
+    assert "Over 4 decisions" in record and "and 2 came" in record
+
+
+def test_a_backfilled_night_gets_its_own_page_and_leaves_the_latest(warehouse, training, tmp_path):
+    publish(warehouse, "pumps", NIGHT, training, fleet_of({"new": 90}), SETTINGS)
+    write_reports(warehouse, tmp_path, ["pumps"])
+    latest = report_path(tmp_path, "pumps")
+    older = latest.with_name("2026-02-01.html")
+    for asset in ("old", "corrected"):
+        publish(warehouse, "pumps", date(2026, 2, 1), training, fleet_of({asset: 90}), SETTINGS)
+        write_reports(warehouse, tmp_path, ["pumps"])
+        assert f"1 asset {asset}" in text_of(older, "today")
+        assert "1 asset new" in text_of(latest, "today")
+        assert ",new," in latest.with_suffix(".csv").read_text("utf-8")
+    assert latest.read_bytes() == latest.with_name(f"{NIGHT}.html").read_bytes()
+
+    written = older.stat().st_ino, older.stat().st_mtime_ns
+    write_reports(warehouse, tmp_path, ["pumps"])
+    assert (older.stat().st_ino, older.stat().st_mtime_ns) == written
+
+
+def test_the_index_shows_fleets_whose_last_attempt_came_to_nothing(warehouse, training, tmp_path):
+    for name in ("good", "stale"):
+        publish(warehouse, name, NIGHT, training, fleet_of({"a": 90}), SETTINGS)
+    write_reports(warehouse, tmp_path, ["good", "stale"])
+    tomorrow = NIGHT + timedelta(1)
+    warehouse.finish_run(RunRecord("2", tomorrow, "stale", "run").finished("failed", "The disk is full."))
+    warehouse.finish_run(RunRecord("2", tomorrow, "never", "run").finished("refused", "events.csv row 4: <no age>"))
+    index = write_reports(warehouse, tmp_path, ["stale", "never"])
+
+    text = text_of(index)
+    assert "3 fleets · 2 assets to replace · 2 fleets not updated" in text
+    assert "was refused. There are no decisions for this fleet yet. events.csv row 4: <no age>" in text
+    assert text.index("never") < text.index("good")
+    for path in (index, report_path(tmp_path, "stale")):
+        assert "3 March 2026 failed. The decisions shown are those published earlier, for 2 March" in text_of(path)
+
+    publish(warehouse, "stale", tomorrow, training, fleet_of({"a": 91}), SETTINGS)
+    assert "failed" not in text_of(write_reports(warehouse, tmp_path, ["stale"]))
+
+
+@pytest.mark.parametrize(
+    ("fleet", "section", "words"),
+    [
+        (fleet_of({"a": 5, "b": 0}), "today", "Nothing No asset is due"),
+        (fleet_of({}, failed={"a": 5}), "work", "no asset in service"),
+        (fleet_of({}, failed={"a": 5}, doubtful={"b": "Its log is muddled."}), "work", "Its log is muddled."),
+        (fleet_of({"a": 5}), "models", "no readings, so its decisions rest on age alone"),
+    ],
+)
+def test_a_quiet_fleet_gets_a_page_that_makes_sense(warehouse, training, tmp_path, fleet, section, words):
+    publish(warehouse, "pumps", NIGHT, training, fleet, SETTINGS)
+    write_reports(warehouse, tmp_path, ["pumps"])
+    assert words in text_of(report_path(tmp_path, "pumps"), section)
+
+
+def test_a_fleet_without_failures_claims_no_evidence(warehouse, tmp_path):
+    fleet = fleet_of({"a": 50, "b": 70, "c": 90})
+    publish(warehouse, "pumps", NIGHT, train(fleet.histories, SETTINGS), fleet, SETTINGS)
+    write_reports(warehouse, tmp_path, ["pumps"])
+    page = report_path(tmp_path, "pumps")
+    assert "No evidence yet" in text_of(page, "trust")
+    assert "rough guide" in text_of(page, "outlook")
+    assert "than the best age policy" not in text_of(page, "money")
+
+
+def test_the_csv_holds_every_asset_by_urgency_and_no_formula(warehouse, training, tmp_path, monkeypatch):
+    monkeypatch.setattr(assets, "MOST_ROWS", 2)
+    names = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "a;=1", 'say "泵", twice', "two\nlines", "P-101"]
+    fleet = fleet_of({name: 100 - 10 * place for place, name in enumerate(names)})
+    publish(warehouse, "=pumps", NIGHT, training, fleet, SETTINGS)
+    write_reports(warehouse, tmp_path, ["=pumps"])
+    page = report_path(tmp_path, "=pumps")
+    with page.with_suffix(".csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+
+    assert [row["asset_id"] for row in rows] == ["'=1+1", "'+1", "'-1", "'@SUM(A1)", "' =1", "a;'=1", *names[6:]]
+    assert (rows[0]["rank"], rows[0]["fleet"], rows[0]["time_unit"]) == ("1", "'=pumps", "days")
+    assert float(rows[-1]["cost_of_delay"]) < 0
+    assert "the 2 most urgent assets; the CSV has all 9" in text_of(page, "work")
