@@ -49,7 +49,7 @@ time_unit = "days"
 interval = 91
 currency = "EUR"
 preventive_cost = 250
-failure_cost = 900
+failure_cost = 520
 """
 
 

@@ -29,7 +29,13 @@ class LocalServer:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
         with self._log.open("wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, "-m", "flows.runtime.server_process", str(port), "temporary" if temporary else "lasting"],
+                [
+                    sys.executable,
+                    "-m",
+                    "flows.runtime.server_process",
+                    str(port),
+                    "temporary" if temporary else "lasting",
+                ],
                 cwd=home,
                 env=inherited | NO_ANALYTICS | {OWNER_VARIABLE: str(os.getpid())},
                 stdin=subprocess.DEVNULL,

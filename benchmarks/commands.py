@@ -1,0 +1,185 @@
+"""The `cbm` commands from outside: time, cores kept busy, and peak memory over all their processes.
+
+python -m benchmarks.commands [CASE ...] [--data DIR] [--quick]
+"""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from cbm.histories import Event, Histories
+from cbm.simulation import simulate_histories
+
+_SAMPLE_SECONDS = 0.25
+_COSTS = {"interval": 5, "preventive_cost": 3000, "failure_cost": 16000}
+_POLICY = "policy --shape 4.2 --scale 1386 --interval 20 --preventive-cost 3000 --failure-cost 16000"
+
+Tables = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Measurement:
+    seconds: float
+    cpu_seconds: float
+    peak_bytes: int
+
+
+Rows = Iterator[tuple[str, Measurement]]
+
+
+def measure(work: Path, *arguments: str) -> Measurement:
+    """Memory is the sum of the processes' resident sets, which counts a shared library once for each."""
+    environment = os.environ | {"PREFECT_API_URL": "", "CBM_WAREHOUSE": ""}
+    command, peak = [str(Path(sys.executable).with_name("cbm")), *arguments], 0
+    cpu_before, started = _children_cpu_seconds(), time.perf_counter()
+    with (work / "output.txt").open("w+") as output:
+        process = subprocess.Popen(command, cwd=work, env=environment, stdout=output, stderr=output)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                root = psutil.Process(process.pid)
+                peak = max(peak, sum(each.memory_info().rss for each in (root, *root.children(recursive=True))))
+            # Popen.wait backs off to 50 ms between looks, which would blur the quickest commands.
+            for _ in range(round(_SAMPLE_SECONDS / 0.01)):
+                if process.poll() is None:
+                    time.sleep(0.01)
+        seconds = time.perf_counter() - started
+        if process.returncode:
+            output.seek(0)
+            sys.exit(f"cbm {' '.join(arguments)} exited with {process.returncode}:\n{output.read()}")
+    return Measurement(seconds, _children_cpu_seconds() - cpu_before, peak)
+
+
+def _children_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def write_plant(work: Path, fleets: dict[str, Tables], settings: dict[str, object]) -> None:
+    lines = []
+    for name, tables in fleets.items():
+        files = {kind: f"{name}_{kind}.parquet" for kind in tables}
+        for kind, table in tables.items():
+            table.to_parquet(work / files[kind], index=False)
+        lines += [f"[fleets.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in (settings | files).items())]
+    (work / "cbm.toml").write_text("\n".join(lines))
+
+
+def write_public_fleet(work: Path, folder: Path, copies: int = 1, share: float = 1.0) -> None:
+    """Each copy has assets of its own names, and ages stretched by a trifle so that no two lives are the same."""
+    (settings,) = tomllib.loads((folder / "cbm.toml").read_text())["fleets"].values()
+    tables = {kind: pd.read_parquet(folder / settings[kind]) for kind in ("inspections", "events")}
+    kept = tables["events"].asset_id.sample(frac=share, random_state=0)
+
+    def copy(table: pd.DataFrame, number: int) -> pd.DataFrame:
+        ages = {name: table[name] * (1 + number * 1e-4) for name in ("age", "entry_age") if name in table}
+        return table.assign(asset_id=table.asset_id.astype(str) + f"-{number}", **ages) if number else table
+
+    for kind, table in tables.items():
+        part = table if share == 1 else table[table.asset_id.isin(kept)]
+        tables[kind] = pd.concat([copy(part, number) for number in range(copies)])
+    write_plant(work, {folder.name: tables}, settings)
+
+
+def by_age(histories: Histories) -> Tables:
+    inspections = pd.DataFrame(histories.readings, columns=list(histories.measurement_names))
+    events = [Event(event).name.lower() for event in histories.event]
+    return {
+        "inspections": inspections.assign(asset_id=histories.asset_id[histories.life_of_row], age=histories.age),
+        "events": pd.DataFrame({"asset_id": histories.asset_id, "age": histories.end_age, "event": events}),
+    }
+
+
+def start_up(work: Path, data: Path, quick: bool) -> Rows:
+    for label, arguments in {
+        "`cbm --help`": "--help",
+        "`cbm policy`, constant error": f"{_POLICY} --sigma 204",
+        "`cbm policy`, improving error": f"{_POLICY} --sigma-slope -0.1 --sigma-intercept 0.15",
+    }.items():
+        tries = [measure(work, *arguments.split()) for _ in range(1 if quick else 5)]
+        yield label, sorted(tries, key=lambda each: each.seconds)[len(tries) // 2]
+
+
+def demo(work: Path, data: Path, quick: bool) -> Rows:
+    yield "`cbm demo`", measure(work, "demo", *(["--fleet", "contactors"] if quick else []))
+
+
+def turbofan(work: Path, data: Path, quick: bool) -> Rows:
+    write_public_fleet(work, data / "fleets" / "turbofan_1", share=0.15 if quick else 1)
+    yield "`cbm run` on turbofan_1", measure(work, "run")
+    yield "the same input again", measure(work, "run")
+
+
+def drives(work: Path, data: Path, quick: bool) -> Rows:
+    write_public_fleet(work, data / "fleets" / "drives", share=0.01 if quick else 1)
+    yield "`cbm run` on drives", measure(work, "run")
+
+
+def ten_times_drives(work: Path, data: Path, quick: bool) -> Rows:
+    write_public_fleet(work, data / "fleets" / "drives", copies=10, share=0.002 if quick else 1)
+    yield "`cbm run` on ten times drives", measure(work, "run")
+    yield "`cbm score` on ten times drives", measure(work, "score")
+
+
+def small_fleets(work: Path, data: Path, quick: bool) -> Rows:
+    for count in (2,) if quick else (1, 50):
+        (folder := work / str(count)).mkdir()
+        fleets = {f"fleet{seed}": by_age(simulate_histories(15, 3, 10, seed=seed)[0]) for seed in range(count)}
+        write_plant(folder, fleets, dict(_COSTS))
+        yield f"`cbm run` on {count} small fleet{'s' * (count > 1)} of 28 lives", measure(folder, "run")
+
+
+def dense_readings(work: Path, data: Path, quick: bool) -> Rows:
+    """The same lives, read ever more often between the same decisions."""
+    lives, rng = simulate_histories(20, 3, 5, interval=1, reading_noise=0)[0], np.random.default_rng(0)
+    for readings in (500,) if quick else (1_000, 10_000, 100_000):
+        parts = []
+        for life, asset in enumerate(lives.asset_id):
+            rows, age = lives.life_of_row == life, np.linspace(0, lives.end_age[life], readings + 1)[1:]
+            wear = np.interp(age, lives.age[rows], lives.readings[rows, 0]) + rng.normal(0, 5, readings)
+            parts.append(pd.DataFrame({"asset_id": asset, "age": age, "wear": wear, "noise": rng.random(readings)}))
+        (folder := work / str(readings)).mkdir()
+        write_plant(folder, {"dense": by_age(lives) | {"inspections": pd.concat(parts)}}, dict(_COSTS))
+        yield f"`cbm run` on {len(lives)} lives of {readings:,} readings", measure(folder, "run")
+
+
+CASES: dict[str, Callable[[Path, Path, bool], Rows]] = {
+    case.__name__: case for case in (start_up, demo, turbofan, drives, ten_times_drives, small_fleets, dense_readings)
+}
+_ON_PUBLIC_DATA = (turbofan, drives, ten_times_drives)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; default: all")
+    parser.add_argument("--data", type=Path, help="the folder of public data sets, which holds fleets/")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    print("| command | seconds | cores busy | peak memory, GB |\n| --- | ---: | ---: | ---: |", flush=True)
+    for name in options.cases or CASES:
+        if CASES[name] in _ON_PUBLIC_DATA and not (options.data and (options.data / "fleets").is_dir()):
+            print(f"| {name}: left out, since --data names no folder of public data sets | | | |")
+            continue
+        with tempfile.TemporaryDirectory(prefix="cbm-benchmark-") as work:
+            for label, result in CASES[name](Path(work), options.data, options.quick):
+                busy, gigabytes = result.cpu_seconds / result.seconds, result.peak_bytes / 1e9
+                print(f"| {label} | {result.seconds:.2f} | {busy:.2f} | {gigabytes:.2f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

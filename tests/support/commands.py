@@ -1,0 +1,112 @@
+"""Runs `cbm` in a process of its own, forked from one that has already imported the libraries."""
+
+import multiprocessing
+import os
+import resource
+import signal
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(["tests.support.preloaded"])
+PATIENCE_SECONDS = 600
+
+
+@dataclass
+class Ended:
+    status: int
+    output: str
+
+
+class Command:
+    """`die_after` kills it when that stage has ended; no file can grow past `largest_file`, as on a full disk."""
+
+    def __init__(self, *arguments, folder, environment, die_after=None, largest_file=None):
+        self._log = tempfile.NamedTemporaryFile(prefix="cbm-output-")  # noqa: SIM115
+        options = (list(map(str, arguments)), folder, environment, self._log.name, die_after, largest_file)
+        self.process = _FORKS.Process(target=_main, args=options)
+        self.process.start()
+
+    @property
+    def output(self):
+        return Path(self._log.name).read_text()
+
+    def wait_for(self, condition):
+        def has_happened():
+            is_alive, result = self.process.is_alive(), condition()
+            assert result or is_alive, f"it ended too early:\n{self.output}"
+            return result
+
+        return wait_until(has_happened)
+
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def workers(self):
+        return [child for child in self.descendants() if "--multiprocessing-fork" in child.cmdline()]
+
+    def wait(self):
+        self.process.join(PATIENCE_SECONDS)
+        self.process.kill()
+        assert self.process.exitcode is not None, f"it hangs:\n{self.output}"
+        return Ended(self.process.exitcode, self.output)
+
+
+def wait_until(condition, seconds=PATIENCE_SECONDS):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result
+
+
+def have_ended(processes):
+    def is_alive(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(is_alive, processes))
+
+
+def listening_addresses(processes):
+    return {link.laddr.ip for process in processes for link in process.net_connections() if link.status == "LISTEN"}
+
+
+def _main(arguments, folder, environment, log, die_after, largest_file):
+    from prefect.context import refresh_global_settings_context
+
+    from flows.cli import main
+
+    output = os.open(log, os.O_WRONLY | os.O_APPEND)
+    for stream in (1, 2):
+        os.dup2(output, stream)
+    os.chdir(folder)
+    os.environ.update(environment)
+    refresh_global_settings_context()
+    if die_after:
+        _die_after(die_after)
+    if largest_file:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
+    sys.argv = ["cbm", *arguments]
+    main()
+
+
+def _die_after(fatal_stage):
+    from flows.night import fleet_night
+
+    run_stage = fleet_night.run_stage
+
+    def run_stage_and_die(progress, fleet, stage, step):
+        result = run_stage(progress, fleet, stage, step)
+        if stage == fatal_stage:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return result
+
+    fleet_night.run_stage = run_stage_and_die
