@@ -154,6 +154,9 @@ def _check_keys(table: dict[str, Any], known: list[str], prefix: str) -> None:
 
 
 def _validate(kind: type[_Settings], values: dict[str, Any], prefix: str) -> _Settings:
+    for key, value in values.items():
+        if isinstance(value, bool) and kind.model_fields[key].annotation is not bool:
+            raise ConfigurationError(f"{prefix}{key}: it should be a number or a text, not {str(value).lower()}.")
     try:
         return kind.model_validate(values)
     except ValidationError as error:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from cbm.arrays import FloatArray, IntArray, TextArray
+from cbm.arrays import BoolArray, FloatArray, IntArray, TextArray
 from cbm.errors import InputError
 from cbm.settings import FleetSettings
 from cbm.sources import event_log
@@ -158,7 +158,7 @@ def _records_begin(
     return -np.inf
 
 
-def _awaiting_install(lives: pd.DataFrame, problems: Problems) -> tuple[dict[str, float], np.ndarray]:
+def _awaiting_install(lives: pd.DataFrame, problems: Problems) -> tuple[dict[str, float], BoolArray]:
     last = lives.drop_duplicates("asset_id", keep="last")
     failed = last[last["event"] == "failure"]
     awaiting = np.isin(np.arange(len(problems.assets)), failed["asset_id"])

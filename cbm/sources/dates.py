@@ -89,6 +89,8 @@ def _plausible(times: Instants) -> Instants:
 def _read_texts(raw: RawTable, codes: IntArray, texts: list[str], date_format: str | None) -> list[datetime | None]:
     """Every text is read day first and month first. Those that fit only one way decide for those that fit both."""
     pairs = [_both_ways(text, date_format) for text in texts]
+    if not date_format:
+        _check_for_lookalikes(raw, texts)
     if date_format and "%" in date_format:
         date_format = "day_first" if date_format.find("%d") < date_format.find("%m") else "month_first"
     orders = {date_format} if date_format else set()
@@ -106,6 +108,25 @@ def _read_texts(raw: RawTable, codes: IntArray, texts: list[str], date_format: s
     if len(orders) != 1:
         return [day or month for day, month in pairs]
     return [day if "day_first" in orders else month for day, month in pairs]
+
+
+def _check_for_lookalikes(raw: RawTable, texts: list[str]) -> None:
+    """Two ways in which a column reads without a hitch, and wrongly."""
+    short = [match for text in texts if (match := re.match(r"(\d\d)[-/.]\d\d[-/.](\d\d)\b", text))]
+    if len({match[2] for match in short}) > 1 + 2 * len({match[1] for match in short}):
+        raise InputError(
+            f"{raw.label}: dates such as '{short[0][0]}' may have the year first. Set date_format, as in "
+            '"%y-%m-%d" or "day_first".'
+        )
+    slashed = [match for text in texts if (match := re.match(r"(\d\d?)/(\d\d?)/", text))]
+    days = {match[0] for text in texts if (match := re.match(r"\d{4}-\d\d-\d\d", text))} if slashed else set()
+    all_refused = all(max(int(match[1]), int(match[2])) > 12 for match in slashed)
+    if len(days) >= 4 and all(int(day[-2:]) <= 12 for day in days) and len(slashed) >= 2 and all_refused:
+        raise InputError(
+            f"{raw.label}: every date after the 12th of a month is text, such as '{slashed[0].string}', and no other "
+            "is. A spreadsheet does that when it swaps day and month of the others. Import the column again; or, if "
+            "its dates are right, set date_format."
+        )
 
 
 def _both_ways(text: str, date_format: str | None) -> tuple[datetime | None, datetime | None]:

@@ -18,7 +18,10 @@ def doubts_from_rows(lives: Lives, problems: Problems) -> dict[str, str]:
     if by_calendar:
         newest_event = highest(lives.events["asset_id"], _position(lives.events), count)
     newest_row = np.maximum(newest_event, highest(lives.inspections["asset_id"], _position(lives.inspections), count))
-    doubts = {}
+    unheard_of = ~lives.retired
+    for rows in (lives.table, lives.events):
+        unheard_of[rows["asset_id"]] = False
+    doubts = dict.fromkeys(problems.assets[unheard_of], "The input gives it no install, reading or age.")
     for table, newest, what in (("inspections", newest_row, "newest reading"), ("events", newest_event, "last event")):
         for rows in problems.distrusted[table]:
             rows = rows[rows["asset_id"] >= 0]

@@ -38,12 +38,15 @@ class Extract:
     def require(self, name: str) -> int:
         place = self.place(name)
         if place is None:
-            wanted = " or ".join(f"'{each}'" for each in _spellings(self.source, name))
-            raise InputError(
-                f"{self.raw.label} has no column {wanted}; it has {listing(filter(None, self.raw.table.column_names))}."
-                f' Say which is meant, as in columns = {{ {name} = "..." }}.'
-            )
+            raise self.lacks(name)
         return place
+
+    def lacks(self, *names: str) -> InputError:
+        wanted = " or ".join(f"'{each}'" for name in names for each in _spellings(self.source, name))
+        return InputError(
+            f"{self.raw.label} has no column {wanted}; it has {listing(filter(None, self.raw.table.column_names))}. "
+            f'Say which is meant, as in columns = {{ {names[0]} = "..." }}.'
+        )
 
     def column(self, name: str) -> pa.ChunkedArray:
         return self.raw.table.column(self.require(name))

@@ -59,7 +59,7 @@ def _local_files(place: str, folder: Path) -> list[DataFile]:
     matches = spellings[:1] or [
         name
         for name in glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (Path.glob refuses "/x/*")
-        if not _is_hidden(Path(name).name)
+        if not _matches_hidden(name, pattern)
     ]
     labels = set()
     for match in matches:
@@ -78,7 +78,7 @@ def _remote_files(url: str) -> list[DataFile]:
             return [DataFile(filesystem, root, without_secrets(url))]
         if glob.has_magic(root):
             found = filesystem.glob(root, detail=True)
-            paths = [path for path in found if found[path]["type"] == "file" and not _is_hidden(Path(path).name)]
+            paths = [path for path in found if found[path]["type"] == "file" and not _matches_hidden(path, root)]
         else:
             paths = [path for path in filesystem.find(root) if _is_data(path.removeprefix(root))]
     except Exception as error:  # Each fsspec backend raises its own.
@@ -88,6 +88,10 @@ def _remote_files(url: str) -> list[DataFile]:
 
 def _is_data(relative_path: str) -> bool:
     return relative_path.lower().endswith(_DATA_SUFFIXES) and not any(map(_is_hidden, relative_path.split("/")))
+
+
+def _matches_hidden(path: str, pattern: str) -> bool:
+    return any(map(_is_hidden, set(Path(path).parts) - set(Path(pattern).parts)))
 
 
 def _is_hidden(name: str) -> bool:

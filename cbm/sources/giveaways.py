@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from cbm.arrays import FloatArray
+from cbm.arrays import FloatArray, IntArray
 from cbm.histories import Histories
 from cbm.sources.lives import highest
 from cbm.sources.names import words_of
@@ -54,7 +54,7 @@ def _copies(values: FloatArray, truth: FloatArray, end_age: FloatArray) -> bool:
     return bool(error.std() < _EXACT * end_age.std() and abs(error.mean()) < 5 * _EXACT * end_age.std())
 
 
-def _why_it_marks_failures(histories: Histories, life: np.ndarray, values: FloatArray) -> str | None:
+def _why_it_marks_failures(histories: Histories, life: IntArray, values: FloatArray) -> str | None:
     top, bottom = highest(life, values, len(histories)), -highest(life, -values, len(histories))
     has_value, inspected = np.isfinite(top), histories.inspection_counts > 0
     failed, others = histories.failed & inspected, ~histories.failed & inspected

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -33,7 +33,7 @@ class RawTable:
     rows: IntArray
     separator: str | None = None
     overfull: tuple[int, ...] = ()
-    findings: tuple[Finding, ...] = field(default=())
+    findings: tuple[Finding, ...] = ()
 
     def keep(self, kept: BoolArray) -> "RawTable":
         return self if kept.all() else replace(self, table=self.table.filter(kept), rows=self.rows[kept])
@@ -68,13 +68,15 @@ def table_of(label: str, rows: Iterator[Row], expected: Collection[str]) -> RawT
     if body and _holds_units(body[0][1], body[1:]):
         skipped.append((body.pop(0)[0], "holds units"))
 
+    # Where the very first row says "mean", that word is data.
+    has_totals = not (body and _is_total(body[0][1]))
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     numbers, overfull = [], []
     remaining = chain(body, rows)
     while chunk := list(islice(remaining, _CHUNK_ROWS)):
         kept = []
         for number, cells in chunk:
-            if cells == header or _is_total(cells):
+            if cells == header or (has_totals and _is_total(cells)):
                 skipped.append((number, "repeats the header" if cells == header else "holds totals"))
                 continue
             if len(cells) > width and "".join(cells[width:]).strip():

@@ -28,6 +28,7 @@ _SURE_OF = {
     mark: rf"^\s*[-+]?(\d*[{mark}](\d{{1,2}}|\d{{4,}})|(0|\d{{4,}}|\d+[{group}]\d+)[{mark}]\d+)\s*$"
     for mark, group in (".,", ",.")
 }
+_BLANKS = pa.array([*MISSING, *map(str.upper, MISSING)])
 _SAMPLE_ROWS = 10_000
 
 
@@ -49,12 +50,29 @@ def read_numbers(raw: RawTable, place: int, decimal: str | None, *, exact: bool 
         return _all_readable(column)
     if not _is_text(kind) and not pa.types.is_binary(kind):
         return Numbers(np.full(len(column), np.nan), column.is_valid().to_numpy())
-    if _is_text(kind) and (decimal or _sure_mark(column)) == ".":
-        try:
-            return _all_readable(pc.if_else(pc.is_in(column, pa.array([*MISSING, "N/A", "NA", "NULL"])), None, column))
-        except pa.ArrowInvalid:
-            pass
-    return _read_texts(raw, place, decimal)
+    quickly = _read_plain_texts(column, decimal or _sure_mark(column)) if _is_text(kind) else None
+    return quickly or _read_texts(raw, place, decimal)
+
+
+def count_numbers(raw: RawTable, place: int) -> tuple[int, int]:
+    """How many cells hold a number and how many something else; of a long column, in an even sample."""
+    column = plain(raw.table.column(place)).drop_null()
+    if _is_text(column.type):
+        column = column.filter(pc.invert(pc.is_in(column, _BLANKS)))
+    sample = column.take(np.arange(0, len(column), len(column) // _SAMPLE_ROWS + 1))
+    cells = read_numbers(RawTable(raw.label, pa.table({"": sample}), raw.rows[: len(sample)]), 0, ".")
+    return int((~np.isnan(cells.values)).sum()), int(cells.unreadable.sum())
+
+
+def _read_plain_texts(column: pa.ChunkedArray, mark: str | None) -> Numbers | None:
+    """The quick way, for a column with nothing but bare numbers and blanks."""
+    if mark != "." and pc.any(pc.match_substring_regex(column, r"\.\d" if mark else r"[.,]\d")).as_py():
+        return None
+    column = pc.if_else(pc.is_in(column, _BLANKS), None, column)
+    try:
+        return _all_readable(pc.replace_substring(column, ",", ".") if mark == "," else column)
+    except pa.ArrowInvalid:
+        return None
 
 
 def _all_readable(column: pa.ChunkedArray) -> Numbers:

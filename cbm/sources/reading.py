@@ -109,15 +109,17 @@ def _read(
 
 
 def _is_by_calendar(extracts: list[Extract]) -> bool:
-    """Whether every table has dates. One that has neither dates nor ages is taken to be like the others."""
     undated = [extract for extract in extracts if extract.place("timestamp") is None]
     ageless = [extract for extract in extracts if extract.place("age") is None]
-    if undated and ageless and not any(extract.place("age") is None for extract in undated):
+    for extract in undated:
+        if extract.place("age") is None:
+            raise extract.lacks("timestamp", "age")
+    if undated and ageless:
         raise InputError(
             f"{undated[0].raw.label} has ages and {ageless[0].raw.label} has dates. Give all tables a timestamp, or "
             'all an age; name your own columns as in columns = { timestamp = "..." }.'
         )
-    return len(undated) <= len(ageless) or not undated
+    return not undated
 
 
 def _check_zones(extracts: list[Extract], problems: Problems) -> None:

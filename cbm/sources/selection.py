@@ -10,7 +10,7 @@ from cbm.settings import FleetSettings
 from cbm.sources.extracts import Extract
 from cbm.sources.limits import check_limit
 from cbm.sources.names import listing, name_key, natural_order, suggestion
-from cbm.sources.numbers import read_numbers
+from cbm.sources.numbers import count_numbers
 from cbm.sources.problems import Problems
 from cbm.sources.settings import SourceSettings
 from data_contracts.inputs import FIXED_COLUMNS
@@ -54,17 +54,9 @@ def _numeric_columns(extracts: list[Extract], taken: set[str], problems: Problem
                 holders[name_key(name)].append((extract, place))
     numeric, other = [], []
     for columns in holders.values():
-        numbers = texts = 0
-        for extract, place in columns:
-            counts = _count_cells(extract, place)
-            numbers, texts = numbers + counts[0], texts + counts[1]
+        numbers, texts = np.sum([count_numbers(extract.raw, place) for extract, place in columns], axis=0)
         (numeric if numbers >= max(texts, 1) else other).append(min(each.names[place] for each, place in columns))
     if other:
         message = f"Not measurements, since they hold text, dates or nothing: {listing(sorted(other))}."
         problems.note("info", "column_not_numeric", message)
     return numeric
-
-
-def _count_cells(extract: Extract, place: int) -> tuple[int, int]:
-    cells = read_numbers(extract.raw, place, extract.source.decimal or ".")
-    return int((~np.isnan(cells.values)).sum()), int(cells.unreadable.sum())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbm.arrays import FloatArray, IntArray
+from cbm.arrays import BoolArray, FloatArray, IntArray
 from cbm.histories import Histories
 
 _SHORTEST_STUCK_RUN = 6
@@ -33,7 +33,7 @@ class _Series:
     life: IntArray
     values: FloatArray
 
-    def ends_life(self, place: IntArray) -> np.ndarray:
+    def ends_life(self, place: IntArray) -> BoolArray:
         return np.append(self.life, -1)[place + 1] != self.life[place]
 
 
@@ -53,19 +53,19 @@ def find_spoilers(histories: Histories) -> Iterator[Spoiler]:
             yield from _unit_jumps(series)
 
 
-def _stuck(series: _Series, repeats: np.ndarray, repeat_share: float) -> Iterator[Spoiler]:
+def _stuck(series: _Series, repeats: BoolArray, repeat_share: float) -> Iterator[Spoiler]:
     """Runs of one value that are too long for chance, given how often this measurement repeats in a typical life."""
     starts = np.flatnonzero(np.append(True, ~repeats))
     lengths = np.diff(starts, append=len(series.values))
     by_chance = 1 + np.log(_STUCK_BY_CHANCE / len(series.values)) / np.log(repeat_share)
-    long = lengths >= max(_SHORTEST_STUCK_RUN, by_chance)
+    long = lengths >= _SHORTEST_STUCK_RUN
     starts, lengths = starts[long], lengths[long]
     # A value at which many lives rest is the end of the scale, or a detection limit.
     resting = np.unique(np.column_stack([series.values[starts], series.life[starts]]), axis=0)[:, 0]
     levels, lives = np.unique(resting, return_counts=True)
     usual = levels[lives > max(3, 0.1 * len(np.unique(series.life)))]
     for start, length, current in zip(starts, lengths, series.ends_life(starts + lengths - 1), strict=True):
-        if series.values[start] not in usual:
+        if length >= by_chance and series.values[start] not in usual:
             message = f"{series.name} reads exactly {series.values[start]:g} {length:,} times in a row"
             yield Spoiler("stuck_sensor", int(series.rows[start]), f"{message}. Check the sensor.", bool(current))
 
@@ -83,9 +83,10 @@ def _unit_jumps(series: _Series) -> Iterator[Spoiler]:
     remedy = "If its unit changed, convert the values to one unit."
 
     places = np.flatnonzero(same_life & (np.abs(step) > large))
-    around = np.clip(places[:, None] + np.arange(1 - _STEADY_READINGS, 1 + _STEADY_READINGS), 0, len(level) - 1)
+    wanted = places[:, None] + np.arange(1 - _STEADY_READINGS, 1 + _STEADY_READINGS)
+    around = np.clip(wanted, 0, len(level) - 1)
     sides = np.where(np.arange(2 * _STEADY_READINGS) < _STEADY_READINGS, places[:, None], places[:, None] + 1)
-    inside = life[around] == life[sides]
+    inside = (around == wanted) & (life[around] == life[sides])
     steady = (~inside | (np.abs(level[around] - level[sides]) < np.abs(step[places, None]) / 4)).all(axis=1)
     last = np.searchsorted(life, life[places], side="right") - 1
     lasting = np.abs(level[last] - level[places + 1]) < np.abs(level[last] - level[places])

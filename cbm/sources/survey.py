@@ -14,7 +14,7 @@ from cbm.sources.files import WORKBOOK_SUFFIXES, DataFile
 from cbm.sources.grids import RawTable, is_filled
 from cbm.sources.lives import seconds
 from cbm.sources.names import name_key, words_of
-from cbm.sources.numbers import read_numbers
+from cbm.sources.numbers import count_numbers, read_numbers
 from cbm.sources.settings import Source
 from cbm.sources.tables import load_file
 from cbm.sources.workbooks import read_sheets, rows_of
@@ -65,7 +65,7 @@ class Survey:
     def usual_step(self, role: str) -> float | None:
         """The median step between an asset's rows: in seconds for the timestamp, and in its own unit for age."""
         if role == "age":
-            values = read_numbers(self.raw, self.roles[role], None if self.raw.separator == ";" else ".").values
+            values = read_numbers(self.raw, self.roles[role], "," if self.raw.separator == ";" else ".").values
         elif self.dates_ambiguous:
             return None
         else:
@@ -100,7 +100,7 @@ def guess_event(label: str) -> str | None:
 def _survey(raw: RawTable, source: Source) -> Survey:
     sample = replace(raw, table=raw.table.slice(0, 20_000), rows=raw.rows[:20_000])
     names = [trim(name) for name in raw.table.column_names]
-    numeric = {place for place in range(len(names)) if _is_numeric(sample, place)}
+    numeric = {place for place in range(len(names)) if _is_numeric(raw, place)}
     roles: dict[str, int] = {}
 
     def fits(role: str, place: int) -> bool:
@@ -129,8 +129,8 @@ def _labels(raw: RawTable, place: int) -> list[str]:
 
 
 def _is_numeric(raw: RawTable, place: int) -> bool:
-    numbers = read_numbers(raw, place, ".")
-    return bool((~np.isnan(numbers.values)).sum() > numbers.unreadable.sum())
+    numbers, others = count_numbers(raw, place)
+    return numbers > others
 
 
 def _is_dated(raw: RawTable, place: int) -> bool:

@@ -54,7 +54,7 @@ def load_file(file: DataFile, source: Source, expected: Collection[str], unexpec
     table = raw.table
     for name, value in file.partitions.items():
         if name_key(name) not in map(name_key, table.column_names):
-            column = pa.repeat(pa.scalar(value, pa.string()), len(table)).dictionary_encode()
+            column = pa.repeat(pa.scalar(value, pa.string()), len(table))
             table = table.append_column(pa.field(name, column.type, metadata={"partition": ""}), column)
     return replace(raw, table=table)
 

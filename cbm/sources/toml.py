@@ -12,7 +12,8 @@ from cbm.sources.decoding import decode
 
 _MOST_BYTES = 10_000_000
 _COMMENT_LINE = re.compile(rb"^[ \t]*#[^\r\n]*", re.MULTILINE)
-_WINDOWS_PATH = re.compile(r'^(\s*(?:inspections|events|path|warehouse|artifacts|export)\s*=\s*)"([^"\']*\\[^"\']*)"')
+_PATH_KEY = r"\b(?:inspections|events|path|warehouse|artifacts|export)\s*=\s*\[?\s*"
+_WINDOWS_PATH = re.compile(rf'''({_PATH_KEY}|(?="[^"]*\.\w+"))"([^"']*\\[^"']*)"''')
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -52,8 +53,10 @@ def _mend(line: str) -> str:
     if line.startswith("```"):
         return ""
     line = re.sub(r"^[^\"'=]*=?\s*", lambda start: start[0].replace("\xa0", " "), line)
-    path = _WINDOWS_PATH.match(line)
-    # In "data\new.csv" TOML would see a line break.
-    if path and "\\" in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", path[2]):
-        return f"{path[1]}'{path[2]}'{line[path.end() :]}"
-    return line
+    return _WINDOWS_PATH.sub(_as_literal, line)
+
+
+def _as_literal(path: re.Match[str]) -> str:
+    """In a path whose backslashes are not doubled, TOML would take one before an n for a line break."""
+    is_escaped = "\\" not in re.sub(r"\\\\|\\u[0-9a-fA-F]{4}", "", path[2])
+    return path[0] if is_escaped else f"{path[1]}'{path[2]}'"
