@@ -71,7 +71,7 @@ def _survival_chart(night: Night, curve: pd.DataFrame, decision: Row) -> Chart:
     horizon, survival = horizon[:shown], survival[:shown]
     seen = len(horizon)
     if curve["extrapolated"].any():
-        seen = np.count_nonzero(horizon <= curve["horizon"].where(~curve["extrapolated"], 0).max())
+        seen = int((horizon <= curve["horizon"].where(~curve["extrapolated"], 0).max()).sum())
     chart = Chart(
         "Survival if left in service",
         time_axis(f"From now ({night.units.time_unit})", horizon),

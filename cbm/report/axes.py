@@ -54,8 +54,8 @@ def log_axis(title: str, *values: ArrayLike, label: Callable[[float], str] = fig
     first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
     if last - first <= 2:
         marks = np.outer(10.0 ** np.arange(first - 1, last + 1), (1, 2, 5)).ravel()
-        start = np.searchsorted(marks, low * (1 + 1e-9)) - 1
-        marks = marks[start : max(np.searchsorted(marks, high * (1 - 1e-9)), start + 1) + 1]
+        start = int(np.searchsorted(marks, low * (1 + 1e-9))) - 1
+        marks = marks[start : max(int(np.searchsorted(marks, high * (1 - 1e-9))), start + 1) + 1]
     else:
         stride = math.ceil((last - first) / 4)
         marks = 10.0 ** np.arange(last, first - stride, -stride)[::-1]
@@ -75,7 +75,7 @@ def weibull_axis(title: str, failed_share: ArrayLike) -> Axis:
     low, high = _extent(_finite([failed_share]))
     marks = np.array([1e-7, 1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.1, 0.5, 0.9, 0.999])
     start = int(np.clip(np.searchsorted(marks, low, side="right") - 1, 0, len(marks) - 2))
-    marks = marks[start : max(np.searchsorted(marks, high), start + 1) + 1]
+    marks = marks[start : max(int(np.searchsorted(marks, high)), start + 1) + 1]
     ticks = [(mark, percent(mark)) for mark in marks]
     return Axis(title, marks[0], marks[-1], ticks, lambda share: np.log(-np.log1p(-share)))
 

@@ -67,7 +67,7 @@ def test_readings_are_shown_as_read_with_a_spike_marked_and_a_gap_left_out(model
     readings[rows[2], 0] = np.nan
     tables = explained(model, replace(histories, readings=readings))
 
-    shown = tables["asset_readings"].query("asset_id == @asset and measurement == 'wear'")
+    shown = tables["asset_readings"].query(f"asset_id == '{asset}' and measurement == 'wear'")
     assert shown["reading"].to_numpy() == pytest.approx(readings[np.delete(rows, 2), 0])
     assert histories.age[rows[9]] in shown["age"][shown["is_outlier"]].tolist()
     band = tables["reading_bands"].query("measurement == 'wear'")

@@ -158,3 +158,9 @@ def test_the_csv_holds_every_asset_by_urgency_and_no_formula(warehouse, training
     assert (rows[0]["rank"], rows[0]["fleet"], rows[0]["time_unit"]) == ("1", "'=pumps", "days")
     assert float(rows[-1]["cost_of_delay"]) < 0
     assert "the 2 most urgent assets; the CSV has all 9" in text_of(page, "work")
+
+
+def test_a_warehouse_that_was_only_scored_into_gets_a_page(warehouse, training, tmp_path):
+    publish(warehouse, "pumps", NIGHT, replace(training, tables={}), fleet_of({"a": 90}), SETTINGS)
+    write_reports(warehouse, tmp_path, ["pumps"])
+    assert "In service: replace at a fixed age. A planned" in text_of(report_path(tmp_path, "pumps"), "money")
