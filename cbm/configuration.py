@@ -90,7 +90,7 @@ def load_configuration(
         "artifacts": _locate(artifacts, Path.cwd()) if artifacts else _locate(plant.artifacts, path.parent),
         "export": _locate(plant.export, path.parent) if plant.export else None,
     }
-    return Configuration(**(dict(plant) | places), path=path, fleets=fleets)
+    return Configuration.model_validate(dict(plant) | places | {"path": path, "fleets": fleets})
 
 
 def _locate(place: str | Path, folder: Path) -> str:

@@ -29,9 +29,9 @@ def distinct_texts(column: pa.ChunkedArray) -> tuple[IntArray, list[str]]:
         column = pa.chunked_array([pa.nulls(len(column), pa.string())])
     elif isinstance(column.type, pa.BaseExtensionType):
         column = pa.chunked_array([[value and str(value) for value in column.to_pylist()]], pa.string())
-    distinct = pc.unique(column)
-    codes = pc.index_in(column, distinct).to_numpy().astype("int64")
-    return codes, [trim(_text_of(value)) for value in distinct.to_pylist()]
+    encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
+    texts = [trim(value if isinstance(value, str) else _text_of(value)) for value in encoded.dictionary.to_pylist()]
+    return encoded.indices.to_numpy().astype("int64"), texts
 
 
 def trim(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -30,7 +30,7 @@ _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b|[年月日]")
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _PLAUSIBLE_SERIALS = (10_000, 80_000)
 _EARLIEST = np.datetime64("1900-01-02", "us")
-_LATEST = np.datetime64("2200-01-01", "us")
+LATEST = np.datetime64("2200-01-01", "us")
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,17 @@ def read_dates(raw: RawTable, place: int, date_format: str | None, zone: str) ->
     return Dates(instants[codes], unreadable[codes], bool(has_zone.any()))
 
 
+def with_time_of_day(dates: Dates, column: pa.ChunkedArray, zone: str) -> Dates:
+    """Plain dates, joined to a column of clock times. A cell that is none leaves its date as it is."""
+    if not are_plain_dates(dates.instants, zone):
+        return dates
+    codes, texts = distinct_texts(column)
+    moments = [_both_ways(f"1970-01-01 {text}", None)[0] if ":" in text else None for text in texts]
+    since_midnight = np.array([moment.replace(tzinfo=None) if moment else 0 for moment in moments], "datetime64[us]")
+    clock_times = to_clock(dates.instants, zone) + since_midnight.astype("timedelta64[us]")[codes]
+    return replace(dates, instants=to_utc(clock_times, zone))
+
+
 def to_utc(clock_times: Instants, zone: str) -> Instants:
     """An hour that the clocks show twice is its first passing, and one that they skip is the hour after."""
     if zone == "UTC":
@@ -83,7 +94,7 @@ def are_plain_dates(instants: Instants, zone: str) -> bool:
 
 def _plausible(times: Instants) -> Instants:
     """Databases write "never" as a date in the year 1 or 9999."""
-    return np.where((times >= _EARLIEST) & (times < _LATEST), times, np.datetime64("NaT", "us"))
+    return np.where((times >= _EARLIEST) & (times < LATEST), times, np.datetime64("NaT", "us"))
 
 
 def _read_texts(raw: RawTable, codes: IntArray, texts: list[str], date_format: str | None) -> list[datetime | None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +11,7 @@ from cbm.arrays import BoolArray
 from cbm.errors import InputError
 from cbm.findings import Finding
 from cbm.sources.cells import as_label, distinct_texts, trim
-from cbm.sources.dates import Dates, read_dates, to_utc
+from cbm.sources.dates import LATEST, Dates, read_dates, to_utc, with_time_of_day
 from cbm.sources.grids import RawTable
 from cbm.sources.names import listing, name_key
 from cbm.sources.problems import MOST_LISTED, Problems
@@ -78,8 +78,10 @@ def until(extract: Extract, as_of: date, plant_zone: str, problems: Problems) ->
     """With its dates read, and without the rows after the day `as_of`."""
     source = extract.source
     dates = read_dates(extract.raw, extract.require("timestamp"), source.date_format, source.timezone or "UTC")
-    days = np.array([as_of + timedelta(1), max(as_of, date.today()) + timedelta(2)], dtype="datetime64[us]")
-    day_end, future = to_utc(days, plant_zone)
+    if (time_of_day := extract.place("time")) is not None:
+        dates = with_time_of_day(dates, extract.raw.table.column(time_of_day), source.timezone or "UTC")
+    days = np.array([as_of, max(as_of, date.today())], dtype="datetime64[D]") + np.array([1, 2], "timedelta64[D]")
+    day_end, future = to_utc(np.minimum(days, LATEST), plant_zone)
     if extract.kind == "events":
         message = "This event lies in the future, and is not seen. If it has happened, mend its date."
         rows = extract.raw.rows[dates.instants >= future][:MOST_LISTED].tolist()

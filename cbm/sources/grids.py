@@ -8,6 +8,7 @@ from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from cbm.arrays import BoolArray, IntArray
 from cbm.errors import InputError
@@ -16,7 +17,7 @@ from cbm.sources.limits import check_limit
 from cbm.sources.names import name_key
 
 HEAD_ROWS = 60
-_CHUNK_ROWS = 20_000
+_CHUNK_ROWS = 500
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d")
 
@@ -91,6 +92,14 @@ def table_of(label: str, rows: Iterator[Row], expected: Collection[str]) -> RawT
         for number, why in skipped[:HEAD_ROWS]
     )
     return RawTable(label, table, np.array(numbers, dtype=np.int64), overfull=tuple(overfull), findings=findings)
+
+
+def are_records(table: pa.Table) -> bool:
+    """Whether surely no row is one that `table_of` would skip."""
+    doubtful = rf"^[^\pL\pN]*({_TOTAL.pattern})?[^\pL\pN]*$"
+    firsts = pc.unique(table.column(0))
+    repeats_header = pc.any(pc.equal(pc.utf8_trim_whitespace(firsts), table.column_names[0].strip())).as_py()
+    return not repeats_header and not pc.any(pc.match_substring_regex(firsts, doubtful, ignore_case=True)).as_py()
 
 
 def _holds_units(cells: Sequence[str], below: Sequence[Row]) -> bool:

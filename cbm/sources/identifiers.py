@@ -1,6 +1,6 @@
 """Asset ids: one list for all of a fleet's files."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 import pyarrow as pa
@@ -21,30 +21,7 @@ def number_assets(columns: list[pa.ChunkedArray], problems: Problems) -> list[In
     """
     encoded = [distinct_texts(column) for column in columns]
     labels = [[as_label(text) for text in texts] for _, texts in encoded]
-    spellings: dict[str, set[str]] = defaultdict(set)
-    apart = set()
-    for file_labels in labels:
-        seen = set()
-        for label in set(file_labels):
-            key = label.lstrip("0") or "0" if label.isdigit() else label.casefold()
-            if key in seen:
-                apart.add(key)
-            seen.add(key)
-            spellings[key].add(label)
-    name_of = {}
-    merged, similar = [], []
-    for key, group in spellings.items():
-        if key in _NO_ID:
-            continue
-        fullest = min(group, key=lambda label: (-len(label), label))
-        name_of.update({label: label if key in apart else fullest for label in group})
-        if len(group) > 1:
-            (similar if key in apart else merged).append(" and ".join(sorted(group)))
-    if merged:
-        problems.note("info", "ids_matched", f"Taken as one asset, though spelled apart: {listing(sorted(merged))}.")
-    if similar:
-        message = f"Taken as different assets, since one file has both: {listing(sorted(similar))}."
-        problems.note("warning", "similar_ids", f"{message} If they are one, spell them alike.")
+    name_of = _names_of([set(file_labels) for file_labels in labels], problems)
     names = sorted(set(name_of.values()))
     problems.assets = np.array(names, dtype=object)
     number = {name: place for place, name in enumerate(names)}
@@ -52,3 +29,26 @@ def number_assets(columns: list[pa.ChunkedArray], problems: Problems) -> list[In
         np.array([number[name_of[label]] if label in name_of else -1 for label in file_labels], dtype=np.int64)[codes]
         for file_labels, (codes, _) in zip(labels, encoded, strict=True)
     ]
+
+
+def _names_of(files: list[set[str]], problems: Problems) -> dict[str, str]:
+    """The asset that each spelling stands for."""
+    key_of = {label: label.lstrip("0") or "0" if label.isdigit() else label.casefold() for label in set().union(*files)}
+    name_of = {label: label for label, key in key_of.items() if key not in _NO_ID}
+    counts = Counter(key_of[label] for label in name_of)
+    spellings = defaultdict(list)
+    for label in sorted(label for label in name_of if counts[key_of[label]] > 1):
+        spellings[key_of[label]].append(label)
+    merged, similar = [], []
+    for group in spellings.values():
+        if any(len(labels.intersection(group)) > 1 for labels in files):
+            similar.append(" and ".join(group))
+        else:
+            merged.append(" and ".join(group))
+            name_of |= dict.fromkeys(group, max(group, key=len))
+    if merged:
+        problems.note("info", "ids_matched", f"Taken as one asset, though spelled apart: {listing(merged)}.")
+    if similar:
+        message = f"Taken as different assets, since one file has both: {listing(similar)}."
+        problems.note("warning", "similar_ids", f"{message} If they are one, spell them alike.")
+    return name_of

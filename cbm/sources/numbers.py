@@ -28,6 +28,7 @@ _SURE_OF = {
     mark: rf"^\s*[-+]?(\d*[{mark}](\d{{1,2}}|\d{{4,}})|(0|\d{{4,}}|\d+[{group}]\d+)[{mark}]\d+)\s*$"
     for mark, group in (".,", ",.")
 }
+_UNIT = re.compile(r"(?<=\d)( ?%| ?°[cf]| [^\d\s]\S*)$")
 _BLANKS = pa.array([*MISSING, *map(str.upper, MISSING)])
 _SAMPLE_ROWS = 10_000
 
@@ -82,6 +83,7 @@ def _all_readable(column: pa.ChunkedArray) -> Numbers:
 def _read_texts(raw: RawTable, place: int, decimal: str | None) -> Numbers:
     codes, texts = distinct_texts(raw.table.column(place))
     texts = [unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-") for text in texts]
+    texts = _without_unit(texts)
     known = np.array([text in _WORDS for text in texts], dtype=bool)
     point, comma = (np.array([_value(text, mark) for text in texts], dtype=float) for mark in ".,")
     unreadable = np.isnan(point) & np.isnan(comma) & ~known
@@ -98,6 +100,13 @@ def _read_texts(raw: RawTable, place: int, decimal: str | None) -> Numbers:
             )
         values = np.where(ambiguous, comma if mark == "," else point, values)
     return Numbers(values[codes], unreadable[codes])
+
+
+def _without_unit(texts: list[str]) -> list[str]:
+    """A unit is dropped only if every value bears the same one."""
+    units = {match[0] if (match := _UNIT.search(text)) else "" for text in texts if text not in _WORDS}
+    unit = units.pop() if len(units) == 1 else ""
+    return [text.removesuffix(unit) for text in texts]
 
 
 def _value(text: str, mark: str) -> float:

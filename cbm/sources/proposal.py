@@ -54,7 +54,8 @@ def _survey_folder(folder: Path) -> tuple[list[Survey], list[str]]:
         raise ConfigurationError(
             f"{folder} holds no Parquet, CSV, TSV or Excel file. Name the exports' folder."
         ) from None
-    surveys, skipped = [], []
+    surveys: list[Survey] = []
+    skipped = []
     for file in files:
         try:
             surveys += survey_file(file)

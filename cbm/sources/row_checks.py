@@ -7,6 +7,9 @@ from cbm.arrays import BoolArray
 from cbm.sources.problems import ORIGIN, ROW, Problems
 from data_contracts.schema import Column, Table
 
+_OVERLOAD = 1e30
+"""No quantity is this large; instruments write 9.9e37 or 3.4e38 for a reading off their scale."""
+
 
 def check_values(rows: pd.DataFrame, contract: Table, problems: Problems) -> pd.DataFrame:
     for column in contract.columns:
@@ -57,8 +60,8 @@ def _check_column(rows: pd.DataFrame, column: Column, table: str, problems: Prob
         empty = rows[name] < 0 if name == "asset_id" else rows[name].isna()
         rows = problems.set_aside(table, rows, empty, "missing_value", f"{name} is empty. Fill it in.")
     if column.kind == "number":
-        message = f"{name} is infinite. Mend it or leave it empty."
-        rows = problems.set_aside(table, rows, np.isinf(rows[name]), "infinite_value", message)
+        message = f"{name} is infinite, or an instrument's code for overload. Mend it or leave it empty."
+        rows = problems.set_aside(table, rows, rows[name].abs() > _OVERLOAD, "infinite_value", message)
     if column.minimum is not None:
         rows = problems.set_aside(
             table,

@@ -52,7 +52,8 @@ def _numeric_columns(extracts: list[Extract], taken: set[str], problems: Problem
             is_partition = b"partition" in (extract.raw.table.field(place).metadata or {})
             if name_key(name) not in taken and not _ROW_INDEX.fullmatch(name) and not is_partition:
                 holders[name_key(name)].append((extract, place))
-    numeric, other = [], []
+    numeric: list[str] = []
+    other: list[str] = []
     for columns in holders.values():
         numbers, texts = np.sum([count_numbers(extract.raw, place) for extract, place in columns], axis=0)
         (numeric if numbers >= max(texts, 1) else other).append(min(each.names[place] for each, place in columns))

@@ -52,6 +52,7 @@ def test_a_column_that_the_model_needs_and_the_input_lacks_casts_doubt(tmp_path)
     [
         ("D,-5,1", "negative_age", set()),
         ("D,15,inf", "infinite_value", set()),
+        ("D,15,9.9e37", "infinite_value", set()),
         ("D,30,inf", "infinite_value", {"D"}),
         ("D,soon,1", "unreadable_number", {"D"}),
         ("D,,1", "missing_value", {"D"}),

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from cbm.errors import InputError
+from cbm.sources import delimited
 from cbm.sources.limits import LIMITS
 from cbm.store.warehouse import Warehouse
 from tests.support.sources import assert_same_histories, found, lives, read, write
@@ -65,6 +66,7 @@ SAVED_FORMS = {
     "joined exports": READINGS + READINGS,
     "spaces and trailing separators": READINGS.replace("\n", ",\n").replace(",", ", "),
     "n/a": READINGS.replace("0.25,", "0.25,n/a"),
+    "units in the cells": READINGS.replace(",60", ",60 °C").replace(",61", ",61 °C"),
     "lost zeros": READINGS.replace("007", "7"),
     "id as a decimal": READINGS.replace("007", "7.0"),
     "serial dates": READINGS.replace("2024-02-01", "45323"),
@@ -113,6 +115,28 @@ def test_an_ambiguous_file_asks_for_a_setting(tmp_path, content, message, settin
 def test_dates_that_would_read_smoothly_and_wrongly_are_questioned(tmp_path, dates, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, None, "asset_id,timestamp,vib\n" + "".join(f"A,{day},1\n" for day in dates.split()))
+
+
+@pytest.mark.parametrize(
+    ("odd_row", "in_bulk"),
+    [('B,-1,"2"', True), ("", False), (",,", False), ("Subtotal,1,1", False), ('B,1,"2\n"', False), ("B,1,2,3", False)],
+)
+def test_a_long_file_reads_the_same_in_bulk_as_row_by_row(tmp_path, monkeypatch, odd_row, in_bulk):
+    rows = [f"A,{age},{age % 7}" for age in range(1, 200)]
+    content = "\r\n".join(["Route 4", "asset_id,age,vib", *rows[:100], odd_row, *rows[100:], "A,x,1", "Total,,9"])
+    row_by_row = read(tmp_path, None, content.encode())
+    monkeypatch.setattr(delimited, "_END_BYTES", 100)
+    bulk_reader, tables = delimited._read_in_bulk, []
+    monkeypatch.setattr(delimited, "_read_in_bulk", lambda *given: tables.append(bulk_reader(*given)) or tables[0])
+    fleet = read(tmp_path, None, content.encode())
+    assert (tables[0] is not None) == in_bulk
+    assert_same_histories(fleet.histories, row_by_row.histories)
+    assert fleet.findings == row_by_row.findings
+
+
+def test_a_column_of_clock_times_joins_the_dates(tmp_path):
+    readings = "asset_id,Date,Time,vib\n007,2024-01-03,6:00 AM,1\n007,2024-01-03,18:00:00,2\n007,2024-01-04,,3"
+    assert read(tmp_path, EVENTS, readings, 'columns.timestamp = "Date"').histories.age.tolist() == [1.25, 1.75, 2]
 
 
 def test_an_open_quotation_mark_swallows_no_rows(tmp_path):
