@@ -29,7 +29,7 @@ for _command in (demo, init, validate, run, score, policy, backfill, serve):
 
 _models = typer.Typer(help="Show the model versions, or hold a fleet on one.", no_args_is_help=True)
 for _name, _subcommand in {"list": models.list_models, "pin": models.pin, "unpin": models.unpin}.items():
-    _models.command(_name)(reporting_errors(_subcommand))  # type: ignore[arg-type]
+    _models.command(_name)(reporting_errors(_subcommand))
 app.add_typer(_models, name="models")
 
 

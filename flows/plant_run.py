@@ -65,9 +65,13 @@ def _name_flow_run(title: str, fleets: list[str]) -> None:
 
 def _side_by_side(plant: Plant, fleets: list[str], work: FleetWork) -> Outcomes:
     """With more fleets under way than there are workers, these stay busy while a fleet is read or published."""
+
+    def all_nights(fleet: str) -> list[Outcome]:
+        return list(work(plant, fleet))
+
     threads = ThreadPoolExecutor(min(plant.cluster.local_workers + 2, _MOST_FLEETS_AT_ONCE), "fleet")
     try:
-        futures = {fleet: threads.submit(contextvars.copy_context().run, list, work(plant, fleet)) for fleet in fleets}
+        futures = {fleet: threads.submit(contextvars.copy_context().run, all_nights, fleet) for fleet in fleets}
         return {fleet: future.result() for fleet, future in futures.items()}
     except BaseException:
         plant.publisher.stop()

@@ -5,14 +5,12 @@ import sys
 from collections.abc import Callable
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, ParamSpec
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import typer
 
 from cbm.errors import CbmError, ConfigurationError
-
-Parameters = ParamSpec("Parameters")
 
 DEFAULT_CONFIG = Path("cbm.toml")
 EXIT_FLEET_NOT_PUBLISHED = 1
@@ -49,11 +47,11 @@ def today(timezone: str) -> date:
     return datetime.now(ZoneInfo(timezone)).date()
 
 
-def reporting_errors(command: Callable[Parameters, None]) -> Callable[Parameters, None]:
+def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
     """Turn an error that the user can act on into its message and exit status."""
 
     @functools.wraps(command)
-    def guarded(*arguments: Parameters.args, **options: Parameters.kwargs) -> None:
+    def guarded(*arguments: object, **options: object) -> None:
         try:
             command(*arguments, **options)
         except CbmError as error:

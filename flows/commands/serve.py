@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cbm.errors import CbmError
+from cbm.errors import CbmError, ConfigurationError
 from flows.commands.launch import hand_over
 from flows.commands.options import DEFAULT_CONFIG, ArtifactsOption, ConfigOption, FleetOption, WarehouseOption
+from flows.runtime.environment import show_prefect_errors
 
 if TYPE_CHECKING:
+    from prefect.schedules import Schedule
+
     from cbm.configuration import Configuration
 
 
@@ -31,6 +34,7 @@ def serve(
 
     configuration = hand_over(config, warehouse, artifacts)
     configuration.select(fleet)
+    show_prefect_errors()
     with ExitStack() as stack:
         if configured_api_url() is None:
             server = stack.enter_context(local_server(configuration.artifacts / "prefect", port))
@@ -45,7 +49,6 @@ def _serve(configuration: "Configuration", fleets: list[str] | None, name: str) 
     import asyncio
 
     from prefect.runner import Runner
-    from prefect.schedules import Cron
     from prefect.settings import get_current_settings
     from prefect.types.entrypoint import EntrypointType
 
@@ -57,7 +60,7 @@ def _serve(configuration: "Configuration", fleets: list[str] | None, name: str) 
         runner.add_flow(
             flow,
             name=name,
-            schedules=[Cron(cron, timezone=configuration.timezone)] if cron else [],
+            schedules=[_schedule(cron, configuration.timezone)] if cron else [],
             paused=False,
             parameters=parameters,
             entrypoint_type=EntrypointType.MODULE_PATH,
@@ -66,3 +69,12 @@ def _serve(configuration: "Configuration", fleets: list[str] | None, name: str) 
     address = re.sub(r"(?<=://)[^/]*@", "", get_current_settings().ui_url or "")
     print(f"Prefect's UI: {address}\nServing until stopped.", flush=True)
     asyncio.run(runner.start())
+
+
+def _schedule(cron: str, timezone: str) -> "Schedule":
+    from prefect.schedules import Cron
+
+    try:
+        return Cron(cron, timezone=timezone)
+    except ValueError:
+        raise ConfigurationError(f"Prefect does not take the schedule '{cron}'. Use the five plain fields.") from None

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from prefect.artifacts import create_markdown_artifact
@@ -11,31 +12,44 @@ from flows.night.outcome import ROWS_SHOWN, Outcome
 
 _MOST_ROWS = 500
 _LONGEST_CELL = 400
-_SHOWN = {
-    "assets-to-act-on": ("decisions", ("asset_id", "action", "failure_probability", "cost_of_delay", "reason")),
-    "contest": ("policies", ("model", "status", "is_champion", "threshold", "expected_cost_rate", "note")),
-    "findings": ("findings", ("severity", "source", "row", "asset_id", "message")),
-}
+_DECISIONS = ("asset_id", "action", "failure_probability", "cost_of_delay", "reason")
+_POLICIES = ("model", "status", "is_champion", "threshold", "expected_cost_rate", "note")
+_FINDINGS = ("severity", "source", "row", "asset_id", "message")
 
 
 def create_artifacts(outcomes: Sequence[Outcome], report: Path | None) -> None:
-    for key, (table, columns) in _SHOWN.items():
-        rows = [
-            (outcome.run.fleet, *row)
-            for outcome in outcomes
-            if table in outcome.tables
-            for row in outcome.tables[table][list(columns)].itertuples(index=False)
-        ]
-        if rows or table != "policies":
-            limit = f"At most {ROWS_SHOWN} rows of a fleet are shown; `latest_{table}` in the warehouse has all."
-            text = f"{markdown_table(('fleet', *columns), rows[:_MOST_ROWS])}\n\n{limit}" if rows else "None."
-            create_markdown_artifact(text, key=key, description=key.replace("-", " ").capitalize())
-    runs = [(run.fleet, run.as_of, run.status, run.model_version, run.message) for run in (o.run for o in outcomes)]
-    text = markdown_table(("fleet", "as_of", "status", "model_version", "message"), runs)
-    if report:
-        # A browser follows no file: link from a web page, so the path also stands as text.
-        text = f"[Open the report](<{report.as_uri()}>) at {escaped(str(report))}\n\n{text}"
-    create_markdown_artifact(text, key="report", description="Report")
+    """Long messages stand in lists, since the UI does not wrap a table's cells."""
+    due = _rows(outcomes, "decisions", _DECISIONS)
+    _create("assets-to-act-on", markdown_table(("fleet", *_DECISIONS), due) if due else "None.", "latest_decisions")
+    if policies := _rows(outcomes, "policies", _POLICIES):
+        _create("contest", markdown_table(("fleet", *_POLICIES), policies), "latest_policies")
+    findings = [
+        (fleet, severity, source, None if pd.isna(row) else f"row {row}", asset, message)
+        for fleet, severity, source, row, asset, message in _rows(outcomes, "findings", _FINDINGS)
+    ]
+    _create("findings", _markdown_list(findings) or "None.", "latest_findings")
+    runs = [outcome.run for outcome in outcomes]
+    # A browser follows no file: link from a web page, so the path also stands as text.
+    link = f"[Open the report](<{report.as_uri()}>) at {_escaped(str(report))}" if report else "No report was written."
+    ends = _markdown_list([(run.fleet, run.as_of, run.status, run.model_version, run.message) for run in runs])
+    create_markdown_artifact(f"{link}\n\n{ends}", key="report", description="The report, and how each fleet ended")
+
+
+def _rows(outcomes: Sequence[Outcome], table: str, columns: tuple[str, ...]) -> list[tuple[Any, ...]]:
+    frames = {
+        outcome.run.fleet: outcome.tables[table][list(columns)] for outcome in outcomes if table in outcome.tables
+    }
+    share = max(1, _MOST_ROWS // max(1, len(frames)))
+    return [(fleet, *row) for fleet, rows in frames.items() for row in rows.head(share).itertuples(index=False)]
+
+
+def _create(key: str, text: str, view: str) -> None:
+    description = f"Up to {ROWS_SHOWN} rows of each fleet; `{view}` in the warehouse has all"
+    create_markdown_artifact(text, key=key, description=description)
+
+
+def _markdown_list(rows: Sequence[Sequence[object]]) -> str:
+    return "\n".join(f"- {' · '.join(filter(None, map(_cell, row)))}" for row in rows)
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -43,14 +57,14 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> s
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def escaped(text: str) -> str:
+def _escaped(text: str) -> str:
     """Text that stays text in Markdown: no markup, HTML, link or end of a table cell."""
     return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", " ".join(text.split()))
 
 
-def _cell(value: object) -> str:
-    if pd.isna(value):  # type: ignore[call-overload]
+def _cell(value: Any) -> str:
+    if pd.isna(value):
         return ""
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return escaped(str(value)[:_LONGEST_CELL])
+    return _escaped(str(value)[:_LONGEST_CELL])

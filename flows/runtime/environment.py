@@ -12,7 +12,8 @@ NO_ANALYTICS = {
 # Work is spread over processes; threads on top would fight over the cores and make sums depend on their number.
 ONE_COMPUTE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-_QUIET_TERMINAL = {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL", "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL"}
+_CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
+_QUIET_TERMINAL = dict.fromkeys((_CONSOLE_LEVEL, "PREFECT_INTERNAL_LOGGING_LEVEL"), "CRITICAL")
 
 
 def prepare_environment() -> None:
@@ -24,3 +25,9 @@ def prepare_environment() -> None:
     bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
     if bypassed != "*" and "127.0.0.1" not in bypassed.split(","):
         os.environ.update(dict.fromkeys(("no_proxy", "NO_PROXY"), f"{bypassed},127.0.0.1".lstrip(",")))
+
+
+def show_prefect_errors() -> None:
+    """For a service: a run that crashes before its summary must still leave a line in the log."""
+    if os.environ.get(_CONSOLE_LEVEL) == _QUIET_TERMINAL[_CONSOLE_LEVEL]:
+        os.environ[_CONSOLE_LEVEL] = "ERROR"

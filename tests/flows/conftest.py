@@ -33,13 +33,19 @@ def environment(prefect_server, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def prefect_api(prefect_server):
+def api(prefect_server):
+    with httpx.Client(base_url=prefect_server.api_url, trust_env=False, timeout=60) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def recorded(api):
     """Asks the server for the objects of a kind that belong to a flow run, until there are `at_least` so many."""
 
     def ask(kind, run_id, at_least=1):
         def found():
             query = {"flow_runs": {"id": {"any_": [run_id]}}}
-            answer = httpx.post(f"{prefect_server.api_url}/{kind}/filter", json=query, trust_env=False, timeout=60)
+            answer = api.post(f"/{kind}/filter", json=query)
             return answer.json() if len(answer.raise_for_status().json()) >= at_least else None
 
         return wait_until(found, 120)

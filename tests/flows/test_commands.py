@@ -21,7 +21,7 @@ from flows.cli import app
 from flows.night.gates import check_output
 from flows.night.prefect_artifacts import markdown_table
 
-POLICY = "policy --shape 4.2 --scale 1386 --interval 20 --preventive-cost 3000 --failure-cost 16000".split()
+POLICY = ["policy", "--shape=4.2", "--scale=1386", "--interval=20", "--preventive-cost=3000", "--failure-cost=16000"]
 HEAVY = {"prefect", "distributed", "great_expectations", "torch", "numba", "pandas"}
 TODAY = date(2024, 6, 30)
 

@@ -48,7 +48,7 @@ def halfway_through_publication(plant, url):
         blocker.close()
 
 
-def test_killed_while_publishing_and_then_postgres_restarts(plant, postgres, postgres_url, prefect_api):
+def test_killed_while_publishing_and_then_postgres_restarts(plant, postgres, postgres_url, recorded):
     plant.add_fleet().settings.update(warehouse=postgres_url, warehouse_schema="plant", warehouse_wait_seconds=300)
     plant.run(LAST_NIGHT)
 
@@ -66,7 +66,7 @@ def test_killed_while_publishing_and_then_postgres_restarts(plant, postgres, pos
     assert night == TONIGHT
     assert len(plant.read("decisions")) == 6
     assert plant.statuses() == ["published", "interrupted", "published"]
-    seen = [prefect_api(kind, run_id) for kind in ("flow_runs", "task_runs", "artifacts")]
+    seen = [recorded(kind, run_id) for kind in ("flow_runs", "task_runs", "artifacts")]
     assert PASSWORD not in f"{ended.output}{seen}"
 
 

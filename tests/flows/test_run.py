@@ -1,17 +1,20 @@
 """`cbm run` and `cbm score` when nothing breaks but the input."""
 
 import json
+import re
 from datetime import timedelta
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from tests.support.commands import wait_until
 from tests.support.plants import LAST_NIGHT, TONIGHT
 
 ODD_NAME = "fans {x} <b>"
 
 
-def test_a_bad_fleet_is_refused_and_the_others_are_published(running_plant, prefect_api):
+def test_a_bad_fleet_is_refused_and_the_others_are_published(running_plant, recorded):
     plant = running_plant.add_fleet(ODD_NAME)
     plant.settings["export"] = "export"
     for table in ("events", "inspections"):
@@ -32,14 +35,14 @@ def test_a_bad_fleet_is_refused_and_the_others_are_published(running_plant, pref
     assert "Flow run" not in output
 
     ((run_id, _),) = plant.nights_shown(ODD_NAME)
-    (flow_run,) = prefect_api("flow_runs", run_id)
+    (flow_run,) = recorded("flow_runs", run_id)
     assert (flow_run["state_type"], flow_run["state_name"]) == ("FAILED", "Refused")
     assert flow_run["name"] == f"run {TONIGHT}: pumps, {ODD_NAME}"
-    tasks = {task["name"]: task for task in prefect_api("task_runs", run_id, at_least=8)}
+    tasks = {task["name"]: task for task in recorded("task_runs", run_id, at_least=8)}
     stages = ("ingest", "validate", "retrain", "decide", "publish", "export")
     assert set(tasks) == {"pumps: ingest", "plant: report", *(f"{ODD_NAME}: {stage}" for stage in stages)}
     assert tasks["pumps: ingest"]["run_count"] == 1, "bad input is not retried"
-    artifacts = {artifact["key"]: artifact["data"] for artifact in prefect_api("artifacts", run_id)}
+    artifacts = {artifact["key"]: artifact["data"] for artifact in recorded("artifacts", run_id)}
     assert set(artifacts) == {"assets-to-act-on", "contest", "findings", "report"}
     assert r"\<i\>\|\[a\]\(b\)" in artifacts["assets-to-act-on"]
     assert (plant.artifacts / "reports" / "index.html").as_uri() in artifacts["report"]
@@ -48,13 +51,13 @@ def test_a_bad_fleet_is_refused_and_the_others_are_published(running_plant, pref
 def test_a_version_is_reused_until_input_settings_or_seed_change(running_plant):
     plant = running_plant
     first = plant.read("decisions")
-    assert "reused" in plant.run(LAST_NIGHT)
+    assert "was reused" in plant.run(LAST_NIGHT)
     pd.testing.assert_frame_equal(plant.read("decisions").drop(columns="run_id"), first.drop(columns="run_id"))
     assert len(plant.nights_shown()) == 1
     assert len(plant.models.list("pumps")) == 1
 
     plant.settings["seed"] = 1
-    assert "reused" not in plant.run(LAST_NIGHT)
+    assert "was reused" not in plant.run(LAST_NIGHT)
     assert len(plant.models.list("pumps")) == 2
 
 
@@ -80,7 +83,14 @@ def test_score_without_a_model_says_what_to_do(plant):
     assert plant.statuses() == ["failed"]
 
 
-def test_a_failed_retraining_leaves_the_last_good_model_in_service(running_plant, prefect_api):
+def documented_trigger():
+    page = (Path(__file__).parents[2] / "docs" / "deployment.md").read_text()
+    return json.loads(re.search(r"```json(.*?)```", page, re.DOTALL)[1])
+
+
+def test_a_failed_retraining_alerts_and_leaves_the_last_good_model_in_service(running_plant, recorded, api):
+    alert = {"name": "alert", "trigger": documented_trigger(), "actions": [{"type": "do-nothing"}]}
+    api.post("/automations/", json=alert).raise_for_status()
     plant = running_plant
     (good,) = plant.models.list("pumps")
     plant.edit("events", lambda rows: rows.replace({"failure": "suspension"}))
@@ -95,7 +105,9 @@ def test_a_failed_retraining_leaves_the_last_good_model_in_service(running_plant
     assert set(plant.read("decisions").model_version) == {good.name}
     assert set(plant.read("lives").event) == {"suspension"}
     assert "failures from 14 to 0" in plant.read("findings").set_index("check_name").message["history_shrunk"]
-    assert prefect_api("flow_runs", run_id)[0]["state_name"] == "Degraded"
+    assert recorded("flow_runs", run_id)[0]["state_name"] == "Degraded"
+    fired = {"filter": {"event": {"name": ["prefect.automation.triggered"]}}}
+    wait_until(lambda: run_id in api.post("/events/filter", json=fired).text, 60)
 
     plant.cbm("score", "--as-of", TONIGHT)
     assert "Retraining failed" in plant.read("fleets").degraded_reason.item()
@@ -136,3 +148,10 @@ def test_a_pinned_version_decides_and_outlasts_pruning(running_plant):
 def test_a_wrong_call_exits_with_2(plant, arguments, message):
     assert message in plant.add_fleet().cbm(*arguments, status=2)
     assert not (plant.folder / "warehouse.duckdb").exists()
+
+
+def test_the_demo_stays_out_of_the_real_warehouse(plant):
+    plant.environment["CBM_WAREHOUSE"] = "real.duckdb"
+    output = plant.cbm("demo", "--fleet", "contactors")
+    assert re.search(r"contactors .* published +\d+ replace", output)
+    assert [path.parent.name for path in plant.folder.rglob("*.duckdb")] == ["demo"]

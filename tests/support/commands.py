@@ -48,7 +48,8 @@ class Command:
         return psutil.Process(self.process.pid).children(recursive=True)
 
     def workers(self):
-        return [child for child in self.descendants() if "--multiprocessing-fork" in child.cmdline()]
+        commands = {child: _command_line(child) for child in self.descendants()}
+        return [child for child, command in commands.items() if "--multiprocessing-fork" in command]
 
     def wait(self):
         self.process.join(PATIENCE_SECONDS)
@@ -66,13 +67,14 @@ def wait_until(condition, seconds=PATIENCE_SECONDS):
 
 
 def have_ended(processes):
-    def is_alive(process):
-        try:
-            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
+    return not any(process.is_running() and _command_line(process) for process in processes)
 
-    return not any(map(is_alive, processes))
+
+def _command_line(process):
+    try:
+        return process.cmdline()
+    except psutil.NoSuchProcess:
+        return []
 
 
 def listening_addresses(processes):
