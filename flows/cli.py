@@ -1,6 +1,5 @@
 """The `cbm` command."""
 
-import gc
 import io
 import sys
 
@@ -15,7 +14,7 @@ from flows.commands.policy import policy
 from flows.commands.run import run, score
 from flows.commands.serve import serve
 from flows.commands.validate import validate
-from flows.runtime.environment import prepare_environment
+from flows.runtime.environment import collect_garbage_rarely, prepare_environment
 
 app = typer.Typer(
     help="Condition-based maintenance: from inspection and failure histories to a decision per asset.",
@@ -35,8 +34,7 @@ app.add_typer(_models, name="models")
 
 def main() -> None:
     prepare_environment()
-    # The libraries create millions of lasting objects, which the default threshold would look through again and again.
-    gc.set_threshold(100_000, 5, 5)
+    collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # An asset's name may not fit the terminal's encoding.
     app(prog_name="cbm")

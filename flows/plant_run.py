@@ -4,6 +4,7 @@ import contextvars
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from prefect import State, get_client, get_run_logger
@@ -20,7 +21,7 @@ from cbm.store.versions import ModelStore
 from flows.night.outcome import Outcome
 from flows.night.plant import Plant
 from flows.night.prefect_artifacts import create_artifacts
-from flows.night.publisher import WAS_PUBLISHED, Publisher
+from flows.night.publisher import Publisher
 from flows.night.summary import summary
 from flows.runtime.cluster import Cluster
 from flows.runtime.lifeline import exit_with_owner
@@ -81,19 +82,12 @@ def _side_by_side(plant: Plant, fleets: list[str], work: FleetWork) -> Outcomes:
 
 
 def _write_report(plant: Plant, outcomes: Outcomes) -> tuple[Path | None, str | None]:
-    """The index of the reports, or else why there is none. A backfill with nothing left to do may still owe them."""
-    fleets = [
-        fleet
-        for fleet, nights in outcomes.items()
-        if not nights or any(night.run.status in (*WAS_PUBLISHED, "refused") for night in nights)
-    ]
-    if not any(not nights or nights[-1].run.status in WAS_PUBLISHED for nights in outcomes.values()):
+    """The index of the reports, or else why there is none. A fleet that was not published has its page say so."""
+    if plant.publisher.has_failed and not any(night.method for nights in outcomes.values() for night in nights):
         return None, None
-    artifacts = plant.configuration.artifacts
+    write = partial(write_reports, plant.publisher.warehouse, plant.configuration.artifacts, list(outcomes))
     try:
-        return run_stage(
-            plant.progress, "plant", "report", lambda: write_reports(plant.publisher.warehouse, artifacts, fleets)
-        ), None
+        return run_stage(plant.progress, "plant", "report", write), None
     except Exception as error:
         problem = f"The report was not written. {plant.explain('report', error)}"
         logger.warning("%s", problem)

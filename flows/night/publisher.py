@@ -19,12 +19,14 @@ from cbm.store.warehouse import Warehouse
 
 logger = logging.getLogger(__name__)
 
-WAS_PUBLISHED = ("published", "degraded")
 _PATIENCE_WHEN_STOPPING_SECONDS = 5
 
 
 class Publisher:
-    """Use it under the run lock. A warehouse that stays away is waited for once, not again by every fleet."""
+    """Use it under the run lock. A warehouse that stays away is waited for once, not again by every fleet.
+
+    `has_failed` says whether the last write did.
+    """
 
     def __init__(self, configuration: Configuration) -> None:
         place = (configuration.warehouse, configuration.warehouse_schema)
@@ -35,11 +37,12 @@ class Publisher:
         self._turn = threading.RLock()
         self._unfinished: dict[str, RunRecord] = {}
         self._is_stopped = False
-        self.is_away = False
+        self._absence: str | None = None
+        self.has_failed = False
 
     @property
     def warehouse(self) -> Warehouse:
-        return self._impatient if self.is_away else self._patient
+        return self._impatient if self._absence else self._patient
 
     def query(self, sql: str) -> pa.Table:
         with self._access() as warehouse:
@@ -55,20 +58,16 @@ class Publisher:
 
     def start(self, run: RunRecord) -> pd.DataFrame | None:
         """Record the start and return the earlier attempts; None if the warehouse is away, which need not last."""
-        was_away = self.is_away
-        try:
+        attempts = None
+        with self._turn, suppress(TransientStoreError):
+            self._unfinished[run.fleet] = run
             attempts = self.catch_up(run.fleet)
-            with self._access() as warehouse:
+            with self._access(is_write=True) as warehouse:
                 warehouse.start_run(run)
-        except TransientStoreError as error:
-            attempts = None
-            if not was_away:
-                logger.warning("%s Working out the night meanwhile.", error)
-        self._unfinished[run.fleet] = run
         return attempts
 
     def publish(self, run: RunRecord, tables: Mapping[str, pd.DataFrame]) -> None:
-        with self._access() as warehouse:
+        with self._access(is_write=True) as warehouse:
             self._publish_kept(run.fleet)
             warehouse.publish(run, tables)
             self._unfinished.pop(run.fleet, None)
@@ -83,7 +82,7 @@ class Publisher:
     def finish(self, run: RunRecord, *, is_kept: bool = False) -> None:
         """Record an end other than publication, now or else in the next run."""
         try:
-            with self._access() as warehouse:
+            with self._access(is_write=True) as warehouse:
                 warehouse.finish_run(run)
         except StoreError:
             if not is_kept:
@@ -92,7 +91,7 @@ class Publisher:
 
     def stop(self) -> None:
         """Close the attempts under way as interrupted. Their threads cannot be stopped, but may write no more."""
-        self.is_away = True
+        self._absence = "The run is stopping."
         if self._turn.acquire(timeout=_PATIENCE_WHEN_STOPPING_SECONDS):
             for run in list(self._unfinished.values()):
                 self.finish(run.finished("interrupted", "It was stopped before it published."))
@@ -128,14 +127,21 @@ class Publisher:
                 logger.warning("%s: %s", run.fleet, error)
 
     @contextmanager
-    def _access(self) -> Iterator[Warehouse]:
+    def _access(self, *, is_write: bool = False) -> Iterator[Warehouse]:
         with self._turn:
             if self._is_stopped:
                 raise SystemExit
             started = time.monotonic()
             try:
                 yield self.warehouse
-            except TransientStoreError:
-                self.is_away |= time.monotonic() - started >= self._wait_seconds
-                raise
-            self.is_away = False
+            except StoreError as error:
+                self.has_failed |= is_write
+                if not isinstance(error, TransientStoreError):
+                    raise
+                if not self._absence and time.monotonic() - started >= self._wait_seconds:
+                    self._absence = str(error)
+                    logger.warning("%s Going on without it for now.", error)
+                raise TransientStoreError(self._absence or str(error)) from None
+            # A read proves nothing: a client that only reads a DuckDB file lets others read, but nobody write.
+            if is_write:
+                self._absence, self.has_failed = None, False

@@ -31,7 +31,7 @@ def _one_night(outcome: Outcome) -> list[str]:
         messages = outcome.tables["findings"].message.head(min(outcome.warnings, _FINDINGS_SHOWN))
         details += [message for message in messages if message not in run.message]
         if (more := outcome.warnings - len(messages)) > 0:
-            details.append(f"... and {more:,} more: see `cbm validate`.")
+            details.append(f"... and {more:,} more: see {'the report' if outcome.method else '`cbm validate`'}.")
     return [headline.rstrip(), *details]
 
 

@@ -106,7 +106,7 @@ class Cluster:
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             memory_limit=0,  # Its memory is a running job's, which cannot be spilled: a limit could only stall it.
             silence_logs=logging.CRITICAL,
-            preload=["cbm.training"],
+            preload=["flows.runtime.worker_setup"],
         )
         self._resources.callback(cluster.close)
         client = Client(cluster, set_as_default=False)

@@ -1,5 +1,6 @@
-"""Environment variables that libraries read when they are imported, and that child processes inherit."""
+"""How a process is set up before the libraries are imported. Child processes inherit the variables."""
 
+import gc
 import os
 
 NO_ANALYTICS = {
@@ -31,3 +32,8 @@ def show_prefect_errors() -> None:
     """For a service: a run that crashes before its summary must still leave a line in the log."""
     if os.environ.get(_CONSOLE_LEVEL) == _QUIET_TERMINAL[_CONSOLE_LEVEL]:
         os.environ[_CONSOLE_LEVEL] = "ERROR"
+
+
+def collect_garbage_rarely() -> None:
+    """The libraries create millions of lasting objects, which by default are looked through again and again."""
+    gc.set_threshold(100_000, 5, 5)

@@ -1,12 +1,16 @@
+import os
 import shutil
 
 import httpx
 import pytest
 
+from flows.runtime.environment import NO_ANALYTICS
 from flows.runtime.server import LocalServer
 from tests.support.commands import wait_until
 from tests.support.plants import LAST_NIGHT, PlantFolder
 from tests.support.postgres import postgres, postgres_url  # noqa: F401
+
+os.environ.update(NO_ANALYTICS)
 
 
 @pytest.fixture(scope="session")

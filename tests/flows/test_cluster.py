@@ -106,6 +106,10 @@ def test_a_separate_cluster_gives_the_same_night_and_searches_nothing_twice(
     folds_and_all = 6
     assert 0 < sum(searches_by_worker(separate_cluster)) - sum(first_night) <= folds_and_all
 
+    separate_cluster.run(exec, "import cbm.store.code_version as module; module.code_version = lambda: '0.0.1'")
+    with Cluster(plant.settings["scheduler"], None) as cluster, pytest.raises(ClusterError, match=r"\(0\.0\.1\)"):
+        cluster.client()
+
 
 def test_a_scheduler_that_dies_degrades_the_night(running_plant, separate_cluster):
     plant = running_plant
@@ -138,7 +142,7 @@ def test_nothing_listens_beyond_loopback_or_outlives_a_killed_command(plant, tmp
     assert not (Path(plant.environment["PREFECT_HOME"]) / "prefect.db").exists()
 
 
-def test_a_job_s_error_is_its_own_and_a_deadly_job_is_given_up():
+def test_a_failing_job_a_deadly_job_and_a_cluster_without_workers_are_told_apart(monkeypatch):
     with Cluster(None, workers=1) as cluster:
         cluster.client().run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
         executor = DaskExecutor(cluster)
@@ -148,6 +152,13 @@ def test_a_job_s_error_is_its_own_and_a_deadly_job_is_given_up():
             list(executor.run(operator.call, os._exit, [1], "Dying"))
         assert dict(executor.run(divmod, 7, [2, 3], "Dividing")) == {0: (3, 1), 1: (2, 1)}
         assert executor.lost is None
+
+        monkeypatch.setattr("flows.runtime.executor.WORKER_WAIT_SECONDS", 0.2)
+        monkeypatch.setattr("flows.runtime.executor._LOOK_FOR_WORKERS_SECONDS", 0.1)
+        cluster.client().retire_workers(list(cluster.client().nthreads()))
+        with pytest.raises(ClusterError, match="lost all its workers"):
+            list(executor.run(divmod, 7, [2], "Dividing"))
+        assert executor.lost is not None
 
 
 def test_an_address_that_is_none_is_reported():

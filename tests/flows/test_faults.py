@@ -73,8 +73,9 @@ def test_killed_while_publishing_and_then_postgres_restarts(plant, postgres, pos
 def test_a_duckdb_file_held_open_keeps_the_night_for_the_next_run(running_plant):
     plant = running_plant
     plant.settings["warehouse_wait_seconds"] = 1
-    with duckdb.connect(plant.folder / "warehouse.duckdb"):
-        output = plant.run(status=1)
+    with duckdb.connect(plant.folder / "warehouse.duckdb", read_only=True):
+        output = plant.add_fleet("fans").run(status=1)
+    assert output.count("Going on without it") == 1, "every fleet waited anew"
     assert f"PID {os.getpid()}" in output
     assert "results are kept" in output
     assert night_shown(plant) == LAST_NIGHT

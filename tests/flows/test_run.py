@@ -33,6 +33,7 @@ def test_a_bad_fleet_is_refused_and_the_others_are_published(running_plant, reco
     assert len(pd.read_parquet(next((plant.folder / "export" / "decisions").rglob("*.parquet")))) == 6
     assert output.splitlines()[-1] == f"Report: {plant.artifacts / 'reports' / 'index.html'}"
     assert "Flow run" not in output
+    assert "was refused" in (plant.artifacts / "reports" / "pumps" / "latest.html").read_text()
 
     ((run_id, _),) = plant.nights_shown(ODD_NAME)
     (flow_run,) = recorded("flow_runs", run_id)
