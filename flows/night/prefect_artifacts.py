@@ -18,7 +18,7 @@ _FINDINGS = ("severity", "source", "row", "asset_id", "message")
 
 
 def create_artifacts(outcomes: Sequence[Outcome], report: Path | None) -> None:
-    """Long messages stand in lists, since the UI does not wrap a table's cells."""
+    """Long messages stand in lists, where the UI has room for them."""
     due = _rows(outcomes, "decisions", _DECISIONS)
     _create("assets-to-act-on", markdown_table(("fleet", *_DECISIONS), due) if due else "None.", "latest_decisions")
     if policies := _rows(outcomes, "policies", _POLICIES):
@@ -53,7 +53,8 @@ def _markdown_list(rows: Sequence[Sequence[object]]) -> str:
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *([_cell(value) for value in row] for row in rows)]
+    titles = [name.removeprefix("is_").replace("_", " ") for name in header]
+    lines = [titles, ["---"] * len(header), *([_cell(value) for value in row] for row in rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 

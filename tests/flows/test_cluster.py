@@ -63,15 +63,19 @@ def test_a_worker_killed_during_the_search_costs_nothing_but_time(despite_a_kill
 
 @pytest.fixture
 def separate_cluster(tmp_path, plant):
-    """A scheduler and two workers that cannot see the plant's folder."""
+    """A scheduler and two workers that cannot see the plant's folder, and that log every job."""
     if subprocess.run(["sh", "-c", '"$@"', "-", *BLIND, plant.folder, "true"], check=False).returncode:
         pytest.skip("hiding a folder from the workers needs Linux user namespaces")
     dask, address = [*BLIND, plant.folder, Path(sys.executable).with_name("dask")], tmp_path / "scheduler.json"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
     worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path]
+    options = {
+        "stderr": subprocess.DEVNULL,
+        "env": os.environ | {"DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH": "None"},
+    }
     with ExitStack() as stack:
         for role in (["scheduler", "--port", "0"], worker, worker):
-            process = stack.enter_context(subprocess.Popen([*dask, *role, *local], stderr=subprocess.DEVNULL))
+            process = stack.enter_context(subprocess.Popen([*dask, *role, *local], **options))
             stack.callback(process.kill)
         client = stack.enter_context(Client(scheduler_file=str(address), set_as_default=False))
         client.wait_for_workers(2, timeout=300)

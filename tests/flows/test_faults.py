@@ -133,8 +133,8 @@ def test_two_runs_at_once_take_turns(running_plant):
     assert len(plant.read("decisions")) == 6
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_a_run_that_is_asked_to_stop_says_so_in_runs(running_plant, stop):
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, -signal.SIGTERM)])
+def test_a_run_that_is_asked_to_stop_says_so_in_runs(running_plant, stop, status):
     plant = running_plant
     plant.fleets["pumps"]["model"] = "ann"
     command = plant.start("run", "--as-of", TONIGHT)
@@ -144,7 +144,7 @@ def test_a_run_that_is_asked_to_stop_says_so_in_runs(running_plant, stop):
     os.kill(command.process.pid, stop)
     ended = command.wait()
 
-    assert ended.status != 0
+    assert ended.status == status
     assert "Traceback" not in ended.output
     assert plant.statuses() == ["published", "interrupted"]
     assert night_shown(plant) == LAST_NIGHT
