@@ -6,8 +6,8 @@ from functools import partial
 
 from cbm.economics import Economics
 from cbm.lifetime.weibull import Weibull
-from cbm.policy import constant_error, improving_error
-from cbm.policy.monte_carlo import simulate_constant_error, simulate_improving_error
+from cbm.policy.analytic import constant_error, improving_error
+from cbm.policy.analytic.monte_carlo import simulate_constant_error, simulate_improving_error
 
 # Name, lifetime, interval, the constant sigma, and the improving sigma's coefficients.
 CASES = [

@@ -12,6 +12,7 @@ from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, ValidationError
 
 from cbm.errors import ConfigurationError
+from cbm.policy.candidates import CANDIDATES
 from cbm.settings import Alarm, FleetSettings, Settings
 from cbm.sources.names import name_key, suggestion
 from cbm.sources.settings import Source, SourceSettings, Timezone
@@ -102,25 +103,26 @@ def _fleets(tables: Any, folder: Path, timezone: str | None) -> dict[str, FleetC
         raise ConfigurationError("each fleet needs a table such as [fleets.pumps]; `cbm init DIR` writes one.")
     fleets: dict[str, FleetConfiguration] = {}
     for table_name, table in tables.items():
-        for name, fleet in _split(table_name, _fleet(table, f"fleets.{table_name}.", folder, timezone)).items():
+        for name, fleet in _split(
+            table_name, configure_fleet(table, f"fleets.{table_name}.", folder, timezone)
+        ).items():
             if name in fleets or not name.strip():
                 raise ConfigurationError(f"the fleet name '{name}' is empty or used twice. Rename the fleet.")
             fleets[name] = fleet
     return fleets
 
 
-def _fleet(table: dict[str, Any], prefix: str, folder: Path, timezone: str | None) -> FleetConfiguration:
+def configure_fleet(
+    table: dict[str, Any], prefix: str = "", folder: Path = Path(), timezone: str | None = None
+) -> FleetConfiguration:
+    """One fleet from its keys; `prefix` goes before a key in an error."""
     _check_keys(table, _FLEET_KEYS, prefix)
     reading = {"folder": folder, "timezone": timezone} | {key: table[key] for key in table if key in _SOURCE_KEYS}
     settings = _validate(FleetSettings, {key: table[key] for key in table if key not in _SOURCE_KEYS}, prefix)
     source = _validate(SourceSettings, reading, prefix)
-    if settings.model != "auto":
-        # Imported late, since the methods are slow to load and most configurations name none.
-        from cbm.policy.candidates import CANDIDATES
-
-        if settings.model not in CANDIDATES:
-            hint = suggestion(settings.model, ["auto", *CANDIDATES])
-            raise ConfigurationError(f"{prefix}model: there is no model '{settings.model}'. {hint}")
+    if settings.model not in (models := ["auto", *CANDIDATES]):
+        hint = suggestion(settings.model, models)
+        raise ConfigurationError(f"{prefix}model: there is no model '{settings.model}'. {hint}")
     if settings.alarm and (
         not source.inspections or name_key(settings.alarm.measurement) in map(name_key, source.conditions)
     ):

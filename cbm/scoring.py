@@ -8,11 +8,11 @@ import pandas as pd
 from cbm.errors import ConfigurationError
 from cbm.findings import findings_table
 from cbm.fleet import Fleet
-from cbm.fleet_model import FleetModel
 from cbm.frames import as_table
-from cbm.policy.decisions import decide
-from cbm.policy.doubts import doubts_about, drift_findings
-from cbm.policy.planning import planning_tables
+from cbm.policy.fleet_model import FleetModel
+from cbm.policy.planning.decisions import decide
+from cbm.policy.planning.doubts import doubts_about, drift_findings
+from cbm.policy.planning.tables import planning_tables
 from cbm.settings import FleetSettings
 from cbm.wording import quantity
 from data_contracts.outputs import SCORING_TABLES

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from cbm.errors import NotEnoughEvidenceError
-from cbm.fleet_model import FleetModel
 from cbm.frames import as_table
 from cbm.histories import Histories
 from cbm.lifetime.kaplan_meier import kaplan_meier
 from cbm.lifetime.weibull import WeibullFit
 from cbm.policy.candidates import AGE
-from cbm.policy.contest import Contest, run_contest
-from cbm.policy.contest_tables import WELL_OBSERVED_SHARE, contest_rows
+from cbm.policy.contest.running import Contest, run_contest
+from cbm.policy.contest.tables import WELL_OBSERVED_SHARE, contest_rows
+from cbm.policy.fleet_model import FleetModel
 from cbm.records import to_record
 from cbm.settings import FleetSettings
 from cbm.workers import Workers
@@ -46,6 +46,7 @@ def train(
     rows: dict[str, Any] = {
         **_method_tables(contest),
         **contest_rows(contest, settings.economics),
+        "measurement_significance": contest.significance.table(),
         "lifetime_models": [_lifetime_row(contest.lifetime)],
         "kaplan_meier": _kaplan_meier_rows(histories),
         "lives": finished_lives(histories),

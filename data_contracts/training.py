@@ -62,14 +62,18 @@ COST_SENSITIVITY = Table(
 
 ACCURACY = Table(
     "accuracy",
-    "One row per method, measured on failed lives that its model never saw.",
+    "One row per method, measured on lives that its model never saw; the errors are on failed lives.",
     (
         MODEL,
         count("lives", "Failed lives measured."),
         amount("life_percentage_error", "Mean absolute error of life percentage, in percentage points."),
         amount("life_percentage_error_last_10", "The same over each life's last ten inspections."),
         amount("rul_rmse", "Root mean square error of the median remaining life."),
-        probability("coverage_80", "Share of remaining lives between `rul_p10` and `rul_p90`."),
+        probability(
+            "coverage_80",
+            "Share of remaining lives between `rul_p10` and `rul_p90`; NULL if few lives were seen so far.",
+            nullable=True,
+        ),
         amount("log_loss", "Censored log loss of the forecasts on all unseen lives; lower is better."),
     ),
     key=("model",),
@@ -77,11 +81,11 @@ ACCURACY = Table(
 
 CALIBRATION = Table(
     "calibration",
-    "One row per method and probability level, on failed lives that its model never saw.",
+    "One row per method and probability level that enough unseen lives reached, allowing for censoring.",
     (
         MODEL,
         probability("predicted", "The probability level of a remaining-life quantile."),
-        probability("observed", "The share of failures that came before that quantile."),
+        probability("observed", "The share of lives that failed before that quantile."),
     ),
     key=("model", "predicted"),
 )

@@ -31,7 +31,7 @@ class Candidate:
         return resolve_name(f"cbm.prognostics.{self.predictor}")
 
     def analytic_policy(self, predictor: "Predictor", lifetime: "Weibull", economics: Economics) -> AnalyticPolicy:
-        return resolve_name(f"cbm.policy.{self.policy}")(predictor, lifetime, economics)
+        return resolve_name(f"cbm.policy.analytic.{self.policy}")(predictor, lifetime, economics)
 
 
 CANDIDATES = {

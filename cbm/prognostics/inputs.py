@@ -10,7 +10,7 @@ from cbm.workers import Workers
 _WHEN_NONE_IS_SIGNIFICANT = 2
 
 
-def choose_inputs(histories: Histories, most: int, workers: Workers) -> tuple[tuple[str, ...], Significance]:
+def choose_inputs(histories: Histories, most: int, workers: Workers) -> tuple[str, ...]:
     """The most telling measurements of the finished lives, in alphabetical order: their ranks may swap overnight."""
     finished = in_name_order(histories.select(~histories.running))
     (significance,) = workers.map_cached(_select, finished, [None], "Selecting measurements", Significance)
@@ -18,7 +18,7 @@ def choose_inputs(histories: Histories, most: int, workers: Workers) -> tuple[tu
     chosen = significant[:most] or significance.ranked[:_WHEN_NONE_IS_SIGNIFICANT]
     if not chosen:
         raise NotEnoughEvidenceError("no measurement varies over the finished lives")
-    return tuple(sorted(chosen)), significance
+    return tuple(sorted(chosen))
 
 
 def in_name_order(histories: Histories) -> Histories:

@@ -64,8 +64,8 @@ def _calibration_chart(night: Night) -> Chart | None:
         "Calibration of remaining life",
         linear_axis("Predicted chance of having failed", [0, 100], suffix="%"),
         linear_axis("Share that had failed", [0, 100], suffix="%"),
-        "On failed lives only. Above the diagonal, they failed sooner than predicted, as is to be expected where "
-        "most lives have not failed yet.",
+        "On unseen lives, allowing for those that have not failed. Above the diagonal, they failed sooner than "
+        "predicted. The line stops where too few lives were followed so far.",
     ).line([0, 100], [0, 100], "Perfect", "other")
     predicted, observed = 100 * own["predicted"], 100 * own["observed"]
     return chart.line(predicted, observed, method(night.facts.model)).dots(predicted, observed)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cbm.policy.urgency import by_urgency
+from cbm.policy.planning.urgency import by_urgency
 from cbm.report.words import Units
 from cbm.store.warehouse import Warehouse
 from data_contracts.outputs import PUBLISHED_TABLES

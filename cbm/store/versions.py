@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from cbm.errors import ConfigurationError
-from cbm.fleet_model import FleetModel
+from cbm.policy.fleet_model import FleetModel
 from cbm.records import digest, from_record, to_record
 from cbm.settings import FleetSettings
 from cbm.store.bundles import Bundle, read_bundle, read_description, table_files, write_bundle

@@ -29,7 +29,7 @@ def policy(
 ) -> None:
     """What-if from parameters alone: the threshold policy beside the age and block policies."""
     from cbm.economics import Economics
-    from cbm.policy.what_if import what_if
+    from cbm.policy.analytic.what_if import what_if
 
     economics = Economics(interval, preventive_cost, failure_cost)
     answer = what_if(shape, scale, economics, sigma, sigma_slope, sigma_intercept, threshold, simulate)

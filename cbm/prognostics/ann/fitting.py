@@ -13,7 +13,6 @@ from cbm.prognostics.ann.network import LifePercentageNetwork
 from cbm.prognostics.ann.pairs import Encoder, sample_rows
 from cbm.prognostics.ann.search import SearchBasis, SuspensionEstimate, search_suspensions, suspensions_to_search
 from cbm.prognostics.inputs import choose_inputs, in_name_order
-from cbm.prognostics.phm.significance import Significance
 from cbm.prognostics.protocol import FitContext
 from cbm.sampling import assign_folds
 
@@ -30,7 +29,6 @@ class NetworkFit:
     network: LifePercentageNetwork
     out_of_fold: Predictions
     estimates: tuple[SuspensionEstimate, ...]
-    significance: Significance
 
     @classmethod
     def of(cls, histories: Histories, context: FitContext) -> Self:
@@ -40,7 +38,7 @@ class NetworkFit:
             raise NotEnoughEvidenceError(
                 "the network needs inspected failures of at least two assets: one to learn from, one to measure it on"
             )
-        names, significance = choose_inputs(histories, _MOST_MEASUREMENTS, workers)
+        names = choose_inputs(histories, _MOST_MEASUREMENTS, workers)
         histories = histories.with_columns(names, histories.condition_names)
         failed = in_name_order(histories.select(usable))
         (basis,) = workers.map_cached(_search_basis, failed, [seed], "Pairing inspections", SearchBasis)
@@ -64,7 +62,7 @@ class NetworkFit:
         out_of_fold = Predictions(*(np.concatenate(part) for part in parts))
         if len(np.unique(out_of_fold.life)) < 2:
             raise NotEnoughEvidenceError("fewer than two failed lives were inspected after their first 15%")
-        return cls(final.network, out_of_fold, tuple(estimates), significance)
+        return cls(final.network, out_of_fold, tuple(estimates))
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,6 @@ class _NetworkPredictor(Predictor):
             "prediction_errors": tables.prediction_error_table(fitted.out_of_fold),
             "suspension_estimates": tables.estimate_table(fitted.estimates),
             "suspension_search_points": tables.search_point_table(fitted.estimates),
-            "measurement_significance": fitted.significance.table(),
         }
 
 

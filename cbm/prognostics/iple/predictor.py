@@ -37,7 +37,7 @@ class ProductLimitNetwork(Predictor):
         if not histories.failed.any():
             raise NotEnoughEvidenceError("the product-limit estimate needs a failure, with or without inspections")
         interval, rng = context.settings.interval, np.random.default_rng(context.seed)
-        names, _ = choose_inputs(histories, _MOST_MEASUREMENTS, context.workers)
+        names = choose_inputs(histories, _MOST_MEASUREMENTS, context.workers)
         indicator = DegradationIndicator.fit(histories.with_columns(names, histories.condition_names), rng)
         gaps = np.diff(histories.age)[np.diff(histories.life_of_row) == 0]
         spacing = max(interval / _MOST_VALUES_PER_INTERVAL, float(np.median(gaps)) if len(gaps) else 0.0)

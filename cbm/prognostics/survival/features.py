@@ -1,4 +1,4 @@
-"""What the networks see of a history: each reading smoothed over several spans of the past, and its early level."""
+"""What the networks see of a history: each reading smoothed over several spans, its early level and its roughness."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -47,10 +47,14 @@ class Features:
 def _smooth(
     age: FloatArray, values: FloatArray, life: IntArray, rows: IntArray, spans: FloatArray, early_span: float
 ) -> FloatArray:
-    """Exponentially weighted means by elapsed time, then the mean of the first readings; 0 where none was taken."""
+    """Means weighted by elapsed time, the mean of the first readings, and the mean step between readings.
+
+    All are 0 until a reading is taken.
+    """
     views, columns = len(spans) + 1, values.shape[1]
-    smoothed = np.zeros((len(rows), views, columns))
+    smoothed = np.zeros((len(rows), views + 1, columns))
     mean, weight, first_read = np.zeros((views, columns)), np.zeros((views, columns)), np.zeros(columns)
+    roughness, previous = np.zeros(columns), np.zeros(columns)
     wanted = 0
     for row in range(len(age)):
         if wanted == len(rows):
@@ -58,7 +62,7 @@ def _smooth(
         if life[row] != life[rows[wanted]]:
             continue
         if row == 0 or life[row] != life[row - 1]:
-            mean[:], weight[:] = 0.0, 0.0
+            mean[:], weight[:], roughness[:] = 0.0, 0.0, 0.0
         else:
             for view in range(len(spans)):
                 weight[view] *= np.exp((age[row - 1] - age[row]) / spans[view])
@@ -67,12 +71,14 @@ def _smooth(
             if np.isnan(value):
                 continue
             if weight[-1, column] == 0:
-                first_read[column] = age[row]
+                first_read[column], previous[column] = age[row], value
             is_early = age[row] - first_read[column] <= early_span * (1 + 1e-9)
             for view in range(views if is_early else views - 1):
                 weight[view, column] += 1
                 mean[view, column] += (value - mean[view, column]) / weight[view, column]
+            roughness[column] += (abs(value - previous[column]) - roughness[column]) / weight[-2, column]
+            previous[column] = value
         if row == rows[wanted]:
-            smoothed[wanted] = mean
+            smoothed[wanted, :-1], smoothed[wanted, -1] = mean, roughness
             wanted += 1
     return smoothed

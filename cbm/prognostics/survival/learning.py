@@ -10,12 +10,16 @@ from cbm.prognostics.survival.network import Weights, forward
 
 _HEALTH_INDICES = 3
 _HIDDEN_UNITS = 32
-_STEPS = 400
-_BATCH = 256
-_LEARNING_RATE = 0.01
+_STEPS = 500
+_BATCH = 128
+_LEARNING_RATE = 0.03
 _WARM_UP_STEPS = 20
 _PRIOR = 0.2
 """The weight penalty, divided by the number of failures: the fewer there are, the smoother the network."""
+_CONTEXT_JITTER = 1.0
+_SIGNATURE_JITTER = 0.4
+"""Age, conditions, early level and roughness can tell a few lives apart, and so let a network learn each one's end by
+heart. Training adds noise of this size, over the root of the number of failures, to them."""
 
 
 @dataclass(frozen=True)
@@ -40,17 +44,22 @@ def train_members(examples: Examples, allowed: BoolArray, seed: int) -> Weights:
     failed = torch.tensor(examples.failed)
     weights = _initial_weights(len(allowed), examples, rng)
     parameters = list(vars(weights).values())
-    penalised = (weights.mixing, weights.hidden, weights.output)
+    penalised = (weights.mixing, weights.roughness_mixing, weights.hidden, weights.output)
     optimiser = torch.optim.Adam(parameters, fused=True)
+    noise = torch.Generator().manual_seed(int(rng.integers(2**31)))
+    jitter = examples.failures**-0.5
     for step, batch in enumerate(batches):
         schedule = min(1.0, (step + 1) / _WARM_UP_STEPS) * (1 + np.cos(np.pi * step / _STEPS)) / 2
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * schedule
-        mean, sigma = forward(weights, readings[batch], context[batch], torch)
+        seen, extras = readings[batch], context[batch]
+        seen[:, :, -2:] += _SIGNATURE_JITTER * jitter * torch.randn(seen[:, :, -2:].shape, generator=noise)
+        extras += _CONTEXT_JITTER * jitter * torch.randn(extras.shape, generator=noise)
+        mean, sigma = forward(weights, seen, extras, torch, torch.nn.functional.silu)
         losses = censored_loss(mean, sigma, target[batch], failed[batch], examples.zero)
         penalty = _PRIOR / examples.failures * sum(weight.square().sum() for weight in penalised)
         optimiser.zero_grad()
         ((losses * importance).mean(dim=1).sum() + penalty).backward()
-        torch.nn.utils.clip_grad_norm_(parameters, 3.0)
+        torch.nn.utils.clip_grad_norm_(parameters, np.sqrt(2 * len(allowed)))
         optimiser.step()
     return Weights(*(parameter.detach().numpy() for parameter in parameters))
 
@@ -85,7 +94,8 @@ def _initial_weights(members: int, examples: Examples, rng: np.random.Generator)
     _, views, measurements = examples.readings.shape
     return Weights(
         mixing=draw(measurements, _HEALTH_INDICES, 0.3),
-        hidden=draw(views * _HEALTH_INDICES + examples.context.shape[1], _HIDDEN_UNITS, 1.0),
+        roughness_mixing=draw(measurements, 1, 0.3),
+        hidden=draw((views - 1) * _HEALTH_INDICES + 1 + examples.context.shape[1], _HIDDEN_UNITS, 1.0),
         hidden_bias=draw(1, _HIDDEN_UNITS, 0.3),
         output=draw(_HIDDEN_UNITS, 2, 0.1),
         output_bias=draw(1, 2, 0.0),

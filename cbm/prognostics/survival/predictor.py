@@ -10,13 +10,16 @@ from cbm.arrays import BoolArray, FloatArray, IntArray
 from cbm.errors import NotEnoughEvidenceError
 from cbm.histories import Histories, Moments
 from cbm.prognostics.protocol import FitContext, Forecast, Predictor
+from cbm.prognostics.survival.calibration import Widening
 from cbm.prognostics.survival.distribution import OFFSET, ShiftedLogNormal, negative_log_likelihood
 from cbm.prognostics.survival.features import Features
 from cbm.prognostics.survival.network import Weights, predict_members
 from cbm.sampling import assign_folds
 
-_MEMBERS = 5
+_FOLDS = 5
+_MEMBERS_PER_FOLD = 2
 _ROWS_PER_TYPICAL_LIFE = 100
+_ROUGHNESS_GAIN = 3.0
 _MOST_ROWS = 200_000
 _MOST_CALIBRATION_ROWS = 20_000
 
@@ -36,14 +39,14 @@ class Scaling:
 
 @dataclass(frozen=True)
 class SurvivalEnsemble(Predictor):
-    """`widening` multiplies sigma; `unread` is the mean and sigma of a whole life, for one not yet inspected."""
+    """`unread` is the mean and sigma of a whole life, for one not yet inspected."""
 
     features: Features
     reading_scaling: Scaling
     context_scaling: Scaling
     target_scaling: Scaling
     weights: Weights
-    widening: float
+    widening: Widening
     unread: tuple[float, float]
     oldest_age: float
 
@@ -58,7 +61,7 @@ class SurvivalEnsemble(Predictor):
         life = histories.life_of_row[rows]
         failed, inspected = histories.failed[life], np.unique(life)
         fold = np.zeros(len(histories), dtype=np.int64)
-        fold[inspected] = assign_folds(histories.select(inspected), _MEMBERS, context.seed, "survival")
+        fold[inspected] = assign_folds(histories.select(inspected), _FOLDS, context.seed, "survival")
         if len(np.unique(fold[life[failed]])) < 2:
             raise NotEnoughEvidenceError("It needs two assets that failed after being inspected.")
         features = Features.fit(histories, typical_life)
@@ -67,16 +70,17 @@ class SurvivalEnsemble(Predictor):
 
         readings, extras = features.at(histories, rows)
         observed = np.log1p((histories.end_age[life] - histories.age[rows]) / (OFFSET * typical_life))
-        scalings = Scaling.of(readings[:, 0]), Scaling.of(extras, 0.25), Scaling.of(observed[failed], 0.25)
+        scalings = _reading_scaling(readings), Scaling.of(extras, 0.25), Scaling.of(observed[failed], 0.25)
         readings, extras, target = (s.apply(v) for s, v in zip(scalings, (readings, extras, observed), strict=True))
         zero = float(scalings[2].apply(np.zeros(1))[0])
         examples = Examples(readings, extras, target, failed, zero, len(np.unique(life[failed])))
-        weights = train_members(examples, fold[life] != np.arange(_MEMBERS)[:, None], context.seed)
+        left_out = fold[life] == np.repeat(np.arange(_FOLDS), _MEMBERS_PER_FOLD)[:, None]
+        weights = train_members(examples, ~left_out, context.seed)
 
         checked = np.arange(0, len(rows), 1 + len(rows) // _MOST_CALIBRATION_ROWS)
         members = predict_members(weights, readings[checked], extras[checked])
-        mean, sigma = (values[fold[life[checked]], np.arange(len(checked))] for values in members)
-        widening = _widening(mean - zero, sigma, target[checked] - zero, failed[checked])
+        mean, sigma = _pool(*members, left_out[:, checked])
+        widening = Widening.fit(mean - zero, sigma, target[checked] - zero, failed[checked], -zero, examples.failures)
         unread = _whole_life(histories, OFFSET * typical_life)
         return cls(features, *scalings, weights, widening, unread, float(histories.end_age.max()))
 
@@ -91,11 +95,16 @@ class SurvivalEnsemble(Predictor):
                 self.weights, self.reading_scaling.apply(readings), self.context_scaling.apply(extras)
             )
             target = self.target_scaling
-            mean[read] = (target.centre + target.spread * means.mean(axis=0))[position]
-            sigma[read] = (target.spread * self.widening * np.sqrt(np.mean(sigmas**2, axis=0)))[position]
+            average, spread = _pool(means + target.centre / target.spread, sigmas)
+            widened = self.widening.factor(average) * spread
+            mean[read], sigma[read] = (target.spread * average)[position], (target.spread * widened)[position]
         elapsed = np.maximum(moments.age - np.append(histories.age, 0.0)[row], 0.0)
         seen_ahead = np.maximum(self.oldest_age - moments.age, 0.0)
         return ShiftedLogNormal(mean, sigma, OFFSET * self.features.typical_life, elapsed, seen_ahead)
+
+
+def _pool(means: FloatArray, sigmas: FloatArray, members: BoolArray | bool = True) -> tuple[FloatArray, FloatArray]:
+    return means.mean(axis=0, where=members), np.sqrt(np.mean(sigmas**2, axis=0, where=members))
 
 
 def _training_rows(histories: Histories, typical_life: float, seed: int) -> IntArray:
@@ -108,11 +117,12 @@ def _training_rows(histories: Histories, typical_life: float, seed: int) -> IntA
     return rows
 
 
-def _widening(mean: FloatArray, sigma: FloatArray, observed: FloatArray, failed: BoolArray) -> float:
-    def loss(log_factor: FloatArray) -> float:
-        return float(negative_log_likelihood(mean, sigma * np.exp(log_factor[0]), observed, failed).mean())
-
-    return float(np.exp(minimize(loss, [0.0], bounds=[(-0.2, 3.0)]).x[0]))
+def _reading_scaling(readings: FloatArray) -> Scaling:
+    """One scale for all views of a measurement, so that their differences mean something."""
+    level, views = Scaling.of(readings[:, 0]), readings.shape[1]
+    centre, spread = np.tile(level.centre, (views, 1)), np.tile(level.spread, (views, 1))
+    centre[-1], spread[-1] = readings[:, -1].mean(axis=0), level.spread / _ROUGHNESS_GAIN
+    return Scaling(centre, spread)
 
 
 def _whole_life(histories: Histories, offset: float) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from cbm.economics import NEVER, Economics
 from cbm.errors import NotEnoughEvidenceError
 from cbm.histories import Moments
-from cbm.policy.control_limit import control_limit_policy, cost_rates
+from cbm.policy.analytic.control_limit import control_limit_policy, cost_rates
 from cbm.prognostics.phm.predictor import ProportionalHazards
 from cbm.prognostics.protocol import FitContext
 from cbm.records import from_record, to_record

@@ -7,7 +7,7 @@ import pytest
 from cbm.errors import NotEnoughEvidenceError
 from cbm.histories import Moments
 from cbm.lifetime.weibull import Weibull
-from cbm.policy.residual_life import RESIDUAL_LIFE_THRESHOLD as THRESHOLD
+from cbm.policy.analytic.residual_life import RESIDUAL_LIFE_THRESHOLD as THRESHOLD
 from cbm.prognostics.stepwise import StepwiseForecast
 from cbm.prognostics.trend.predictor import OnlineTrend, crossing_hazards
 from cbm.settings import Alarm

@@ -1,0 +1,92 @@
+"""Fit and decide from data frames, without a flow or a warehouse."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import duckdb
+import pandas as pd
+
+from cbm.configuration import FleetConfiguration, configure_fleet
+from cbm.findings import findings_table
+from cbm.fleet import Fleet
+from cbm.scoring import score
+from cbm.sources.reading import read_fleet
+from cbm.sources.selection import Columns
+from cbm.training import Training, train
+
+
+@dataclass(frozen=True)
+class FittedFleet:
+    """The winner of a fleet's contest, as `fit` returns it."""
+
+    _training: Training = field(repr=False)
+    _fleet: Fleet = field(repr=False)
+    _settings: Mapping[str, Any]
+    _seed: int
+
+    @property
+    def model(self) -> str:
+        """The name of the champion."""
+        return self._training.model.method
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`findings`, `policies`, `lifetime_models` and the other tables that training writes, by name."""
+        return {"findings": findings_table(self._fleet.findings), **self._training.tables}
+
+    def decide(
+        self, inspections: pd.DataFrame | None = None, events: pd.DataFrame | None = None, *, as_of: date | None = None
+    ) -> pd.DataFrame:
+        """The `decisions` table for these histories or, given none, for those that were fitted."""
+        model, fleet = self._training.model, self._fleet
+        if inspections is None and events is None:
+            configured = _configure(self._settings, inspections=True, events=True)
+        else:
+            configured = _configure(self._settings, inspections=inspections is not None, events=events is not None)
+            fleet = _read(inspections, events, configured, as_of, (model.measurement_names, model.condition_names))
+        return score(model, fleet, configured.settings, version="unsaved", seed=self._seed)["decisions"]
+
+
+def fit(
+    inspections: pd.DataFrame | None,
+    events: pd.DataFrame | None,
+    *,
+    as_of: date | None = None,
+    seed: int = 0,
+    **settings: Any,
+) -> FittedFleet:
+    """Run the contest on one fleet in this process. `settings` are the keys of a fleet's table in cbm.toml.
+
+    Raises `CbmError` with the cause and the remedy if the settings or the histories cannot be used.
+    """
+    configured = _configure(settings, inspections=inspections is not None, events=events is not None)
+    fleet = _read(inspections, events, configured, as_of, None)
+    return FittedFleet(train(fleet.histories, configured.settings, seed=seed), fleet, settings, seed)
+
+
+def _configure(settings: Mapping[str, Any], **given: bool) -> FleetConfiguration:
+    return configure_fleet({**settings, **{name: {"table": name} for name in given if given[name]}})
+
+
+def _read(
+    inspections: pd.DataFrame | None,
+    events: pd.DataFrame | None,
+    configured: FleetConfiguration,
+    as_of: date | None,
+    model_columns: Columns | None,
+) -> Fleet:
+    """The frames are read as warehouse tables are, so that they meet the same checks as any other input."""
+    with duckdb.connect() as memory:
+        for name, frame in (("inspections", inspections), ("events", events)):
+            if frame is not None:
+                memory.register(name, frame)
+        return read_fleet(
+            "fleet",
+            configured.source,
+            configured.settings,
+            as_of=as_of or date.today(),
+            query=lambda sql: memory.sql(sql).to_arrow_table(),
+            model_columns=model_columns,
+        ).fleet

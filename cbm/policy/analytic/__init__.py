@@ -1,0 +1,1 @@
+"""Costs and best thresholds that follow from a model's own assumptions."""

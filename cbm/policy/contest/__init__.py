@@ -1,0 +1,1 @@
+"""Replaying every candidate on lives that it never saw, and choosing the champion."""

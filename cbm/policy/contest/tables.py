@@ -1,0 +1,130 @@
+"""The contest as warehouse rows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cbm.economics import Economics
+from cbm.lifetime.weibull import Weibull
+from cbm.policy.analytic.one_step import age_at_threshold
+from cbm.policy.analytic.time_based import age_policy, block_policy, run_to_failure_policy
+from cbm.policy.candidates import AGE, RUN_TO_FAILURE
+from cbm.policy.contest.evaluation import Entry
+from cbm.policy.contest.running import Contest
+
+Rows = list[dict[str, Any]]
+WELL_OBSERVED_SHARE = 0.8
+_FAILURE_COST_FACTORS = (0.5, 1.0, 2.0)
+
+
+def contest_rows(contest: Contest, economics: Economics) -> dict[str, Rows]:
+    entries = contest.entries.values()
+    block = block_policy(contest.lifetime.weibull, economics)
+    block_row = {
+        "model": "block",
+        "status": "reference",
+        "is_champion": False,
+        "analytic_cost_rate": block.cost_rate,
+        "replacement_age": block.replacement_age,
+        "note": block.note or "Replacing every asset at this interval, whatever its age; shown for comparison.",
+    }
+    return {
+        "policies": [*(_policy_row(entry, contest, economics) for entry in entries), block_row],
+        "cost_curves": [row for entry in entries for row in _curve_rows(entry, economics)],
+        "cost_sensitivity": [_sensitivity_row(contest, economics, factor) for factor in _FAILURE_COST_FACTORS],
+        "accuracy": [row for entry in entries for row in _accuracy_rows(entry)],
+        "calibration": [row for entry in entries for row in _calibration_rows(entry)],
+    }
+
+
+def _policy_row(entry: Entry, contest: Contest, economics: Economics) -> dict[str, Any]:
+    is_champion = entry.method == contest.champion
+    notes = [contest.reason] * is_champion + list(entry.notes)
+    row: dict[str, Any] = {"model": entry.method, "is_champion": is_champion}
+    row["status"] = "failed" if entry.is_fault else "evaluated" if entry.fit else "skipped"
+    if entry.fit is not None:
+        row["threshold"] = entry.threshold
+        row["analytic_threshold"] = entry.fit.analytic.threshold
+        row["analytic_cost_rate"] = entry.fit.analytic.cost_rate
+    if entry.method == AGE:
+        row["replacement_age"] = age_at_threshold(contest.lifetime.weibull, economics.interval, entry.threshold)
+    if entry.cost_rates is not None:
+        estimate = entry.cost_rates[0]
+        low, high = np.quantile(entry.cost_rates[1:], [0.05, 0.95])
+        row["expected_cost_rate"] = estimate
+        row["expected_cost_rate_low"] = min(low, estimate)
+        row["expected_cost_rate_high"] = max(high, estimate + entry.unseen_failure_cost_rate)
+        row["cost_basis"] = entry.cost_basis
+        if entry.cost_basis == "replay" and entry.observed_share < WELL_OBSERVED_SHARE:
+            notes.append(
+                f"Too little of the cycle was observed to be sure: {entry.observed_share:.0%} of cycles end within "
+                "the ages on record, and the rest of the cost comes from the lifetime model."
+            )
+    return row | {"note": " ".join(notes)}
+
+
+def _curve_rows(entry: Entry, economics: Economics) -> Rows:
+    curves = {}
+    if entry.fit and entry.fit.analytic.curve_thresholds is not None:
+        curves["analytic"] = entry.fit.analytic.curve_thresholds, entry.fit.analytic.curve_cost_rates
+    if entry.curve is not None:
+        curves["replay"] = entry.curve.thresholds, entry.curve.smoothed.cost_rate(economics)[:, 0]
+    return [
+        {"model": entry.method, "basis": basis, "threshold": threshold, "cost_rate": cost_rate}
+        for basis, curve in curves.items()
+        for threshold, cost_rate in np.column_stack(np.array(curve))
+    ]
+
+
+def _sensitivity_row(contest: Contest, economics: Economics, factor: float) -> dict[str, Any]:
+    assumed = replace(economics, failure_cost=economics.failure_cost * factor)
+    lifetime = contest.lifetime.weibull
+    champion, age = contest.entries[contest.champion], contest.entries[AGE]
+    threshold, cost_rate = _answer(champion, lifetime, assumed, factor == 1)
+    return {
+        "failure_cost": assumed.failure_cost,
+        "model": contest.champion,
+        "threshold": threshold,
+        "cost_rate": cost_rate,
+        "age_cost_rate": _answer(age, lifetime, assumed, factor == 1)[1],
+    }
+
+
+def _answer(entry: Entry, lifetime: Weibull, assumed: Economics, as_configured: bool) -> tuple[float, float | None]:
+    """The threshold and cost rate under other costs, on the same footing as tonight's where there is one."""
+    if as_configured:
+        return entry.threshold, entry.cost_rate
+    if entry.method not in (AGE, RUN_TO_FAILURE):
+        if entry.curve is None:
+            return entry.threshold, None
+        choice = entry.curve.choose(assumed)
+        return choice.threshold, choice.cost_rate
+    policy = (age_policy if entry.method == AGE else run_to_failure_policy)(lifetime, assumed)
+    if entry.curve is not None and entry.cost_basis == "replay" and policy.replacement_age is not None:
+        choice = entry.curve.choose(assumed)
+        return choice.threshold, choice.cost_rate
+    return policy.threshold, policy.cost_rate
+
+
+def _accuracy_rows(entry: Entry) -> Rows:
+    sums = entry.accuracy
+    if sums is None or not sums.moments:
+        return []
+    calibration = sums.calibration()
+    return [
+        {
+            "model": entry.method,
+            "lives": int(sums.lives),
+            "life_percentage_error": sums.life_percentage_error / sums.moments,
+            "life_percentage_error_last_10": sums.last_life_percentage_error / sums.last_moments,
+            "rul_rmse": np.sqrt(sums.squared_error / sums.moments),
+            "coverage_80": calibration.get(0.9, np.nan) - calibration.get(0.1, np.nan),
+            "log_loss": max(sums.log_loss, 0.0),
+        }
+    ]
+
+
+def _calibration_rows(entry: Entry) -> Rows:
+    points = entry.accuracy.calibration() if entry.accuracy else {}
+    return [{"model": entry.method, "predicted": level, "observed": share} for level, share in points.items()]

@@ -1,0 +1,1 @@
+"""Acting on the champion: decisions, their evidence, and the outlook."""

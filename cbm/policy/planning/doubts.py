@@ -1,0 +1,119 @@
+"""Reasons not to say `continue`, whatever the forecast."""
+
+import numpy as np
+
+from cbm.arrays import FloatArray
+from cbm.findings import Finding
+from cbm.histories import AGE_TOLERANCE, Histories
+from cbm.policy.candidates import CANDIDATES
+from cbm.policy.fleet_model import FleetModel
+from cbm.settings import FleetSettings
+from cbm.wording import quantity
+
+_NOTABLE_DRIFT = 0.1
+_UNTRUSTED_DRIFT = 1.0
+"""Drift is the distance outside the training range, in widths of that range."""
+
+
+def doubts_about(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
+    """A sentence per doubtful asset; where there are several reasons, the most pressing."""
+    latest = _latest_readings(running)
+    return {
+        **_without_precedent(model, running, settings),
+        **_out_of_range(model, running, latest),
+        **_stale(model, running, settings),
+        **_past_alarm(running, latest, settings),
+    }
+
+
+def drift_findings(model: FleetModel, running: Histories) -> list[Finding]:
+    drift = _drift(model, running, _latest_readings(running))
+    findings = []
+    for column, name in enumerate(model.measurement_names):
+        if count := np.count_nonzero(drift[:, column] > _NOTABLE_DRIFT):
+            message = (
+                f"{name}: {count} of {len(running)} assets now read outside the range that the model was trained on "
+                f"({_training_range(model, column)}). Check the sensor and its unit, or retrain with `cbm run`."
+            )
+            furthest = running.asset_id[drift[:, column].argmax()]
+            findings.append(Finding("warning", "reading_drift", message, asset_id=furthest))
+    return findings
+
+
+def _latest_readings(running: Histories) -> FloatArray:
+    filled = running.fill_forward(running.readings)
+    latest = np.full((len(running), filled.shape[1]), np.nan)
+    inspected = running.inspection_counts > 0
+    latest[inspected] = filled[running.offsets[1:][inspected] - 1]
+    return latest
+
+
+def _drift(model: FleetModel, running: Histories, latest: FloatArray) -> FloatArray:
+    drift = np.zeros((len(running), len(model.measurement_names)))
+    for column, name in enumerate(model.measurement_names):
+        low, high = model.reading_low[column], model.reading_high[column]
+        if name in running.measurement_names and high > low:
+            values = latest[:, running.measurement_names.index(name)]
+            drift[:, column] = np.fmax(np.maximum(low - values, values - high) / (high - low), 0.0)
+    return drift
+
+
+def _training_range(model: FleetModel, column: int) -> str:
+    return f"{model.reading_low[column]:.6g} to {model.reading_high[column]:.6g}"
+
+
+def _out_of_range(model: FleetModel, running: Histories, latest: FloatArray) -> dict[str, str]:
+    if not model.predictor.uses_readings:
+        return {}
+    return {
+        running.asset_id[life]: (
+            f"Its {model.measurement_names[column]} is far outside the range that the model has seen "
+            f"({_training_range(model, column)}). Check the asset and the sensor."
+        )
+        for life, column in np.argwhere(_drift(model, running, latest) > _UNTRUSTED_DRIFT)
+    }
+
+
+def _stale(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
+    if not (model.predictor.uses_readings or np.isfinite(running.readings).any()):
+        return {}
+    read = running.keep_rows(np.isfinite(running.readings).any(axis=1))
+    last_row = read.latest_row(read.now())
+    unread_for = running.end_age - np.append(read.age, 0.0)[last_row]
+    stale = unread_for > settings.stale_after_intervals * settings.interval * (1 + AGE_TOLERANCE)
+    if CANDIDATES[model.method].works_from_alarm and settings.alarm is not None:
+        stale |= last_row < 0  # a distance to the limit is all that such a model knows
+    return {
+        running.asset_id[life]: (
+            f"Its last reading is {quantity(unread_for[life], settings.time_unit)} old. Take a new one."
+            if last_row[life] >= 0
+            else f"It has had no reading in {quantity(unread_for[life], settings.time_unit)} of service. Take one."
+        )
+        for life in np.flatnonzero(stale)
+    }
+
+
+def _past_alarm(running: Histories, latest: FloatArray, settings: FleetSettings) -> dict[str, str]:
+    alarm = settings.alarm
+    if alarm is None or alarm.measurement not in running.measurement_names:
+        return {}
+    values = latest[:, running.measurement_names.index(alarm.measurement)]
+    past = values >= alarm.limit if alarm.direction == "above" else values <= alarm.limit
+    return {
+        running.asset_id[
+            life
+        ]: f"Its {alarm.measurement} reads {values[life]:.4g}, past the alarm limit of {alarm.limit:g}."
+        for life in np.flatnonzero(past)
+    }
+
+
+def _without_precedent(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
+    """With no failure and no readings to go by, the only comfort is that other lives have got this far."""
+    if model.failures or model.predictor.uses_readings:
+        return {}
+    reason = (
+        "Not enough evidence: no failure is on record, and hardly any component has run through its next interval. "
+        "Look at it, or set an alarm limit."
+    )
+    unprecedented = running.end_age + settings.interval > model.survived_age * (1 + AGE_TOLERANCE)
+    return dict.fromkeys(running.asset_id[unprecedented], reason)

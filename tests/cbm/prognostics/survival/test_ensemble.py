@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+
+from cbm.errors import NotEnoughEvidenceError
+from cbm.histories import Moments
+from cbm.prognostics.survival.distribution import ShiftedLogNormal
+from cbm.prognostics.survival.learning import censored_loss
+from cbm.prognostics.survival.predictor import SurvivalEnsemble
+from cbm.records import from_record, to_record
+from cbm.simulation import simulate_histories
+from tests.support.predictors import context_for, every, in_other_unit
+
+LEVELS = np.array([0.1, 0.5, 0.9])
+
+
+@pytest.fixture(scope="module")
+def seen():
+    return simulate_histories(30, 30, 10, seed=1)[0]
+
+
+@pytest.fixture(scope="module")
+def fitted(seen):
+    return SurvivalEnsemble.fit(seen, context_for())
+
+
+@pytest.fixture(scope="module")
+def unseen():
+    return simulate_histories(150, seed=2)[0]
+
+
+def test_forecasts_of_unseen_lives_are_sharp_and_cover(fitted, unseen):
+    moments = every(unseen, 5.0)
+    low, median, high = fitted.forecast(unseen, moments).quantiles(LEVELS).T
+    remaining = unseen.end_age[moments.life] - moments.age
+    assert 0.72 < np.mean((low <= remaining) & (remaining <= high)) < 0.95
+    assert np.median(np.abs(median - remaining)[remaining < 20]) < 2
+
+
+def test_later_readings_change_no_forecast(fitted, unseen):
+    moments = Moments(np.arange(len(unseen)), np.full(len(unseen), 32.0))
+    whole, cut = (fitted.forecast(each, moments) for each in (unseen, unseen.keep_rows(unseen.age <= 32)))
+    np.testing.assert_array_equal(whole.quantiles(LEVELS), cut.quantiles(LEVELS))
+
+
+def test_it_is_plain_data_and_ignores_the_time_unit(seen, fitted, unseen):
+    in_years = from_record(
+        SurvivalEnsemble, to_record(SurvivalEnsemble.fit(in_other_unit(seen, 1 / 8760), context_for()))
+    )
+    converted = in_other_unit(unseen, 1 / 8760)
+    np.testing.assert_allclose(
+        8760 * in_years.forecast(converted, converted.now()).quantiles(LEVELS),
+        fitted.forecast(unseen, unseen.now()).quantiles(LEVELS),
+        rtol=1e-3,
+    )
+
+
+def test_a_life_without_readings_gets_the_fleets_lifetime(fitted, unseen):
+    (median,) = fitted.forecast(unseen, Moments(np.array([0]), np.array([0.0]))).quantiles(np.array([0.5]))[0]
+    assert median == pytest.approx(np.median(unseen.end_age), rel=0.25)
+
+
+@pytest.mark.parametrize("failures", [0, 1])
+def test_it_declines_without_two_failures(failures):
+    with pytest.raises(NotEnoughEvidenceError, match="two assets"):
+        SurvivalEnsemble.fit(simulate_histories(failures, 5)[0], context_for())
+
+
+def test_distribution_and_loss_are_those_of_a_truncated_normal():
+    reference = stats.truncnorm(-0.8 / 0.5, np.inf, loc=0.8, scale=0.5)
+    forecast = ShiftedLogNormal(np.array([0.8]), np.array([0.5]), 10.0, np.zeros(1), np.zeros(1))
+    horizons = np.array([[0.0, 3.0, 40.0]])
+    np.testing.assert_allclose(forecast.log_survival(horizons), reference.logsf(np.log1p(horizons / 10)), atol=1e-12)
+    np.testing.assert_allclose(forecast.quantiles(LEVELS)[0], 10 * np.expm1(reference.ppf(LEVELS)))
+    loss = censored_loss(*torch.tensor([[0.8, 0.8], [0.5, 0.5], [1.1, 1.1]]), torch.tensor([True, False]), 0.0)
+    expected = [-reference.logpdf(1.1) - np.log(2 * np.pi) / 2, -reference.logsf(1.1)]
+    np.testing.assert_allclose(loss, expected, rtol=1e-4)

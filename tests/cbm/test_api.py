@@ -1,0 +1,58 @@
+import re
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import cbm
+from cbm.demo import write_demo
+from cbm.simulation import simulate_histories
+
+SETTINGS = {"interval": 5, "preventive_cost": 3000, "failure_cost": 16000}
+
+
+def test_the_documented_example_runs(tmp_path, monkeypatch):
+    example = re.search(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/library.md").read_text(), re.S)[1]
+    write_demo(tmp_path / "demo", date.today())
+    monkeypatch.chdir(tmp_path)
+    exec(example, names := {})
+    assert len(names["decisions"]) == 40
+    assert {"replace", "continue"} <= set(names["decisions"].action)
+
+
+def test_one_fleet_by_age_and_by_calendar_gives_the_same_decisions():
+    histories = simulate_histories(25, 5, 30, seed=1)[0]
+    inspections = pd.DataFrame(
+        {"asset_id": histories.asset_id[histories.life_of_row], "age": histories.age, "wear": histories.readings[:, 0]}
+    )
+    kinds = pd.Series(histories.event).map({0: "running", 1: "failure", 2: "suspension"})
+    events = pd.DataFrame({"asset_id": histories.asset_id, "age": -(-histories.end_age // 1), "event": kinds})
+    by_age = cbm.fit(inspections, events, model="phm", **SETTINGS).decide()
+
+    end_of_day = pd.Timestamp("2025-07-01") - pd.Timedelta(microseconds=1)
+    installed = (end_of_day - pd.to_timedelta(events.age, unit="D")).set_axis(events.asset_id)
+
+    def dated(table):
+        timestamp = table.asset_id.map(installed) + pd.to_timedelta(table.age, unit="D")
+        return table.drop(columns="age").assign(timestamp=timestamp)
+
+    log = pd.concat([events.assign(age=0.0, event="install"), events[events.event != "running"]])
+    options = SETTINGS | {"model": "phm", "reinstalls": "logged", "as_of": date(2025, 6, 30)}
+    by_calendar = cbm.fit(dated(inspections), dated(log), **options).decide()
+    in_service = by_calendar[by_calendar.action != "replace_failed"].reset_index(drop=True)
+    assert {"replace", "continue"} <= set(by_age.action)
+    pd.testing.assert_frame_equal(in_service, by_age, rtol=1e-4)
+
+
+def test_new_histories_are_decided_without_refitting():
+    events = pd.DataFrame({"asset_id": range(8), "age": range(90, 130, 5), "event": "failure"})
+    fitted = cbm.fit(None, events, **SETTINGS)
+    running = pd.DataFrame({"asset_id": ["new", "old"], "age": [10, 120], "event": "running"})
+    assert fitted.model == "age"
+    assert fitted.decide(events=running).action.tolist() == ["continue", "replace"]
+
+
+def test_a_wrong_setting_names_the_nearest():
+    with pytest.raises(cbm.CbmError, match="lead_time"):
+        cbm.fit(None, pd.DataFrame(), leadtime=3, **SETTINGS)

@@ -1,0 +1,86 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from cbm.errors import ConfigurationError
+from cbm.fleet import Fleet
+from cbm.scoring import score
+from cbm.simulation import simulate_histories
+from cbm.training import train
+from tests.support.fleets import lifetimes, settings_with
+
+
+def decisions(model, histories, settings=None, **fleet):
+    tables = score(model, Fleet(histories, **fleet), settings or settings_with(), version="v")
+    return tables["decisions"].set_index("asset_id")
+
+
+@pytest.fixture(scope="module")
+def by_age():
+    return train(lifetimes(100 * np.random.default_rng(0).weibull(4.0, 500)), settings_with())
+
+
+@pytest.fixture(scope="module")
+def by_readings():
+    return train(simulate_histories(40, seed=1)[0], settings_with(model="phm")).model
+
+
+def test_the_age_policy_replaces_at_the_nearest_inspection_and_prepares_a_lead_time_before(by_age):
+    due = by_age.tables["policies"].set_index("model").replacement_age["age"]
+    running = lifetimes(running=due + np.array([-19, -16, -3, -2]))
+    actions = decisions(by_age.model, running, settings_with(lead_time=10)).action
+    assert actions.tolist() == ["continue", "prepare", "prepare", "replace"]
+
+
+def test_forecast_and_cost_of_delay_match_the_closed_form(by_age):
+    model = by_age.model
+    life = stats.weibull_min(model.lifetime.shape, scale=model.lifetime.scale)
+    row = decisions(model, lifetimes(running=[70.0])).iloc[0]
+    probability = 1 - life.sf(75) / life.sf(70)
+    assert row.failure_probability == pytest.approx(probability)
+    assert row.rul_p10 == pytest.approx(life.isf(0.9 * life.sf(70)) - 70)
+    service = integrate.quad(life.sf, 70, 75)[0] / life.sf(70)
+    assert row.cost_of_delay == pytest.approx(13000 * probability - model.cost_rate * service, rel=1e-3)
+
+
+def test_no_asset_in_service_vanishes(by_age):
+    doubtful = {"L0": "Its meter ran backwards.", "lost": "Its life is unknown."}
+    rows = decisions(by_age.model, lifetimes(running=[5.0]), doubtful=doubtful, awaiting_install={"down": 30.0})
+    assert rows.action.to_dict() == {"L0": "inspect", "lost": "inspect", "down": "replace_failed"}
+    assert rows.reason["L0"] == "Its meter ran backwards."
+
+
+def test_stale_or_unheard_of_readings_never_say_continue(by_readings):
+    young = simulate_histories(3, seed=7)[0]
+    young = young.keep_rows(young.age <= 10)
+    young.readings[-1, 1] = 1e4
+    young = replace(young, end_age=np.array([10.0, 26.0, 10.0]), event=0 * young.event)
+    tables = score(by_readings, Fleet(young), settings_with(), version="v")
+    assert tables["decisions"].action.tolist() == ["continue", "inspect", "inspect"]
+    assert tables["decisions"].reason[1] == "Its last reading is 16 days old. Take a new one."
+    assert tables["findings"].check_name.tolist() == ["reading_drift"]
+
+
+def test_without_failures_only_an_age_that_others_outlived_continues():
+    histories = lifetimes(suspensions=[80, 80, 80], running=[20, 78])
+    rows = decisions(train(histories, settings_with()).model, histories)
+    assert rows.action.tolist() == ["continue", "inspect"]
+    assert rows.reason.str.startswith("Not enough evidence").all()
+
+
+def test_an_alarm_decides_without_failures_but_not_without_a_reading():
+    histories, failure_age = simulate_histories(0, 0, 60, seed=4)
+    histories = histories.keep_rows(histories.life_of_row != 0)
+    settings = settings_with(alarm={"measurement": "wear", "limit": 500}, stale_after_intervals=1000)
+    rows = decisions(train(histories, settings).model, histories, settings)
+    remaining = (failure_age - histories.end_age)[1:]
+    assert rows.action.iloc[0] == "inspect"
+    assert set(rows.action[1:][remaining < 5]) == {"replace"}
+    assert set(rows.action[1:][remaining > 60]) == {"continue"}
+
+
+def test_a_model_is_refused_for_another_interval(by_age):
+    with pytest.raises(ConfigurationError, match="trained for an interval of 5 days"):
+        decisions(by_age.model, lifetimes(running=[5.0]), settings_with(interval=10))
