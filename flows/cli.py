@@ -27,8 +27,9 @@ for _command in (demo, init, validate, run, score, policy, backfill, serve):
     app.command()(reporting_errors(_command))
 
 _models = typer.Typer(help="Show the model versions, or hold a fleet on one.", no_args_is_help=True)
-for _name, _subcommand in {"list": models.list_models, "pin": models.pin, "unpin": models.unpin}.items():
-    _models.command(_name)(reporting_errors(_subcommand))
+_models.command("list")(reporting_errors(models.list_models))
+_models.command()(reporting_errors(models.pin))
+_models.command()(reporting_errors(models.unpin))
 app.add_typer(_models, name="models")
 
 

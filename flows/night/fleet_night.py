@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import pandas as pd
 
@@ -71,8 +72,8 @@ class FleetNight:
         reusable = None if held else models.reusable(input_digest)
         if not held and not reusable and models.needs_cluster(fleet.histories):
             self._plant.cluster.start()
-        self._stage("validate", lambda: check_input(read))
-        read = None  # type: ignore[assignment]  # Its frames are a second copy of the histories.
+        self._stage("validate", partial(check_input, read))
+        del read  # Its frames are a second copy of the histories.
         histories = fleet.histories
         if histories.readings.nbytes + histories.conditions.nbytes + histories.age.nbytes < _LARGE_FLEET_BYTES:
             let_others_read()
