@@ -84,6 +84,7 @@ def one_draw(complete: int, seed: int) -> list[tuple[float, float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", help="not used: the data are simulated")
     parser.add_argument("--quick", action="store_true", help="two draws, to see that it runs")
     draws = 2 if parser.parse_args().quick else 10
     print(f"Accuracy of the failure interval (Brier score, lower is better), mean of {draws} simulated fleets.\n")

@@ -95,6 +95,7 @@ def peak_operations_per_second() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", help="not used: the data are simulated")
     parser.add_argument("--quick", action="store_true", help="few epochs, to see that it runs")
     epochs = 10 if parser.parse_args().quick else EPOCHS
     torch.set_num_threads(1)

@@ -28,6 +28,7 @@ def time_search(workers: int, basis: SearchBasis, suspended: Histories, repeats:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", help="not used: the data are simulated")
     parser.add_argument("--quick", action="store_true", help="few suspensions, to see that it runs")
     suspensions, repeats = (6, 1) if parser.parse_args().quick else (MOST_SUSPENSIONS, 3)
     lives, _ = simulate_histories(FAILURES, suspensions, interval=1.0)

@@ -66,5 +66,6 @@ def test_a_wrong_call_names_the_flag(arguments, message):
 
 
 def test_it_loads_nothing_heavy():
-    code = "import sys, cbm.policy.analytic.what_if; print(sorted({'pandas', 'numba', 'torch', 'scipy.stats'} & set(sys.modules)))"
+    heavy = {"pandas", "numba", "torch", "scipy.stats"}
+    code = f"import sys, cbm.policy.analytic.what_if; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -5,7 +5,7 @@ import pytest
 
 from cbm.fleet import Fleet
 from cbm.histories import Moments
-from cbm.policy.analytic import explanation
+from cbm.policy.planning import explanation
 from cbm.scoring import score
 from cbm.settings import Alarm, FleetSettings
 from cbm.simulation import simulate_histories

@@ -10,8 +10,8 @@ from scipy.stats import binom, poisson
 from cbm.fleet import Fleet
 from cbm.histories import Event, Moments
 from cbm.lifetime.weibull import Weibull
-from cbm.policy.analytic import outlook as outlook_module
 from cbm.policy.contest.cycle import CycleDistribution
+from cbm.policy.planning import outlook as outlook_module
 from cbm.policy.planning.outlook import spares_for
 from cbm.scoring import score
 from cbm.settings import FleetSettings
