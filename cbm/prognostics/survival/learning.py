@@ -16,6 +16,8 @@ _LEARNING_RATE = 0.03
 _WARM_UP_STEPS = 20
 _PRIOR = 0.2
 """The weight penalty, divided by the number of failures: the fewer there are, the smoother the network."""
+_CAUTION = 10.0
+"""Censored lives alone push a forecast up without end. This, over the number of lives, pulls it back down."""
 _CONTEXT_JITTER = 1.0
 _SIGNATURE_JITTER = 0.4
 """Age, conditions, early level and roughness can tell a few lives apart, and so let a network learn each one's end by
@@ -32,6 +34,7 @@ class Examples:
     failed: BoolArray
     zero: float
     failures: int
+    lives: int
 
 
 def train_members(examples: Examples, allowed: BoolArray, seed: int) -> Weights:
@@ -47,7 +50,7 @@ def train_members(examples: Examples, allowed: BoolArray, seed: int) -> Weights:
     penalised = (weights.mixing, weights.roughness_mixing, weights.hidden, weights.output)
     optimiser = torch.optim.Adam(parameters, fused=True)
     noise = torch.Generator().manual_seed(int(rng.integers(2**31)))
-    jitter = examples.failures**-0.5
+    jitter, caution = examples.failures**-0.5, min(_CAUTION / examples.lives, 0.2)
     for step, batch in enumerate(batches):
         schedule = min(1.0, (step + 1) / _WARM_UP_STEPS) * (1 + np.cos(np.pi * step / _STEPS)) / 2
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * schedule
@@ -56,6 +59,7 @@ def train_members(examples: Examples, allowed: BoolArray, seed: int) -> Weights:
         extras += _CONTEXT_JITTER * jitter * torch.randn(extras.shape, generator=noise)
         mean, sigma = forward(weights, seen, extras, torch, torch.nn.functional.silu)
         losses = censored_loss(mean, sigma, target[batch], failed[batch], examples.zero)
+        losses = losses + caution * ~failed[batch] * torch.relu(mean - target[batch])
         penalty = _PRIOR / examples.failures * sum(weight.square().sum() for weight in penalised)
         optimiser.zero_grad()
         ((losses * importance).mean(dim=1).sum() + penalty).backward()

@@ -19,6 +19,7 @@ from cbm.sampling import assign_folds
 _FOLDS = 5
 _MEMBERS_PER_FOLD = 2
 _ROWS_PER_TYPICAL_LIFE = 100
+_DISPUTE_WEIGHT = 5.0
 _ROUGHNESS_GAIN = 3.0
 _MOST_ROWS = 200_000
 _MOST_CALIBRATION_ROWS = 20_000
@@ -73,7 +74,7 @@ class SurvivalEnsemble(Predictor):
         scalings = _reading_scaling(readings), Scaling.of(extras, 0.25), Scaling.of(observed[failed], 0.25)
         readings, extras, target = (s.apply(v) for s, v in zip(scalings, (readings, extras, observed), strict=True))
         zero = float(scalings[2].apply(np.zeros(1))[0])
-        examples = Examples(readings, extras, target, failed, zero, len(np.unique(life[failed])))
+        examples = Examples(readings, extras, target, failed, zero, len(np.unique(life[failed])), len(inspected))
         left_out = fold[life] == np.repeat(np.arange(_FOLDS), _MEMBERS_PER_FOLD)[:, None]
         weights = train_members(examples, ~left_out, context.seed)
 
@@ -96,7 +97,9 @@ class SurvivalEnsemble(Predictor):
             )
             target = self.target_scaling
             average, spread = _pool(means + target.centre / target.spread, sigmas)
-            widened = self.widening.factor(average) * spread
+            # The widening covers the members' usual disagreement. More than that marks an asset unlike any they saw.
+            disputed = np.sqrt(spread**2 + _DISPUTE_WEIGHT * means.var(axis=0))
+            widened = np.maximum(self.widening.factor(average) * spread, disputed)
             mean[read], sigma[read] = (target.spread * average)[position], (target.spread * widened)[position]
         elapsed = np.maximum(moments.age - np.append(histories.age, 0.0)[row], 0.0)
         seen_ahead = np.maximum(self.oldest_age - moments.age, 0.0)
