@@ -11,7 +11,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,7 +20,8 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from cbm.histories import Event, Histories
+from benchmarks.fleet_data import frames_of, read_frames
+from cbm.histories import Histories
 from cbm.simulation import simulate_histories
 
 _SAMPLE_SECONDS = 0.25
@@ -80,8 +80,8 @@ def write_plant(work: Path, fleets: dict[str, Tables], settings: dict[str, objec
 
 def write_public_fleet(work: Path, folder: Path, copies: int = 1, share: float = 1.0) -> None:
     """Each copy has assets of its own names, and ages stretched by a trifle so that no two lives are the same."""
-    (settings,) = tomllib.loads((folder / "cbm.toml").read_text())["fleets"].values()
-    tables = {kind: pd.read_parquet(folder / settings[kind]) for kind in ("inspections", "events")}
+    inspections, events, settings = read_frames(folder)
+    tables = {"inspections": inspections, "events": events}
     kept = tables["events"].asset_id.sample(frac=share, random_state=0)
 
     def copy(table: pd.DataFrame, number: int) -> pd.DataFrame:
@@ -95,12 +95,7 @@ def write_public_fleet(work: Path, folder: Path, copies: int = 1, share: float =
 
 
 def by_age(histories: Histories) -> Tables:
-    inspections = pd.DataFrame(histories.readings, columns=list(histories.measurement_names))
-    events = [Event(event).name.lower() for event in histories.event]
-    return {
-        "inspections": inspections.assign(asset_id=histories.asset_id[histories.life_of_row], age=histories.age),
-        "events": pd.DataFrame({"asset_id": histories.asset_id, "age": histories.end_age, "event": events}),
-    }
+    return dict(zip(("inspections", "events"), frames_of(histories), strict=True))
 
 
 def start_up(work: Path, data: Path, quick: bool) -> Rows:

@@ -5,24 +5,17 @@ python -m benchmarks.decision_quality [FLEET ...] --data DIR [--seed N] [--quick
 
 import argparse
 import sys
-import tomllib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import cbm
+from benchmarks.fleet_data import read_frames
 
 _FOLDS = 3
 _CAPPED_LIFE = 125
 """The literature on the turbofan data caps true and predicted remaining life here before taking the error."""
-
-
-def load(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
-    (settings,) = tomllib.loads((folder / "cbm.toml").read_text())["fleets"].values()
-    inspections, events = (pd.read_parquet(folder / settings.pop(kind)) for kind in ("inspections", "events"))
-    return inspections, events, settings
 
 
 def known_until(inspections: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +43,7 @@ def first_replace(
 
 
 def cost_row(folder: Path, suspended: float, seed: int, **overrides: str) -> str:
-    inspections, events, settings = load(folder)
+    inspections, events, settings = read_frames(folder)
     lives, rng = events[events.event == "failure"], np.random.default_rng(seed)
     fold, interval = rng.permutation(len(lives)) % _FOLDS, settings["interval"]
     replaced, claims, champions = [], [], set()
@@ -70,7 +63,7 @@ def cost_row(folder: Path, suspended: float, seed: int, **overrides: str) -> str
 
 
 def life_row(folder: Path, **overrides: str) -> str:
-    inspections, events, settings = load(folder)
+    inspections, events, settings = read_frames(folder)
     decisions = cbm.fit(inspections, events, **settings | overrides).decide()
     rows = decisions.merge(pd.read_parquet(folder / "truth.parquet"))
     error = np.minimum(rows.rul_p50, _CAPPED_LIFE) - np.minimum(rows.rul, _CAPPED_LIFE)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.lifetime_data import read_lifetimes, read_segments
+from benchmarks.fleet_data import read_lifetimes, read_segments
 from benchmarks.peer_fits import best_time
 from cbm.lifetime.weibull import fit_weibull
 from cbm.prognostics.phm.likelihood import fit_hazard

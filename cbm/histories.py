@@ -41,7 +41,8 @@ class Histories:
 
     The inspections of life `i` are the rows `offsets[i]:offsets[i + 1]`; there may be none. `readings` and
     `conditions` have a row per inspection, a column per name, and NaN where nothing was read. `life_id` names a life
-    the same way on every night. A running life may have `end_age == entry_age`; a finished one is longer.
+    the same way on every night, unless its asset's earlier lives leave the input. A running life may have
+    `end_age == entry_age`; a finished one is longer.
     """
 
     asset_id: TextArray
@@ -74,6 +75,16 @@ class Histories:
     @property
     def inspection_counts(self) -> IntArray:
         return np.diff(self.offsets)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Lives by how they end, and inspections, under the names that tables and summaries give them."""
+        return {
+            "failures": int(self.failed.sum()),
+            "suspensions": int(self.suspended.sum()),
+            "running": int(self.running.sum()),
+            "inspections": len(self.age),
+        }
 
     @cached_property
     def life_of_row(self) -> IntArray:

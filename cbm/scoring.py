@@ -77,15 +77,12 @@ def _without_running_life(fleet: Fleet, running: set[str], settings: FleetSettin
 
 
 def _fleet_row(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> dict[str, Any]:
-    histories, alarm = fleet.histories, settings.alarm
+    alarm = settings.alarm
     return settings.model_dump(include={"time_unit", "currency", "preventive_cost", "failure_cost", "lead_time"}) | {
         "inspection_interval": settings.interval,
         "alarm_measurement": alarm and alarm.measurement,
         "alarm_limit": alarm and alarm.limit,
-        "failures": histories.failed.sum(),
-        "suspensions": histories.suspended.sum(),
-        "running": histories.running.sum(),
-        "inspections": len(histories.age),
+        **fleet.histories.counts,
         "evidence": model.evidence,
         "evidence_note": model.evidence_note,
     }

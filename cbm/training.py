@@ -17,6 +17,7 @@ from cbm.policy.contest.tables import WELL_OBSERVED_SHARE, contest_rows
 from cbm.policy.fleet_model import FleetModel
 from cbm.records import to_record
 from cbm.settings import FleetSettings
+from cbm.wording import counted
 from cbm.workers import Workers
 from data_contracts.outputs import TRAINING_TABLES
 
@@ -85,8 +86,8 @@ def _judge_evidence(contest: Contest) -> tuple[str, str]:
     if failures == 0:
         return "none", f"No failure is on record, so no forecast could be checked against one. {contest.reason}"
     if failures < _SOUND_FAILURES:
-        counted = "1 failure is" if failures == 1 else f"{failures} failures are"
-        return "thin", f"Only {counted} on record, so forecasts and costs are rough. {contest.reason}"
+        seen = counted(failures, "failure is", "failures are")
+        return "thin", f"Only {seen} on record, so forecasts and costs are rough. {contest.reason}"
     if champion.cost_rates is None or champion.cost_basis != "replay":
         return "thin", f"The policy could not be replayed on lives that it never saw. {contest.reason}"
     replayed = f"The policy was replayed on lives that it never saw, with {failures:,} failures on record"

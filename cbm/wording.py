@@ -1,7 +1,8 @@
 """Numbers as a sentence holds them."""
 
 
-def percent(probability: float) -> str:
+def chance(probability: float) -> str:
+    """A probability, which never reads as a certainty."""
     if probability < 1e-4:
         return "under 0.01%"
     if probability > 0.995:
@@ -12,3 +13,7 @@ def percent(probability: float) -> str:
 def quantity(value: float, unit: str = "") -> str:
     number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"{number} {unit.removesuffix('s') if number == '1' and len(unit) > 2 else unit}".rstrip()
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

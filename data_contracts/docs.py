@@ -16,6 +16,14 @@ The warehouse's tables and views, which are the same in DuckDB and PostgreSQL, a
 
 Every output table and view starts with these columns, and its key holds within one fleet and night:"""
 
+_TRACK_RECORD = """\
+Views over `decisions` and the newest `lives`, joined by `life_id`.
+
+By calendar, an asset's first life in the input bears the asset's name, and later ones add their start, as in
+`P-101@2024-03-02`. So keep old lives in the input. If an asset's first life is trimmed away, the next one takes over
+the bare name: these views then credit it with the trimmed life's decisions, and lose those made under its
+former name."""
+
 
 def tables_page() -> str:
     types = ", ".join(f"{kind} is `{sql}`" for kind, sql in SQL_TYPES.items())
@@ -27,7 +35,7 @@ def tables_page() -> str:
         f"In SQL, {types}.",
         _section("Decisions and planning", f"Written by `cbm run` and `cbm score`. {latest}", outputs.SCORING_TABLES),
         _section("Training", f"Written by `cbm run`. {latest}", outputs.TRAINING_TABLES),
-        _section("Track record", "Views over `decisions` and the newest `lives`.", views),
+        _section("Track record", _TRACK_RECORD, views),
         _section(
             "Bookkeeping",
             f"The view `latest_runs`: {LATEST_RUNS.table.description}",

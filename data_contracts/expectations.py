@@ -1,7 +1,7 @@
 """Checking frames against their contracts with Great Expectations.
 
-An expectation costs about 10 ms however few rows it sees, and a night has some 400 of them. So the columns that share
-a rule are stacked and checked at once; only where a stack fails is each of its columns checked alone, to name it.
+An expectation is slow however few rows it sees, and a night has hundreds of them. So the columns that share a rule
+are stacked and checked at once; only where a stack fails is each of its columns checked alone, to name it.
 """
 
 import sys

@@ -1,9 +1,7 @@
 """Tables for the planner: the outlook, and the evidence behind each asset that needs attention."""
 
 from data_contracts.schema import Table, amount, count, flag, number, probability, text
-from data_contracts.scoring import ASSET_ID
-
-MEASUREMENT = text("measurement", "The measurement.")
+from data_contracts.scoring import ASSET_ID, MEASUREMENT
 
 OUTLOOK = Table(
     "outlook",

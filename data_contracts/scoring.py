@@ -1,16 +1,23 @@
 """Tables that every publication writes: what to do with tonight's assets."""
 
+from dataclasses import replace
+
 from data_contracts.schema import Table, amount, count, flag, number, probability, text
 
 ACTIONS = ("replace_failed", "replace", "prepare", "inspect", "continue")
+SEVERITIES = ("error", "warning", "info")
 ASSET_ID = text("asset_id", "The asset, as the input names it.")
+LIFE_ID = text(
+    "life_id", "The component's life, named the same on every night while the input keeps its earlier lives."
+)
+MEASUREMENT = text("measurement", "The measurement.")
 
 DECISIONS = Table(
     "decisions",
     "One row per asset in service. Forecast columns are NULL only for an asset without a usable running life.",
     (
         ASSET_ID,
-        text("life_id", "The component's life, named the same on every night.", nullable=True),
+        replace(LIFE_ID, nullable=True),
         amount("age", "Age of the component, in the fleet's time unit.", nullable=True),
         amount("last_inspection_age", "Age at the newest inspection; NULL without one.", nullable=True),
         text("action", "What to do.", allowed=ACTIONS),
@@ -48,7 +55,7 @@ FINDINGS = Table(
         text(
             "severity",
             "`error`: a row was set aside. `warning`: it may spoil a model. `info`: an assumption.",
-            allowed=("error", "warning", "info"),
+            allowed=SEVERITIES,
         ),
         text("source", "The file or table.", nullable=True),
         count("row", "The row in the source, as its own editor numbers it.", nullable=True),

@@ -1,10 +1,9 @@
 """Tables that training writes: the contest, and what a reliability engineer checks."""
 
 from data_contracts.schema import Table, amount, count, flag, number, probability, text
-from data_contracts.scoring import ASSET_ID
+from data_contracts.scoring import ASSET_ID, LIFE_ID, MEASUREMENT
 
 MODEL = text("model", "The method or policy.")
-LIFE_ID = text("life_id", "The component's life, named the same on every night.")
 
 POLICIES = Table(
     "policies",
@@ -169,9 +168,9 @@ SUSPENSION_SEARCH_POINTS = Table(
 
 MEASUREMENT_SIGNIFICANCE = Table(
     "measurement_significance",
-    "One row per measurement: its Wald test in the proportional-hazards model.",
+    "One row per measurement: its Wald test in the proportional-hazards model, whichever model is in service.",
     (
-        text("measurement", "The measurement."),
+        MEASUREMENT,
         number("coefficient", "Change in log hazard per unit of the measurement.", nullable=True),
         amount("standard_error", "Standard error of the coefficient.", nullable=True),
         probability("p_value", "Wald test against no effect.", nullable=True),

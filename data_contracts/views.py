@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from data_contracts.outputs import PUBLISHED_TABLES, RUNS, stamped
 from data_contracts.schema import Column, Table, amount, count, flag, text
-from data_contracts.scoring import ACTIONS, ASSET_ID
+from data_contracts.scoring import ACTIONS, ASSET_ID, LIFE_ID
 from data_contracts.sql import column_list, literal, quoted
-from data_contracts.training import LIFE_ID
 
 
 @dataclass(frozen=True)

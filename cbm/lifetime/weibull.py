@@ -9,6 +9,7 @@ from scipy.special import gamma, hyp1f1, lambertw
 from scipy.special import gammainc as incomplete_gamma
 
 from cbm.arrays import BoolArray, FloatArray
+from cbm.wording import counted
 
 _NORMAL_97_5 = 1.959963984540054
 _MANY_FAILURES = 200
@@ -133,12 +134,12 @@ def _fit_without_failures(entry_age: FloatArray, end_age: FloatArray) -> Weibull
 
 
 def _describe_evidence(failures: int, likeliest: float, shape: float) -> str:
-    counted = "1 failure" if failures == 1 else f"{failures} failures"
+    seen = counted(failures, "failure")
     if likeliest > shape:
-        return f"The shape is held at {shape:.3g}: {counted} cannot show that wear-out is as sharp as it looks."
+        return f"The shape is held at {shape:.3g}: {seen} cannot show that wear-out is as sharp as it looks."
     if likeliest < shape:
-        return f"The shape is held at {shape:.3g}: {counted} cannot show that the hazard falls as fast as it seems to."
-    return f"Only {counted}: go by the intervals, not by the estimates." if failures < 10 else ""
+        return f"The shape is held at {shape:.3g}: {seen} cannot show that the hazard falls as fast as it seems to."
+    return f"Only {seen}: go by the intervals, not by the estimates." if failures < 10 else ""
 
 
 class _ProfileLikelihood:

@@ -41,6 +41,6 @@ CANDIDATES = {
     "phm": Candidate("phm.predictor:ProportionalHazards", "control_limit:control_limit_policy"),
     "iple": Candidate("iple.predictor:ProductLimitNetwork"),
     "trend": Candidate("trend.predictor:OnlineTrend", "residual_life:residual_life_policy", works_from_alarm=True),
-    AGE: Candidate("age:AgeOnly", "one_step:best_age_policy"),
-    RUN_TO_FAILURE: Candidate("age:AgeOnly", "one_step:never_replace_policy"),
+    AGE: Candidate("age:AgeOnly", "method_policies:best_age_policy"),
+    RUN_TO_FAILURE: Candidate("age:AgeOnly", "method_policies:never_replace_policy"),
 }

@@ -15,7 +15,7 @@ from cbm.prognostics.protocol import FitContext, Forecast, Predictor
 class WeibullForecast(Forecast):
     lifetime: Weibull
     age: FloatArray
-    oldest_age: float = np.inf
+    oldest_age: float
 
     def __len__(self) -> int:
         return len(self.age)

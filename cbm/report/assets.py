@@ -8,8 +8,8 @@ import pandas as pd
 from cbm.economics import NEVER
 from cbm.report.axes import linear_axis, probability_axis, time_axis
 from cbm.report.chart import Chart
+from cbm.report.display import percent
 from cbm.report.night import Night, Row
-from cbm.report.words import percent
 
 MOST_ROWS = 2_000
 

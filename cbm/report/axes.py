@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cbm.arrays import FloatArray
-from cbm.report.words import figure, percent
+from cbm.report.display import figure, percent
 
 _MOST_STEPS = 5
 

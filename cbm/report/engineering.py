@@ -7,8 +7,8 @@ from numpy.polynomial.polynomial import polyval
 
 from cbm.report.axes import linear_axis, log_axis, weibull_axis
 from cbm.report.chart import Chart
+from cbm.report.display import method
 from cbm.report.night import Night, Row
-from cbm.report.words import method
 
 _MOST_DOTS = 600
 _MOST_SEARCHES = 3

@@ -8,7 +8,8 @@ from typing import Any, Self
 import pandas as pd
 
 from cbm.policy.planning.urgency import by_urgency
-from cbm.report.words import Units
+from cbm.report.display import Units
+from cbm.store.runs import WAS_PUBLISHED
 from cbm.store.warehouse import Warehouse
 from data_contracts.outputs import PUBLISHED_TABLES
 from data_contracts.scoring import ACTIONS
@@ -84,4 +85,4 @@ class Night:
         """The last attempt at this night or a later one, if it ended without publishing."""
         runs = self.tables["runs"]
         ended = runs[runs["status"] != "running"].sort_values(["as_of", "started_at"]).tail(1)
-        return next(ended[~ended["status"].isin(["published", "degraded"])].itertuples(index=False), None)
+        return next(ended[~ended["status"].isin(WAS_PUBLISHED)].itertuples(index=False), None)

@@ -10,7 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from cbm.economics import NEVER
-from cbm.report import words
+from cbm.report import display
 from cbm.report.assets import work_list
 from cbm.report.changes import Changes
 from cbm.report.engineering import model_charts, search_charts
@@ -18,15 +18,15 @@ from cbm.report.money import Money, outlook_chart
 from cbm.report.night import Night
 from cbm.report.track_record import TrackRecord
 from cbm.store.paths import folder_name
+from cbm.wording import counted
+from data_contracts.scoring import SEVERITIES
 
 _FINDINGS_PER_KIND = 10
 
 
 def fleet_page(night: Night, csv_name: str, edition: str) -> str:
     findings = night.tables["findings"]
-    findings = findings.iloc[
-        pd.Index(["error", "warning", "info"]).get_indexer(findings["severity"]).argsort(stable=True)
-    ]
+    findings = findings.iloc[pd.Index(SEVERITIES).get_indexer(findings["severity"]).argsort(stable=True)]
     kinds = findings.groupby(["severity", "check_name"], sort=False)
     return (
         _templates()
@@ -65,24 +65,23 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
     )
     formats = (
-        words.figure,
-        words.rounded,
-        words.expected,
-        words.percent,
-        words.chance,
-        words.counted,
-        words.day,
-        words.method,
+        display.figure,
+        display.rounded,
+        display.expected,
+        display.percent,
+        display.chance,
+        display.day,
+        display.method,
     )
-    templates.filters |= {function.__name__: function for function in (*formats, folder_name)}
+    templates.filters |= {function.__name__: function for function in (*formats, counted, folder_name)}
     templates.tests["known"] = pd.notna
     style, script = (
         (files("cbm.report") / "templates" / name).read_text("utf-8") for name in ("report.css", "report.js")
     )
     templates.globals |= {
-        "ACTION_WORDS": words.ACTION_WORDS,
+        "ACTION_WORDS": display.ACTION_WORDS,
         "NEVER": NEVER,
-        "UNKNOWN": words.UNKNOWN,
+        "UNKNOWN": display.UNKNOWN,
         "style": Markup(style),
         "script": Markup(script),
         "script_digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

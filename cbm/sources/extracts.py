@@ -13,10 +13,10 @@ from cbm.findings import Finding
 from cbm.sources.cells import as_label, distinct_texts, trim
 from cbm.sources.dates import LATEST, Dates, read_dates, to_utc, with_time_of_day
 from cbm.sources.grids import RawTable
+from cbm.sources.loading import Query, load_source
 from cbm.sources.names import listing, name_key
 from cbm.sources.problems import MOST_LISTED, Problems
 from cbm.sources.settings import Source, SourceSettings
-from cbm.sources.tables import Query, load_source
 
 
 @dataclass(frozen=True)

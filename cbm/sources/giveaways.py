@@ -6,8 +6,11 @@ import numpy as np
 
 from cbm.arrays import FloatArray, IntArray
 from cbm.histories import Histories
+from cbm.sources.extracts import Extract
 from cbm.sources.lives import highest
 from cbm.sources.names import words_of
+from cbm.sources.problems import Problems
+from cbm.sources.selection import Columns
 
 _TELLING_NAME = re.compile(
     r"\b(rul|ttf|eol|remaining (useful )?(life(time)?|days|hours|cycles|time)"
@@ -25,7 +28,29 @@ def has_telling_name(name: str) -> bool:
     return _TELLING_NAME.search(words_of(name)) is not None
 
 
-def why_it_gives_away(histories: Histories, column: int) -> str | None:
+def warn_of_unused_giveaways(extracts: list[Extract], columns: Columns, problems: Problems) -> None:
+    """A failure date is no number and would be left out anyway, but its presence says how the table was made."""
+    names = {name for extract in extracts for name in extract.names if has_telling_name(name)}
+    for name in sorted(names.difference(*columns)):
+        problems.note("warning", "gives_outcome_away", f"{name} is not used: its name says that it holds the outcome.")
+
+
+def without_giveaways(histories: Histories, named: tuple[str, ...], problems: Problems) -> Histories:
+    kept = []
+    for column, name in enumerate(histories.measurement_names):
+        reason = _why_it_gives_away(histories, column)
+        if reason and name in named:
+            message = f"{name} is used because you name it, but {reason}. Make sure that it is known at inspection."
+            problems.note("warning", "gives_outcome_away", message)
+        elif reason:
+            message = f"{name} is left out: {reason}. If it is known at inspection, list it in measurements."
+            problems.note("warning", "gives_outcome_away", message)
+            continue
+        kept.append(name)
+    return histories.with_columns(tuple(kept), histories.condition_names)
+
+
+def _why_it_gives_away(histories: Histories, column: int) -> str | None:
     """The reason, if this measurement tells the outcome as no sensor could."""
     if has_telling_name(histories.measurement_names[column]):
         return "its name says that it holds the outcome"

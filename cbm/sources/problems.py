@@ -10,13 +10,13 @@ import pandas as pd
 from cbm.arrays import BoolArray, TextArray
 from cbm.errors import InputError
 from cbm.findings import Finding, Severity
+from data_contracts.scoring import SEVERITIES
 
 ORIGIN, ROW = "#origin", "#row"
 """Columns that every working frame carries: the number of a row's file or table, and its row there."""
 
 MOST_LISTED = 200
 _FEWEST_ROWS_JUDGED = 10
-_SEVERITIES = ("error", "warning", "info")
 
 Message = str | Callable[[Mapping[str, Any]], str]
 
@@ -80,7 +80,7 @@ class Problems:
             for kind, found in self._rows_found.items()
             if found > self._rows_listed[kind]
         ]
-        return tuple(sorted(self._findings + unlisted, key=lambda finding: _SEVERITIES.index(finding.severity)))
+        return tuple(sorted(self._findings + unlisted, key=lambda finding: SEVERITIES.index(finding.severity)))
 
     def refuse_past(self, share: float, row_counts: Mapping[str, int]) -> None:
         for table, total in row_counts.items():

@@ -7,23 +7,20 @@ import pandas as pd
 
 from cbm.errors import InputError
 from cbm.fleet import Fleet
-from cbm.histories import Histories
 from cbm.settings import FleetSettings
 from cbm.sources.by_age import lives_by_age, prefer_failures
 from cbm.sources.by_calendar import lives_by_calendar
-from cbm.sources.doubts import doubts_from_blanks, doubts_from_rows
 from cbm.sources.extracts import Extract, load_extracts, until
-from cbm.sources.giveaways import has_telling_name, why_it_gives_away
+from cbm.sources.giveaways import warn_of_unused_giveaways, without_giveaways
 from cbm.sources.identifiers import number_assets
-from cbm.sources.lives import Lives
+from cbm.sources.loading import Query
 from cbm.sources.names import listing
-from cbm.sources.problems import ORIGIN, ROW, Problems, RefusedError
+from cbm.sources.problems import Problems, RefusedError
 from cbm.sources.row_checks import check_values, merge_duplicates
 from cbm.sources.selection import Columns, choose_columns, named_measurements
 from cbm.sources.settings import SourceSettings
-from cbm.sources.spoilers import find_spoilers
-from cbm.sources.tables import Query
 from cbm.sources.tidying import tidy
+from cbm.sources.untrusted_assets import doubts_from_blanks, doubts_from_rows, doubts_from_spoilers
 from data_contracts import inputs
 from data_contracts.schema import Table
 
@@ -85,7 +82,7 @@ def _read(
     if not any(row_counts.values()):
         raise InputError(f"the input has no row for this fleet up to {as_of}. Check the files, where and --as-of.")
     if model_columns is None:
-        _warn_of_unused_giveaways(inspected, columns, problems)
+        warn_of_unused_giveaways(inspected, columns, problems)
     frames = _checked_frames(extracts, contracts, source, by_calendar, problems)
     del extracts, inspected
     if by_calendar:
@@ -96,8 +93,8 @@ def _read(
 
     histories = lives.histories(columns, problems)
     if model_columns is None:
-        histories = _without_giveaways(histories, named_measurements(source, settings), problems)
-    doubtful = doubts_from_blanks(histories, settings) | _warn_of_spoilers(histories, lives, problems)
+        histories = without_giveaways(histories, named_measurements(source, settings), problems)
+    doubtful = doubts_from_blanks(histories, settings) | doubts_from_spoilers(histories, lives, problems)
     if doubtful_columns and len(histories.age):
         reason = f"The model in service reads {listing(doubtful_columns)}, which the input lacks."
         problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
@@ -142,42 +139,6 @@ def _checked_frames(
             rows = prefer_failures(rows)
         frames[kind] = merge_duplicates(rows, contract, problems)
     return frames
-
-
-def _warn_of_unused_giveaways(extracts: list[Extract], columns: Columns, problems: Problems) -> None:
-    """A failure date is no number and would be left out anyway, but its presence says how the table was made."""
-    names = {name for extract in extracts for name in extract.names if has_telling_name(name)}
-    for name in sorted(names.difference(*columns)):
-        problems.note("warning", "gives_outcome_away", f"{name} is not used: its name says that it holds the outcome.")
-
-
-def _without_giveaways(histories: Histories, named: tuple[str, ...], problems: Problems) -> Histories:
-    kept = []
-    for column, name in enumerate(histories.measurement_names):
-        reason = why_it_gives_away(histories, column)
-        if reason and name in named:
-            message = f"{name} is used because you name it, but {reason}. Make sure that it is known at inspection."
-            problems.note("warning", "gives_outcome_away", message)
-        elif reason:
-            message = f"{name} is left out: {reason}. If it is known at inspection, list it in measurements."
-            problems.note("warning", "gives_outcome_away", message)
-            continue
-        kept.append(name)
-    return histories.with_columns(tuple(kept), histories.condition_names)
-
-
-def _warn_of_spoilers(histories: Histories, lives: Lives, problems: Problems) -> dict[str, str]:
-    """The reason for doubt of each running asset whose newest readings are spoiled."""
-    found = pd.DataFrame(map(vars, find_spoilers(histories)))
-    if found.empty:
-        return {}
-    rows = lives.inspections[["asset_id", ORIGIN, ROW]].iloc[found["row"]].assign(message=found["message"].to_numpy())
-    for check_name in found["check_name"].unique():
-        own = rows[(found["check_name"] == check_name).to_numpy()]
-        problems.report(own, "warning", check_name, lambda row: row["message"])
-    life = histories.life_of_row[found["row"]]
-    in_doubt = found["current"].to_numpy() & histories.running[life]
-    return dict(zip(histories.asset_id[life[in_doubt]], found["message"][in_doubt], strict=True))
 
 
 def _as_declared(rows: pd.DataFrame, contract: Table, problems: Problems) -> pd.DataFrame:

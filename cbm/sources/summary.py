@@ -13,10 +13,7 @@ def summarise(fleet: Fleet) -> dict[str, Any]:
     """Plain data, fit for JSON."""
     histories = fleet.histories
     return {
-        "failures": int(histories.failed.sum()),
-        "suspensions": int(histories.suspended.sum()),
-        "running": int(histories.running.sum()),
-        "inspections": len(histories.age),
+        **histories.counts,
         "total_age": float(histories.end_age.sum()),
         "late_entries": int((histories.entry_age > 0).sum()),
         "means": _means(histories.measurement_names, histories.readings),

@@ -13,10 +13,10 @@ from cbm.sources.dates import read_dates
 from cbm.sources.files import WORKBOOK_SUFFIXES, DataFile
 from cbm.sources.grids import RawTable, is_filled
 from cbm.sources.lives import seconds
+from cbm.sources.loading import load_file
 from cbm.sources.names import name_key, words_of
 from cbm.sources.numbers import count_numbers, read_numbers
 from cbm.sources.settings import Source
-from cbm.sources.tables import load_file
 from cbm.sources.workbooks import read_sheets, rows_of
 
 _ROLE_WORDS = {

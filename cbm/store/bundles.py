@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from cbm.records import digest
+from cbm.store.conversion import from_parquet, to_arrow, to_frame, to_parquet
 from cbm.store.errors import DamagedFileError, explained
 from cbm.store.files import write_folder_atomically
 from cbm.store.formats import Format
-from cbm.store.frames import from_parquet, to_arrow, to_frame, to_parquet
 from data_contracts.outputs import PUBLISHED_TABLES
 
 MANIFEST = "manifest.json"

@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 from fsspec.implementations.local import LocalFileSystem
 
 from cbm.errors import StoreError
+from cbm.store.conversion import from_parquet, night_rows, run_row, to_parquet
 from cbm.store.errors import TransientStoreError
 from cbm.store.files import write_atomically
 from cbm.store.formats import Format
-from cbm.store.frames import from_parquet, night_rows, run_row, to_parquet
 from cbm.store.paths import folder_name
 from cbm.store.runs import RunRecord
 from data_contracts.outputs import PUBLICATIONS, PUBLISHED_TABLES, RUNS

@@ -5,14 +5,15 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from cbm.errors import ConfigurationError, StoreError
 from cbm.store import layout
+from cbm.store.conversion import night_rows, run_row, to_frame
 from cbm.store.database import Database, Transaction
-from cbm.store.frames import night_rows, run_row, to_frame
 from cbm.store.runs import WAS_PUBLISHED, RunRecord
 from data_contracts.outputs import FORMAT_STAMP, PUBLICATIONS, PUBLISHED_TABLES, RUNS, STORED_TABLES, stamped
 from data_contracts.schema import Table
@@ -110,7 +111,7 @@ class Warehouse:
         """Run one SELECT, read-only. Names resolve as in a SQL client, not in the warehouse's schema."""
         return self._database.query(sql)
 
-    def _sorted_values(self, sql: str, *parameters: object) -> list:
+    def _sorted_values(self, sql: str, *parameters: object) -> list[Any]:
         with self._reading() as transaction:
             return sorted(transaction.select(sql, *parameters)[0].to_pylist()) if transaction else []
 

@@ -12,13 +12,18 @@ def settings_with(**changes):
     return FleetSettings(**{"interval": 5, "preventive_cost": 3000, "failure_cost": 16000} | changes)
 
 
-def lifetimes(failures=(), suspensions=(), running=()):
-    end_age = np.concatenate([failures, suspensions, running]).astype(float)
+def lifetimes_only(ages, events):
+    end_age = np.asarray(ages, dtype=float)
     names = np.array([f"L{number}" for number in range(len(end_age))], dtype=object)
-    counts = [len(failures), len(suspensions), len(running)]
-    event = np.repeat([Event.FAILURE, Event.SUSPENSION, Event.RUNNING], counts).astype(np.int64)
+    event = np.broadcast_to(events, len(names)).astype(np.int64)
     offsets, nothing = np.zeros(len(names) + 1, dtype=np.int64), np.empty((0, 0))
     return Histories(names, names, 0 * end_age, end_age, event, offsets, np.empty(0), nothing, nothing, (), ())
+
+
+def lifetimes(failures=(), suspensions=(), running=()):
+    counts = [len(failures), len(suspensions), len(running)]
+    events = np.repeat([Event.FAILURE, Event.SUSPENSION, Event.RUNNING], counts)
+    return lifetimes_only(np.concatenate([failures, suspensions, running]), events)
 
 
 def observed_between(histories, entry_age, last_age):

@@ -39,8 +39,3 @@ def hazard_fleet(lives, *, seed=0, observed_until=np.inf):
 
 def with_readings(histories, **columns):
     return replace(histories, readings=np.column_stack(list(columns.values())), measurement_names=tuple(columns))
-
-
-def in_unit(histories, factor):
-    ages = {name: getattr(histories, name) * factor for name in ("entry_age", "end_age", "age")}
-    return replace(histories, **ages)

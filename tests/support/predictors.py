@@ -6,13 +6,11 @@ import numpy as np
 
 from cbm.histories import Event, Histories, Moments, offsets_of, positions_within
 from cbm.prognostics.protocol import FitContext
-from cbm.settings import FleetSettings
+from tests.support.fleets import settings_with
 
 
 def context_for(interval=5.0, alarm=None, **options):
-    return FitContext(
-        FleetSettings(interval=interval, preventive_cost=3000, failure_cost=16000, alarm=alarm), **options
-    )
+    return FitContext(settings_with(interval=interval, alarm=alarm), **options)
 
 
 def lives_of(ages, values, events=None, end_ages=None):

@@ -1,4 +1,4 @@
-"""What every forked `cbm` would otherwise spend ten seconds on."""
+"""What every forked `cbm` would otherwise have to import for itself."""
 
 import gc
 import importlib

@@ -58,14 +58,6 @@ def found(fleet, check_name):
     return [finding for finding in fleet.findings if finding.check_name == check_name]
 
 
-def frames_of(histories):
-    """The inspections and events by age that hold these histories."""
-    inspections = pd.DataFrame(histories.readings, columns=histories.measurement_names)
-    inspections = inspections.assign(asset_id=histories.asset_id[histories.life_of_row], age=histories.age)
-    events = [Event(event).name.lower() for event in histories.event]
-    return inspections, pd.DataFrame({"asset_id": histories.asset_id, "age": histories.end_age, "event": events})
-
-
 def assert_same_histories(first, second):
     for field in fields(first):
         np.testing.assert_array_equal(getattr(first, field.name), getattr(second, field.name), err_msg=field.name)

@@ -1,11 +1,11 @@
-"""The own policies of methods that have no cost model beyond the fleet's lifetime."""
+"""Thresholds that look one interval ahead, and need no cost model beyond the fleet's lifetime."""
 
 import numpy as np
 from scipy.optimize import brentq
 
 from cbm.economics import NEVER, AnalyticPolicy, Economics
 from cbm.lifetime.weibull import Weibull
-from cbm.policy.analytic.time_based import age_policy, run_to_failure_policy
+from cbm.policy.analytic.time_based import run_to_failure_policy
 from cbm.prognostics.protocol import Predictor
 
 
@@ -18,14 +18,6 @@ def one_step_policy(predictor: Predictor, lifetime: Weibull, economics: Economic
         return run_to_failure_policy(lifetime, economics)
     worth = economics.preventive_cost / lifetime.mean * economics.interval
     return AnalyticPolicy(min(worth / economics.failure_penalty, NEVER))
-
-
-def best_age_policy(predictor: Predictor, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
-    return age_policy(lifetime, economics)
-
-
-def never_replace_policy(predictor: Predictor, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
-    return run_to_failure_policy(lifetime, economics)
 
 
 def age_at_threshold(lifetime: Weibull, interval: float, threshold: float) -> float | None:

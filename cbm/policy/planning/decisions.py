@@ -53,7 +53,7 @@ def _cost_of_delay(
     forecast: Forecast, probability: FloatArray, model: FleetModel, settings: FleetSettings
 ) -> FloatArray:
     """The failure penalty at risk in the next interval, less the worth of the service that the interval gives."""
-    midpoints = (np.arange(_SERVICE_NODES) + 0.5) / _SERVICE_NODES * settings.interval
+    midpoints = (np.arange(_SERVICE_NODES, dtype=np.float64) + 0.5) / _SERVICE_NODES * settings.interval
     service = settings.interval * np.exp(forecast.log_survival(np.tile(midpoints, (len(forecast), 1)))).mean(axis=1)
     return probability * settings.economics.failure_penalty - model.cost_rate * service
 
@@ -62,7 +62,7 @@ def _due_soon(forecast: Forecast, median: FloatArray, model: FleetModel, setting
     """Whether, if it lasts, its risk is expected to pass the threshold within the lead time plus one interval."""
     notice = settings.lead_time + settings.interval
     looks = min(int(np.ceil(notice / settings.interval - AGE_TOLERANCE)), _LOOKS_AHEAD)
-    ahead = np.tile(notice * np.arange(1, looks + 1) / looks, (len(forecast), 1))
+    ahead = np.tile(notice * np.arange(1, looks + 1, dtype=np.float64) / looks, (len(forecast), 1))
     floor = np.log(np.finfo(float).tiny)
     before, after = (np.maximum(forecast.log_survival(ahead + step), floor) for step in (0.0, settings.interval))
     return (-np.expm1(after - before) > model.threshold).any(axis=1) | (median <= notice)
@@ -70,7 +70,7 @@ def _due_soon(forecast: Forecast, median: FloatArray, model: FleetModel, setting
 
 def _survival_curves(running: Histories, forecast: Forecast, longest: FloatArray, interval: float) -> pd.DataFrame:
     """Each curve starts with the next interval and reaches past the asset's 90% quantile, in whole intervals."""
-    steps = np.arange(1, _CURVE_POINTS + 1)
+    steps = np.arange(1, _CURVE_POINTS + 1, dtype=np.float64)
     stretch = np.maximum(1.15 * longest / interval - _CURVE_POINTS, 0.0)[:, None]
     horizon = interval * (steps + np.ceil(stretch * ((steps - 1) / (_CURVE_POINTS - 1)) ** 1.5))
     return pd.DataFrame(

@@ -77,7 +77,7 @@ def _out_of_range(model: FleetModel, running: Histories, latest: FloatArray) -> 
 def _stale(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
     if not (model.predictor.uses_readings or np.isfinite(running.readings).any()):
         return {}
-    read = running.keep_rows(np.isfinite(running.readings).any(axis=1))
+    read = running.keep_rows(np.isfinite(running.readings).sum(axis=1) > 0)
     last_row = read.latest_row(read.now())
     unread_for = running.end_age - np.append(read.age, 0.0)[last_row]
     stale = unread_for > settings.stale_after_intervals * settings.interval * (1 + AGE_TOLERANCE)
@@ -100,10 +100,8 @@ def _past_alarm(running: Histories, latest: FloatArray, settings: FleetSettings)
     values = latest[:, running.measurement_names.index(alarm.measurement)]
     past = values >= alarm.limit if alarm.direction == "above" else values <= alarm.limit
     return {
-        running.asset_id[
-            life
-        ]: f"Its {alarm.measurement} reads {values[life]:.4g}, past the alarm limit of {alarm.limit:g}."
-        for life in np.flatnonzero(past)
+        asset: f"Its {alarm.measurement} reads {value:.4g}, past the alarm limit of {alarm.limit:g}."
+        for asset, value in zip(running.asset_id[past], values[past], strict=True)
     }
 
 

@@ -6,13 +6,13 @@ from cbm.arrays import TextArray
 from cbm.economics import NEVER
 from cbm.policy.fleet_model import FleetModel
 from cbm.settings import FleetSettings
-from cbm.wording import percent, quantity
+from cbm.wording import chance, quantity
 
 
 def explain(decisions: pd.DataFrame, doubts: TextArray, model: FleetModel, settings: FleetSettings) -> list[str]:
     unit = settings.time_unit
     within = f"within {quantity(settings.interval, unit)}"
-    threshold = f"the threshold of {percent(model.threshold)}"
+    threshold = f"the threshold of {chance(model.threshold)}"
     notice = quantity(settings.lead_time + settings.interval, unit)
     uses_readings = model.predictor.uses_readings
     basis = "From its readings" if uses_readings else "At its age"
@@ -35,9 +35,9 @@ def explain(decisions: pd.DataFrame, doubts: TextArray, model: FleetModel, setti
         if model.failures == 0 and not uses_readings:
             return (
                 "Not enough evidence for a forecast: no failure is on record. Other components have run past this "
-                f"age, and the chance of failing {within} is put at {percent(probability)} or less."
+                f"age, and the chance of failing {within} is put at {chance(probability)} or less."
             )
-        sentence = f"{basis}, the chance of {failing} {within} is {percent(probability)}{verdicts[action]}"
+        sentence = f"{basis}, the chance of {failing} {within} is {chance(probability)}{verdicts[action]}"
         if model.failures and age > model.survived_age:
             sentence += " Hardly any life on record has lasted this long, so the forecast is an extrapolation."
         return f"{sentence} {doubt}".rstrip()

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from cbm.frames import as_table
 from cbm.prognostics.ann.error_models import ConstantError, ImprovingError, Predictions, normality_p_value
 from cbm.prognostics.ann.pairs import spread_evenly
 from cbm.prognostics.ann.search import SuspensionEstimate
+from data_contracts.training import SUSPENSION_ESTIMATES, SUSPENSION_SEARCH_POINTS
 
 _SIGNIFICANCE_LEVEL = 0.05
 _MOST_ERRORS_SHOWN = 2000
@@ -34,7 +36,7 @@ def prediction_error_table(seen: Predictions) -> pd.DataFrame:
 
 def estimate_table(estimates: Sequence[SuspensionEstimate]) -> pd.DataFrame:
     rows = [(each.asset_id, each.life_id, each.suspension_age, each.failure_age) for each in estimates]
-    return _by_life(rows, ["suspension_age", "estimated_failure_age"])
+    return as_table(SUSPENSION_ESTIMATES, pd.DataFrame(rows, columns=SUSPENSION_ESTIMATES.column_names))
 
 
 def search_point_table(estimates: Sequence[SuspensionEstimate]) -> pd.DataFrame:
@@ -43,9 +45,4 @@ def search_point_table(estimates: Sequence[SuspensionEstimate]) -> pd.DataFrame:
         for each in estimates
         for point in zip(each.candidate_ages, each.validation_errors, each.fitted_errors, strict=True)
     ]
-    return _by_life(rows, ["candidate_failure_age", "validation_error", "fitted_error"])
-
-
-def _by_life(rows: Sequence[tuple[object, ...]], numbers: list[str]) -> pd.DataFrame:
-    types = {"asset_id": "str", "life_id": "str"} | dict.fromkeys(numbers, "float64")
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    return as_table(SUSPENSION_SEARCH_POINTS, pd.DataFrame(rows, columns=SUSPENSION_SEARCH_POINTS.column_names))

@@ -14,7 +14,7 @@ from cbm.prognostics.iple.indicator import DegradationIndicator
 from cbm.prognostics.iple.network import HazardNetwork
 from cbm.prognostics.iple.targets import survival_targets
 from cbm.prognostics.protocol import FitContext, Forecast, Predictor
-from cbm.prognostics.stepwise import StepwiseForecast
+from cbm.prognostics.stepwise_forecast import StepwiseForecast
 
 _VALUES, _INTERVALS = 7, 5
 _MOST_VALUES_PER_INTERVAL = 4

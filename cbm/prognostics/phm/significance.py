@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from cbm.arrays import FloatArray
+from cbm.frames import as_table
 from cbm.histories import Histories
 from cbm.prognostics.normalisation import Normaliser
 from cbm.prognostics.phm.covariates import Covariate, covariate_values, fit_covariates
 from cbm.prognostics.phm.likelihood import HazardFit, wald_test
 from cbm.prognostics.phm.segments import Segments, cut_segments
 from cbm.prognostics.phm.stepwise import FEWEST_FAILURES, SIGNIFICANCE_LEVEL, Stepwise
+from data_contracts.training import MEASUREMENT_SIGNIFICANCE
 
 
 @dataclass(frozen=True)
@@ -35,16 +37,8 @@ class Significance:
 
     def table(self) -> pd.DataFrame:
         """The rows of `measurement_significance`."""
-        return pd.DataFrame(
-            {
-                "measurement": pd.Series([test.measurement for test in self.tests], dtype=str),
-                "coefficient": np.array([test.coefficient for test in self.tests], dtype=float),
-                "standard_error": np.array([test.standard_error for test in self.tests], dtype=float),
-                "p_value": np.array([test.p_value for test in self.tests], dtype=float),
-                "selected": np.array([test.measurement in self.selected for test in self.tests], dtype=bool),
-                "note": pd.Series([test.note for test in self.tests], dtype=str),
-            }
-        )
+        rows = [vars(test) | {"selected": test.measurement in self.selected} for test in self.tests]
+        return as_table(MEASUREMENT_SIGNIFICANCE, rows)
 
 
 def select_measurements(histories: Histories) -> Significance:

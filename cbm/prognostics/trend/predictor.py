@@ -11,7 +11,7 @@ from cbm.errors import NotEnoughEvidenceError
 from cbm.histories import AGE_TOLERANCE, Histories, Moments, offsets_of
 from cbm.lifetime.weibull import Weibull, fit_weibull
 from cbm.prognostics.protocol import FitContext, Forecast, Predictor
-from cbm.prognostics.stepwise import StepwiseForecast
+from cbm.prognostics.stepwise_forecast import StepwiseForecast
 from cbm.prognostics.trend.indicator import Indicator
 from cbm.prognostics.trend.tracking import HORIZONS, Track
 from cbm.sampling import stable_draws

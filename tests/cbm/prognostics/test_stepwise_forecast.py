@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cbm.lifetime.weibull import Weibull
-from cbm.prognostics.stepwise import StepwiseForecast
+from cbm.prognostics.stepwise_forecast import StepwiseForecast
 
 
 def forecast_of(hazards, elapsed, lifetime):

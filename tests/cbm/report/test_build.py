@@ -16,7 +16,8 @@ from cbm.settings import FleetSettings
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse import Warehouse
 from cbm.training import finished_lives, train
-from tests.support.reports import lifetimes_only, publish
+from tests.support.fleets import lifetimes_only
+from tests.support.reports import publish
 
 NIGHT = date(2026, 3, 2)
 SETTINGS = FleetSettings(interval=10, preventive_cost=100, failure_cost=900, currency="EUR", model="age")

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from cbm.report.axes import linear_axis, log_axis, probability_axis, time_axis, weibull_axis
 from cbm.report.chart import Chart
+from cbm.report.display import Units, figure, rounded
 from cbm.report.engineering import model_charts, search_charts
 from cbm.report.money import Money
 from cbm.report.night import Night
-from cbm.report.words import Units, figure, rounded
 from data_contracts.outputs import PUBLISHED_TABLES
 
 VALUES = st.lists(st.floats(-1e15, 1e15) | st.just(np.nan), max_size=6)

@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.fleet_data import frames_of
 from cbm.errors import InputError
 from cbm.simulation import simulate_histories
-from tests.support.sources import assert_same_histories, configure, found, frames_of, lives, read, read_configured
+from tests.support.sources import assert_same_histories, configure, found, lives, read, read_configured
 
 EVENTS = "asset_id,age,event,entry_age\nA,30,failure,\nB,25,suspension,5\nC,40,running,\n"
 INSPECTIONS = "asset_id,age,vib\nA,10,1\nA,20,2\nB,10,1.5\nC,10,1\nC,30,\nD,10,1\nD,20,3\n"

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from benchmarks.fleet_data import frames_of
 from cbm.errors import InputError
 from cbm.simulation import simulate_histories
-from tests.support.sources import COSTS, assert_same_histories, found, frames_of, lives, read, read_configured, write
+from tests.support.sources import COSTS, assert_same_histories, found, lives, read, read_configured, write
 
 NIGHT = date(2024, 1, 31)
 

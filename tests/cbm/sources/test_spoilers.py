@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.fleet_data import frames_of
 from cbm.simulation import simulate_histories
-from tests.support.sources import found, frames_of, read
+from tests.support.sources import found, read
 
 HISTORIES, TRUE_END = simulate_histories(8, 4, 6, seed=1)
 INSPECTIONS, EVENTS = frames_of(HISTORIES)

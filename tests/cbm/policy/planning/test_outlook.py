@@ -17,7 +17,7 @@ from cbm.scoring import score
 from cbm.settings import FleetSettings
 from cbm.simulation import Degradation, simulate_histories
 from cbm.training import train
-from tests.support.reports import lifetimes_only
+from tests.support.fleets import lifetimes_only
 
 INTERVAL, PERIODS, COVER = 10.0, 15, 3
 SETTINGS = FleetSettings(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from benchmarks.lifetime_data import read_segments
+from benchmarks.fleet_data import read_segments
 from cbm.lifetime.weibull import fit_weibull
 from cbm.prognostics.phm.likelihood import fit_hazard, score_statistics, wald_test
 from cbm.prognostics.phm.segments import cut_segments

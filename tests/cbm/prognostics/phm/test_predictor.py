@@ -10,23 +10,17 @@ from cbm.errors import NotEnoughEvidenceError
 from cbm.histories import Moments
 from cbm.policy.analytic.control_limit import control_limit_policy, cost_rates
 from cbm.prognostics.phm.predictor import ProportionalHazards
-from cbm.prognostics.protocol import FitContext
 from cbm.records import from_record, to_record
-from cbm.settings import FleetSettings
 from cbm.simulation import simulate_histories
-from tests.support.hazard_fleets import COEFFICIENT, SCALE, SHAPE, hazard_fleet, in_unit
+from tests.support.hazard_fleets import COEFFICIENT, SCALE, SHAPE, hazard_fleet
+from tests.support.predictors import at_inspections, context_for, in_other_unit
 
 ECONOMICS = Economics(1.0, 3000, 16000)
 LEVELS = np.array([0.1, 0.5, 0.9])
 
 
 def fit(histories, interval=1.0):
-    settings = FleetSettings(interval=interval, preventive_cost=3000, failure_cost=16000)
-    return ProportionalHazards.fit(histories, FitContext(settings))
-
-
-def inspections(histories):
-    return Moments(histories.life_of_row, histories.age)
+    return ProportionalHazards.fit(histories, context_for(interval))
 
 
 @pytest.fixture(scope="module")
@@ -43,25 +37,25 @@ def test_the_first_interval_has_the_true_hazard_of_the_reading(predictor, unseen
     hazard = (
         np.exp(COEFFICIENT * unseen.readings[:, 0]) * ((unseen.age + 1) ** SHAPE - unseen.age**SHAPE) / SCALE**SHAPE
     )
-    probability = predictor.forecast(unseen, inspections(unseen)).failure_probability(1.0)
+    probability = predictor.forecast(unseen, at_inspections(unseen)).failure_probability(1.0)
     assert np.abs(probability + np.expm1(-hazard)).sum() < 0.05 * probability.sum()
 
 
 def test_quantiles_from_the_chain_are_calibrated(predictor, unseen):
-    moments = inspections(unseen).select(slice(0, None, 23))
+    moments = at_inspections(unseen).select(slice(0, None, 23))
     remaining = unseen.end_age[moments.life] - moments.age
     quantiles = predictor.forecast(unseen, moments).quantiles(LEVELS)
     assert np.mean(remaining[:, None] < quantiles, axis=0) == pytest.approx(LEVELS, abs=0.03)
 
 
 def test_readings_more_frequent_than_decisions_do_not_understate_the_risk(unseen):
-    moments = inspections(unseen).select(unseen.age % 6 == 0)
+    moments = at_inspections(unseen).select(unseen.age % 6 == 0)
     expected_failures = fit(hazard_fleet(1000), 6.0).forecast(unseen, moments).failure_probability(6.0).sum()
     assert expected_failures == pytest.approx(len(unseen), rel=0.06)
 
 
 def replayed_cost(predictor, histories, threshold):
-    probability = predictor.forecast(histories, inspections(histories)).failure_probability(1.0)
+    probability = predictor.forecast(histories, at_inspections(histories)).failure_probability(1.0)
     due = (probability > threshold) & (histories.age > 0)
     length = histories.end_age.copy()
     np.minimum.at(length, histories.life_of_row[due], histories.age[due])
@@ -141,9 +135,9 @@ def test_the_time_unit_changes_nothing(failures, unit):
     histories, _ = simulate_histories(failures, 10, 10)
 
     def answers(factor):
-        rescaled = in_unit(histories, factor)
+        rescaled = in_other_unit(histories, factor)
         fitted = fit(rescaled, 5 * factor)
-        forecast = fitted.forecast(rescaled, inspections(rescaled))
+        forecast = fitted.forecast(rescaled, at_inspections(rescaled))
         policy = control_limit_policy(fitted, fitted.model.lifetime, Economics(5 * factor, 3000, 16000))
         remaining = forecast.quantiles(LEVELS).ravel() / factor
         return np.concatenate([forecast.failure_probability(5 * factor), remaining, [policy.threshold]])

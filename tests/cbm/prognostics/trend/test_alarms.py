@@ -8,7 +8,7 @@ from cbm.errors import NotEnoughEvidenceError
 from cbm.histories import Moments
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.analytic.residual_life import RESIDUAL_LIFE_THRESHOLD as THRESHOLD
-from cbm.prognostics.stepwise import StepwiseForecast
+from cbm.prognostics.stepwise_forecast import StepwiseForecast
 from cbm.prognostics.trend.predictor import OnlineTrend, crossing_hazards
 from cbm.settings import Alarm
 from cbm.simulation import simulate_histories

@@ -1,4 +1,4 @@
-"""Numbers and names as a planner reads them."""
+"""Numbers, dates, names and units as the report shows them."""
 
 import math
 from dataclasses import dataclass
@@ -63,12 +63,8 @@ def percent(share: float) -> str:
 
 
 def chance(probability: float) -> str:
-    """A forecast's probability as a decision's reason gives it, which never reads as a certainty."""
-    return wording.percent(probability) if is_known(probability) else UNKNOWN
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    """A forecast's probability, as a decision's reason gives it."""
+    return wording.chance(probability) if is_known(probability) else UNKNOWN
 
 
 def day(night: date) -> str:

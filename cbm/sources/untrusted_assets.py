@@ -8,6 +8,7 @@ from cbm.histories import Histories
 from cbm.settings import FleetSettings
 from cbm.sources.lives import Lives, highest, seconds
 from cbm.sources.problems import ORIGIN, ROW, Problems
+from cbm.sources.spoilers import find_spoilers
 
 
 def doubts_from_rows(lives: Lives, problems: Problems) -> dict[str, str]:
@@ -43,6 +44,20 @@ def doubts_from_blanks(histories: Histories, settings: FleetSettings) -> dict[st
     since = histories.end_age - np.maximum(last_measured, histories.entry_age)
     stale = (last_visit > last_measured) & (since > settings.stale_after_intervals * settings.interval)
     return dict.fromkeys(histories.asset_id[stale & histories.running], "Its recent inspections hold no measurement.")
+
+
+def doubts_from_spoilers(histories: Histories, lives: Lives, problems: Problems) -> dict[str, str]:
+    """Report every spoiler, and doubt the running assets whose newest readings are spoiled."""
+    found = pd.DataFrame(map(vars, find_spoilers(histories)))
+    if found.empty:
+        return {}
+    rows = lives.inspections[["asset_id", ORIGIN, ROW]].iloc[found["row"]].assign(message=found["message"].to_numpy())
+    for check_name in found["check_name"].unique():
+        own = rows[(found["check_name"] == check_name).to_numpy()]
+        problems.report(own, "warning", check_name, lambda row: row["message"])
+    life = histories.life_of_row[found["row"]]
+    in_doubt = found["current"].to_numpy() & histories.running[life]
+    return dict(zip(histories.asset_id[life[in_doubt]], found["message"][in_doubt], strict=True))
 
 
 def _position(rows: pd.DataFrame) -> FloatArray:

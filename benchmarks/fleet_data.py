@@ -1,6 +1,8 @@
-"""Public fleets as the plain arrays that the lifetime and hazard fits take."""
+"""Public and simulated fleets, as the frames and plain arrays that the benchmarks take."""
 
+import tomllib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,21 @@ import pandas as pd
 from cbm.arrays import BoolArray, FloatArray
 from cbm.histories import Event, Histories, offsets_of
 from cbm.prognostics.phm.segments import Segments, cut_segments
+
+
+def read_frames(fleet: Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    """The inspections, the events, and the other settings of the one fleet in the folder's cbm.toml."""
+    (settings,) = tomllib.loads((fleet / "cbm.toml").read_text())["fleets"].values()
+    inspections, events = (pd.read_parquet(fleet / settings.pop(kind)) for kind in ("inspections", "events"))
+    return inspections, events, settings
+
+
+def frames_of(histories: Histories) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The inspections and events by age that hold these histories."""
+    inspections = pd.DataFrame(histories.readings, columns=histories.measurement_names)
+    inspections = inspections.assign(asset_id=histories.asset_id[histories.life_of_row], age=histories.age)
+    events = [Event(event).name.lower() for event in histories.event]
+    return inspections, pd.DataFrame({"asset_id": histories.asset_id, "age": histories.end_age, "event": events})
 
 
 def read_lifetimes(fleet: Path) -> tuple[FloatArray, FloatArray, BoolArray]:

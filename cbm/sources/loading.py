@@ -18,6 +18,7 @@ from cbm.sources.limits import LIMITS, check_limit
 from cbm.sources.names import name_key
 from cbm.sources.settings import Source
 from cbm.sources.workbooks import read_workbook
+from data_contracts.sql import quoted
 
 Query = Callable[[str], pa.Table]
 
@@ -94,8 +95,8 @@ def _from_warehouse(source: Source, query: Query | None) -> RawTable:
     label = f"table {source.table}" if source.table else "query"
     if query is None:
         raise InputError(f"{label}: there is no warehouse to ask. Give a path instead.")
-    quoted = ".".join('"' + part.replace('"', '""') + '"' for part in (source.table or "").split("."))
-    selection = f"(\n{source.query.strip().rstrip(';')}\n)" if source.query else quoted
+    name = ".".join(map(quoted, (source.table or "").split(".")))
+    selection = f"(\n{source.query.strip().rstrip(';')}\n)" if source.query else name
     try:
         table = query(f"SELECT * FROM {selection} AS input LIMIT {LIMITS['rows'] + 1}")
     except StoreError as error:
