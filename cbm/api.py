@@ -9,6 +9,7 @@ import duckdb
 import pandas as pd
 
 from cbm.configuration import FleetConfiguration, configure_fleet
+from cbm.errors import ConfigurationError
 from cbm.findings import findings_table
 from cbm.fleet import Fleet
 from cbm.scoring import score
@@ -42,6 +43,8 @@ class FittedFleet:
         """The `decisions` table for these histories or, given none, for those that were fitted."""
         model, fleet = self._training.model, self._fleet
         if inspections is None and events is None:
+            if as_of is not None:
+                raise ConfigurationError("as_of needs the histories too: the fitted ones end on the day of the fit.")
             configured = _configure(self._settings, inspections=True, events=True)
         else:
             configured = _configure(self._settings, inspections=inspections is not None, events=events is not None)

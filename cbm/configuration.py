@@ -171,5 +171,5 @@ def _validate(kind: type[_Settings], values: dict[str, Any], prefix: str) -> _Se
             elif problem["type"] == "extra_forbidden":
                 message = f"unknown key. {suggestion(keys[-1], _INNER_KEYS[keys[0]])}".rstrip(".")
             problems.setdefault((prefix + ".".join(keys)).rstrip("."), []).append(message)
-        report = "; ".join(f"{key}: {', or '.join(messages)}" for key, messages in problems.items())
+        report = "; ".join(f"{key}: {', or '.join(messages)}" for key, messages in problems.items()).removeprefix(": ")
         raise ConfigurationError(report if report.endswith("?") else f"{report}.") from None

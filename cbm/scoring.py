@@ -64,16 +64,21 @@ def _without_running_life(fleet: Fleet, running: set[str], settings: FleetSettin
     rows = {asset: {"action": "inspect", "reason": reason} for asset, reason in fleet.doubtful.items()} | {
         asset: {
             "action": "replace_failed",
-            "age": age,
+            "age": age or np.nan,
             "failure_probability": 1.0,
             **dict.fromkeys(("rul_p10", "rul_p50", "rul_p90"), 0.0),
-            "reason": f"It failed after {quantity(age, settings.time_unit)}, and no new component is installed yet.",
+            "reason": f"It failed {_when(age, settings)}, and no new component is installed yet.",
         }
         for asset, age in fleet.awaiting_install.items()
     }
     return pd.DataFrame(
         [{"asset_id": asset, "rul_extrapolated": False, **row} for asset, row in rows.items() if asset not in running]
     )
+
+
+def _when(age: float, settings: FleetSettings) -> str:
+    """An age of 0 means that nothing is on record before the failure."""
+    return f"after {quantity(age, settings.time_unit)}" if age else "at an unknown age"
 
 
 def _fleet_row(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from cbm.frames import as_table
 from cbm.histories import Histories
 from cbm.lifetime.kaplan_meier import kaplan_meier
 from cbm.lifetime.weibull import WeibullFit
-from cbm.policy.candidates import AGE
+from cbm.policy.candidates import AGE, CANDIDATES
 from cbm.policy.contest.running import Contest, run_contest
 from cbm.policy.contest.tables import WELL_OBSERVED_SHARE, contest_rows
 from cbm.policy.fleet_model import FleetModel
@@ -78,7 +78,22 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         reading_high=np.fmax.reduce(histories.readings, axis=0, initial=-np.inf),
         evidence=evidence,
         evidence_note=evidence_note,
+        telling_gaps={name: _usual_gap(histories, name) for name in _telling_measurements(contest, settings)},
     )
+
+
+def _telling_measurements(contest: Contest, settings: FleetSettings) -> tuple[str, ...]:
+    candidate = CANDIDATES[contest.champion]
+    alarmed = (settings.alarm.measurement,) if settings.alarm else ()
+    if not candidate.predictor_type.uses_readings or (alarmed and candidate.works_from_alarm):
+        return alarmed
+    return (*contest.significance.selected, *alarmed)
+
+
+def _usual_gap(histories: Histories, measurement: str) -> float:
+    read = ~np.isnan(histories.with_columns((measurement,), ()).readings[:, 0])
+    gaps = np.diff(histories.age[read])[np.diff(histories.life_of_row[read]) == 0]
+    return float(np.median(gaps)) if len(gaps) else 0.0
 
 
 def _judge_evidence(contest: Contest) -> tuple[str, str]:

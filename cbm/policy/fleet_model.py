@@ -1,6 +1,6 @@
 """All that is needed to decide on a fleet's assets, as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from cbm.arrays import FloatArray
@@ -14,7 +14,10 @@ from cbm.records import Record, from_record
 
 @dataclass(frozen=True)
 class FleetModel:
-    """The champion of a contest. `reading_low` and `reading_high` are the range of each measurement in training."""
+    """The champion of a contest. `reading_low` and `reading_high` are the range of each measurement in training.
+
+    `telling_gaps` names the measurements that tell of failure, each with the usual time between its readings.
+    """
 
     method: str
     predictor_record: Record
@@ -32,6 +35,7 @@ class FleetModel:
     reading_high: FloatArray
     evidence: str
     evidence_note: str
+    telling_gaps: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def predictor(self) -> Predictor:

@@ -47,7 +47,7 @@ def read_fleet(
     """The fleet as known at the end of the day `as_of`, or a `RefusedError` with the findings so far.
 
     `query` runs SQL in the warehouse. `model_columns` are the measurements and conditions of a model in service;
-    exactly those are then read.
+    exactly those are then read, and the alarm's, which may have been set since.
     """
     problems = Problems()
     try:
@@ -71,6 +71,8 @@ def _read(
         _check_zones(extracts, problems)
     inspected = [extract for extract in extracts if extract.kind == "inspections" and len(extract.raw.rows)]
     columns = model_columns or choose_columns(inspected, source, settings, problems)
+    if settings.alarm and settings.alarm.measurement not in sum(columns, ()):
+        columns = (*columns[0], settings.alarm.measurement), columns[1]
     doubtful_columns = [name for name in sum(columns, ()) if all(each.place(name) is None for each in inspected)]
     contracts = {
         "events": inputs.EVENTS_BY_CALENDAR if by_calendar else inputs.EVENTS_BY_AGE,
@@ -96,7 +98,7 @@ def _read(
         histories = without_giveaways(histories, named_measurements(source, settings), problems)
     doubtful = doubts_from_blanks(histories, settings) | doubts_from_spoilers(histories, lives, problems)
     if doubtful_columns and len(histories.age):
-        reason = f"The model in service reads {listing(doubtful_columns)}, which the input lacks."
+        reason = f"The input lacks {listing(doubtful_columns)}, which the model in service or the alarm names."
         problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
         doubtful |= dict.fromkeys(histories.asset_id[histories.running], reason)
     doubtful |= lives.doubtful | doubts_from_rows(lives, problems)

@@ -51,6 +51,8 @@ def test_new_histories_are_decided_without_refitting():
     running = pd.DataFrame({"asset_id": ["new", "old"], "age": [10, 120], "event": "running"})
     assert fitted.model == "age"
     assert fitted.decide(events=running).action.tolist() == ["continue", "replace"]
+    with pytest.raises(cbm.CbmError, match="as_of needs the histories"):
+        fitted.decide(as_of=date(2025, 1, 1))
 
 
 def test_a_wrong_setting_names_the_nearest():

@@ -84,3 +84,55 @@ def test_an_alarm_decides_without_failures_but_not_without_a_reading():
 def test_a_model_is_refused_for_another_interval(by_age):
     with pytest.raises(ConfigurationError, match="trained for an interval of 5 days"):
         decisions(by_age.model, lifetimes(running=[5.0]), settings_with(interval=10))
+
+
+def young_assets(age, wear_read_until):
+    """Healthy lives whose `noise` is read up to `age`, and whose `wear` up to each of these ages."""
+    young = simulate_histories(len(wear_read_until), seed=7)[0]
+    young = young.keep_rows(young.age <= age)
+    young.readings[young.age > np.array(wear_read_until)[young.life_of_row], 0] = np.nan
+    return replace(young, end_age=np.full(len(young), age), event=0 * young.event)
+
+
+def test_other_fresh_readings_do_not_hide_a_dead_sensor(by_readings):
+    rows = decisions(by_readings, young_assets(25.0, [25, 5, 0]))
+    assert rows.action.tolist() == ["continue", "inspect", "inspect"]
+    assert rows.reason.iloc[1] == "Its wear has not been read for 20 days. Take a reading."
+
+
+def test_a_measurement_that_is_seldom_taken_or_tells_nothing_is_not_missed():
+    histories = simulate_histories(40, seed=1)[0]
+    histories.readings[histories.age % 10 == 0, 0] = np.nan
+    model = train(histories, settings_with(model="phm")).model
+    assert model.telling_gaps == {"wear": 10.0}
+    young = young_assets(25.0, [5, 25])
+    young.readings[young.life_of_row == 1, 1] = np.nan
+    assert decisions(model, young).action.tolist() == ["continue", "continue"]
+
+
+def test_an_alarm_decides_nothing_before_its_own_measurement_is_read():
+    settings = settings_with(model="trend", alarm={"measurement": "wear", "limit": 500})
+    model = train(simulate_histories(0, 0, 10, seed=4)[0], settings).model
+    assert decisions(model, young_assets(10.0, [10, 0]), settings).action.tolist() == ["continue", "inspect"]
+
+
+def test_readings_do_not_vouch_for_an_interval_longer_than_lives():
+    histories, settings = simulate_histories(20, 0, 5, seed=1)[0], settings_with(model="trend", interval=5000)
+    assert "continue" not in set(decisions(train(histories, settings).model, histories, settings).action)
+
+
+def test_a_reason_claims_nothing_untrue(by_readings):
+    assert decisions(by_readings, lifetimes(running=[5.0])).reason.iloc[0].startswith("At its age")
+    down = decisions(by_readings, lifetimes(), awaiting_install={"down": 0.0}).loc["down"]
+    assert np.isnan(down.age) and "at an unknown age" in down.reason
+    histories, settings = lifetimes(running=[20, 30, 90]), settings_with(model="age", threshold=0.001)
+    oldest = decisions(train(histories, settings).model, histories, settings).iloc[-1]
+    assert oldest.action == "replace"
+    assert "above the threshold of 0.1%" in oldest.reason and "run past" not in oldest.reason
+
+
+def test_a_rule_that_is_overruled_does_not_read_as_the_policy():
+    histories = simulate_histories(20, seed=1)[0]
+    for threshold, is_overruled in ((0.2, True), ("analytic", False)):
+        policies = train(histories, settings_with(model="trend", threshold=threshold)).tables["policies"]
+        assert ("is not used" in policies.set_index("model").note["trend"]) == is_overruled

@@ -40,7 +40,7 @@ def contest_rows(contest: Contest, economics: Economics) -> dict[str, Rows]:
 
 def _policy_row(entry: Entry, contest: Contest, economics: Economics) -> dict[str, Any]:
     is_champion = entry.method == contest.champion
-    notes = [contest.reason] * is_champion + list(entry.notes)
+    notes = [contest.reason] * is_champion + [_qualified(note, entry) for note in entry.notes]
     row: dict[str, Any] = {"model": entry.method, "is_champion": is_champion}
     row["status"] = "failed" if entry.is_fault else "evaluated" if entry.fit else "skipped"
     if entry.fit is not None:
@@ -62,6 +62,13 @@ def _policy_row(entry: Entry, contest: Contest, economics: Economics) -> dict[st
                 "the ages on record, and the rest of the cost comes from the lifetime model."
             )
     return row | {"note": " ".join(notes)}
+
+
+def _qualified(note: str, entry: Entry) -> str:
+    """A method's own rule must not read as the policy where replay or the configuration set another threshold."""
+    own = entry.fit.analytic if entry.fit else None
+    is_overruled = own is not None and note == own.note and entry.threshold != own.threshold
+    return f'Its own rule, "{note.removesuffix(".")}", is not used.' if is_overruled else note
 
 
 def _curve_rows(entry: Entry, economics: Economics) -> Rows:

@@ -68,7 +68,7 @@ def run_trial(arena: Arena, trial: Trial, workers: Workers | None = None) -> Fin
     try:
         return _fit_all(arena, trial, context) if trial.held_out == ALL_LIVES else _fit_fold(arena, trial, context)
     except NotEnoughEvidenceError as error:
-        return Setback(str(error), is_fault=False)
+        return Setback(f"{str(error).removesuffix('.')}.", is_fault=False)
     except Exception as error:  # one candidate's fault must not stop the others
         return Setback(f"{type(error).__name__}: {error}", is_fault=True)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cbm.arrays import FloatArray
+from cbm.arrays import BoolArray, FloatArray
 from cbm.findings import Finding
 from cbm.histories import AGE_TOLERANCE, Histories
 from cbm.policy.candidates import CANDIDATES
@@ -20,7 +20,9 @@ def doubts_about(model: FleetModel, running: Histories, settings: FleetSettings)
     latest = _latest_readings(running)
     return {
         **_without_precedent(model, running, settings),
+        **_interval_too_long(model, running, settings),
         **_out_of_range(model, running, latest),
+        **_telling_unread(model, running, settings),
         **_stale(model, running, settings),
         **_past_alarm(running, latest, settings),
     }
@@ -77,20 +79,54 @@ def _out_of_range(model: FleetModel, running: Histories, latest: FloatArray) -> 
 def _stale(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
     if not (model.predictor.uses_readings or np.isfinite(running.readings).any()):
         return {}
-    read = running.keep_rows(np.isfinite(running.readings).sum(axis=1) > 0)
-    last_row = read.latest_row(read.now())
-    unread_for = running.end_age - np.append(read.age, 0.0)[last_row]
+    was_read, unread_for = _since_reading(running)
     stale = unread_for > settings.stale_after_intervals * settings.interval * (1 + AGE_TOLERANCE)
-    if CANDIDATES[model.method].works_from_alarm and settings.alarm is not None:
-        stale |= last_row < 0  # a distance to the limit is all that such a model knows
+    if _goes_by_alarm(model, settings):
+        stale |= ~was_read
     return {
         running.asset_id[life]: (
             f"Its last reading is {quantity(unread_for[life], settings.time_unit)} old. Take a new one."
-            if last_row[life] >= 0
+            if was_read[life]
             else f"It has had no reading in {quantity(unread_for[life], settings.time_unit)} of service. Take one."
         )
         for life in np.flatnonzero(stale)
     }
+
+
+def _telling_unread(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
+    """Fresh readings of other measurements must not hide that one which tells of failure is no longer taken."""
+    gaps = ({settings.alarm.measurement: 0.0} if settings.alarm else {}) | model.telling_gaps
+    # A sensor that only some assets have is not missed on the others, as long as something else speaks for them.
+    is_blind = ~_since_reading(running.with_columns(tuple(gaps), ()))[0]
+    doubts = {}
+    for name, gap in gaps.items():
+        was_read, unread_for = _since_reading(running.with_columns((name,), ()))
+        overdue = unread_for > settings.stale_after_intervals * max(gap, settings.interval) * (1 + AGE_TOLERANCE)
+        for life in np.flatnonzero(np.where(is_blind, overdue | _goes_by_alarm(model, settings), overdue & was_read)):
+            waited = quantity(unread_for[life], settings.time_unit)
+            doubts[running.asset_id[life]] = f"Its {name} has not been read for {waited}. Take a reading."
+    return doubts
+
+
+def _since_reading(running: Histories) -> tuple[BoolArray, FloatArray]:
+    """Whether each life has any reading, and the time since the last one or else since it was new."""
+    read = running.keep_rows(np.isfinite(running.readings).sum(axis=1) > 0)
+    last_row = read.latest_row(read.now())
+    return last_row >= 0, running.end_age - np.append(read.age, 0.0)[last_row]
+
+
+def _goes_by_alarm(model: FleetModel, settings: FleetSettings) -> bool:
+    """A distance to the limit is all that such a model knows, so without a reading it knows nothing."""
+    return CANDIDATES[model.method].works_from_alarm and settings.alarm is not None
+
+
+def _interval_too_long(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
+    """No reading can vouch for an interval that most new components do not survive."""
+    if not (model.failures and model.predictor.uses_readings) or model.lifetime.survival(settings.interval) >= 0.5:
+        return {}
+    interval = quantity(settings.interval, settings.time_unit)
+    reason = f"Most components fail within one interval of {interval}. Inspect more often, or check `interval`."
+    return dict.fromkeys(running.asset_id, reason)
 
 
 def _past_alarm(running: Histories, latest: FloatArray, settings: FleetSettings) -> dict[str, str]:
@@ -111,7 +147,6 @@ def _without_precedent(model: FleetModel, running: Histories, settings: FleetSet
         return {}
     reason = (
         "Not enough evidence: no failure is on record, and hardly any component has run through its next interval. "
-        "Look at it, or set an alarm limit."
-    )
+    ) + ("Look at it." if settings.alarm else "Look at it, or set an alarm limit.")
     unprecedented = running.end_age + settings.interval > model.survived_age * (1 + AGE_TOLERANCE)
     return dict.fromkeys(running.asset_id[unprecedented], reason)

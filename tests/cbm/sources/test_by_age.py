@@ -42,6 +42,14 @@ def test_prefixes_of_one_life_with_no_events_are_good_input_for_scoring(tmp_path
     assert (fleet.findings, fleet.doubtful) == ((), {})
 
 
+@pytest.mark.parametrize(("trained_with", "alarmed"), [(("vib",), "VIB"), ((), "vib")])
+def test_an_alarm_set_or_respelled_after_training_is_read_for_scoring(tmp_path, trained_with, alarmed):
+    alarm = f'alarm = {{ measurement = "{alarmed}", limit = 1 }}'
+    histories = read(tmp_path, EVENTS, INSPECTIONS, alarm, model_columns=(trained_with, ())).histories
+    assert histories.measurement_names == (*trained_with, alarmed)
+    np.testing.assert_array_equal(histories.readings[:, -1:], read(tmp_path, EVENTS, INSPECTIONS).histories.readings)
+
+
 def test_a_column_that_the_model_needs_and_the_input_lacks_casts_doubt(tmp_path):
     fleet = read(tmp_path, EVENTS, INSPECTIONS, model_columns=(("vib", "heat"), ()))
     assert set(fleet.doubtful) == {"C", "D"}
