@@ -10,7 +10,7 @@ from cbm.settings import FleetSettings
 from cbm.store.runs import RunRecord
 from cbm.store.versions import ModelVersion
 
-_COSTS = ("preventive_cost", "failure_cost")
+_SHAPE_THE_POLICY = ("preventive_cost", "failure_cost", "alarm")
 
 
 def published_nights(attempts: pd.DataFrame) -> set[date]:
@@ -46,11 +46,12 @@ def shrunk_history(trainings: pd.DataFrame, run: RunRecord) -> Iterator[Finding]
 
 def unsuited_model(version: ModelVersion, settings: FleetSettings, run: RunRecord) -> Iterator[Finding]:
     """What speaks against a model that was not trained for this night."""
-    if changed := [name for name in _COSTS if version.settings[name] != getattr(settings, name)]:
+    current = settings.model_dump(mode="json")
+    if changed := [name for name in _SHAPE_THE_POLICY if version.settings[name] != current[name]]:
         yield Finding(
             "warning",
             "settings_changed",
-            f"Model {version.name} chose its threshold for another {' and '.join(changed)} than the configuration "
+            f"Model {version.name} was trained for another {' and '.join(changed)} than the configuration "
             "has now. Retrain with `cbm run`, after `cbm models unpin` if the fleet is pinned.",
         )
     if version.as_of > run.as_of:

@@ -63,18 +63,20 @@ def _sweep(
     replicates = weights.shape[1]
     at_risk, surviving = np.zeros(replicates), np.ones(replicates)
     ended, length, share = np.zeros((2, replicates)), np.zeros(replicates), np.zeros(len(age))
+    is_starting = True
     for event in range(len(age)):
         weight = weights[group[event]]
         if kind[event] == _ENTRY:
             waiting -= 1
             for replicate in range(replicates):
                 at_risk[replicate] += weight[replicate]
+            is_starting &= at_risk[0] < _SMALLEST_RISK_SET
         elif kind[event] == _CENSORING:
             for replicate in range(replicates):
                 at_risk[replicate] -= weight[replicate]
         else:
             # With late entry, the one life watched from new must not speak for all that enter later.
-            padding = min(float(waiting), max(_SMALLEST_RISK_SET - at_risk[0], 0.0))
+            padding = min(float(waiting), _SMALLEST_RISK_SET - at_risk[0]) if is_starting else 0.0
             cause, before = ended[int(kind[event] == _REPLACEMENT)], surviving[0]
             for replicate in range(replicates):
                 lost = surviving[replicate] * weight[replicate] / max(at_risk[replicate] + padding, weight[replicate])

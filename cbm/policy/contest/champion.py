@@ -7,7 +7,7 @@ from cbm.policy.candidates import AGE, CANDIDATES, RUN_TO_FAILURE
 from cbm.policy.contest.evaluation import FAILURES_TO_TRUST_REPLAY, Entry, clearly_cheaper
 
 _SAME_COST = 0.03
-"""A lead this small, or worth less than half a failure, is luck: it does not outweigh being the better predictor."""
+"""A lead this small, or worth less than one failure, is luck: it does not outweigh being the better predictor."""
 
 
 def choose_champion(
@@ -23,12 +23,13 @@ def choose_champion(
         return yardstick.method, f"With {too_few}, the lifetime model decides."
 
     condition_based = [entry for entry in entries.values() if _acts_on_readings(entry)]
-    contenders = [entry for entry in condition_based if _beats(entry, yardstick)]
     winner, reason = yardstick, "No method that uses readings beats it by more than noise."
-    if contenders:
+    if any(_beats(entry, yardstick) for entry in condition_based):
+        # Readings are shown to pay. Were the bar as high for each method, the luckiest would often stand alone.
+        contenders = [entry for entry in condition_based if _beats(entry, yardstick, standard_errors=1.0)]
         cheapest = min(contenders, key=lambda entry: entry.cost_rate or 0.0)
-        luck = max(_SAME_COST, cheapest.unseen_failure_cost_rate / 4 / (cheapest.cost_rate or 1.0))
-        tied = [entry for entry in contenders if not _beats(cheapest, entry, luck)]
+        luck = max(_SAME_COST, cheapest.unseen_failure_cost_rate / 2 / (cheapest.cost_rate or 1.0))
+        tied = [entry for entry in contenders if not _beats(cheapest, entry, least_saving=luck)]
         winner = min(tied, key=lambda entry: entry.accuracy.log_loss if entry.accuracy else float("inf"))
         reason = "It beats replacement by age by more than noise, and " + (
             "is the best predictor among the methods of about its cost." if len(tied) > 1 else "is the cheapest."
@@ -47,7 +48,7 @@ def _acts_on_readings(entry: Entry) -> bool:
     return usable and entry.threshold < NEVER and CANDIDATES[entry.method].predictor_type.uses_readings
 
 
-def _beats(entry: Entry, rival: Entry, *least_saving: float) -> bool:
+def _beats(entry: Entry, rival: Entry, **bar: float) -> bool:
     if entry.cost_rates is None or rival.cost_rates is None:
         return rival.cost_rates is None
-    return clearly_cheaper(entry.cost_rates, rival.cost_rates, *least_saving)
+    return clearly_cheaper(entry.cost_rates, rival.cost_rates, **bar)

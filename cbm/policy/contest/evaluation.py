@@ -6,7 +6,6 @@ from operator import add
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from cbm.arrays import FloatArray
 from cbm.economics import NEVER
@@ -19,7 +18,6 @@ from cbm.policy.contest.threshold_choice import CostCurve, ThresholdChoice, fixe
 from cbm.policy.contest.trials import Arena, FinalFit, FoldResult, Setback
 
 FAILURES_TO_TRUST_REPLAY = 5
-_CONFIDENCE = 0.95
 _LEAST_SAVING = 0.01
 
 
@@ -57,10 +55,12 @@ class Trials:
     folds: dict[int, FoldResult | Setback]
 
 
-def clearly_cheaper(costs: FloatArray, rival_costs: FloatArray, least_saving: float = _LEAST_SAVING) -> bool:
+def clearly_cheaper(
+    costs: FloatArray, rival_costs: FloatArray, least_saving: float = _LEAST_SAVING, standard_errors: float = 1.645
+) -> bool:
     """Whether the saving over the rival, in replicates that both share, is more than noise and worth having."""
     saving = np.log(rival_costs / costs)
-    return bool(saving[0] > max(least_saving, ndtri(_CONFIDENCE) * saving[1:].std()))
+    return bool(saving[0] > max(least_saving, standard_errors * saving[1:].std()))
 
 
 def evaluate(shared: tuple[Arena, Replay], trials: Trials) -> Entry:
@@ -95,7 +95,12 @@ def evaluate(shared: tuple[Arena, Replay], trials: Trials) -> Entry:
         # One Weibull for all folds only puts labels on the ages, so that a threshold is one age for every life.
         forecast = trials.final.predictor.forecast(arena.histories, arena.schedule.moments())
         paths = RiskPaths(arena.schedule, forecast.failure_probability(arena.settings.interval))
-    entry = replace(entry, curve=CostCurve.of(replay, paths))
+    curve = CostCurve.of(replay, paths)
+    entry = replace(entry, curve=curve)
+    smoothed = curve.at(threshold, arena.settings.economics)
+    if smoothed is not None and smoothed[0] > (entry.cost_rate or 0.0):
+        # A fixed threshold can sit on the edge of the cliff too, by luck, and must not be credited with that.
+        entry = replace(entry, cost_rates=smoothed)
     return _tuned(entry, arena, replay, paths) if setting == "replay" else entry
 
 

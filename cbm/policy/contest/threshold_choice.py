@@ -65,6 +65,15 @@ class CostCurve:
         failure_share = float(self.smoothed.failure_share[best[0], 0])
         return ThresholdChoice(float(self.thresholds[best[0]]), costs[best[0]] + optimism, failure_share)
 
+    def at(self, threshold: float, economics: Economics) -> FloatArray | None:
+        """The smoothed cost rates at a threshold that was fixed beforehand; None outside the curve."""
+        if not self.thresholds[0] <= threshold <= self.thresholds[-1]:
+            return None
+        above = max(int(np.searchsorted(self.thresholds, threshold)), 1)
+        low, high = ndtri(self.thresholds[above - 1 : above + 1])
+        below_costs, above_costs = self.smoothed.cost_rate(economics)[above - 1 : above + 1]
+        return below_costs + (above_costs - below_costs) * (ndtri(threshold) - low) / (high - low)
+
     def _doubt(self, costs: FloatArray, economics: Economics) -> FloatArray:
         """A handicap, worth about one failure, on straying from the threshold that is best if the forecasts are true.
 

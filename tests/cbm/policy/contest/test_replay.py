@@ -56,6 +56,13 @@ def test_the_censored_replay_recovers_the_uncensored_cost(late_entry):
     assert counted_cost(cut.select(known), replace_at[known]) > 1.07 * truth, "dropping unknown outcomes is biased"
 
 
+def test_a_gap_before_late_entrants_earns_no_service():
+    ages = np.append(np.linspace(80, 100, 20), [210.0, 215.0])
+    cut = observed_between(lifetimes(ages), np.where(ages > 200, 200.0, 0.0), ages)
+    cost = replay_of(cut).cycles(np.full(22, np.inf), ever_replaces=False).cost_rate(ECONOMICS)[0]
+    assert cost == pytest.approx(16000 / 90)
+
+
 def test_cycles_that_outlast_the_records_are_completed_from_the_lifetime():
     ages = 100 * np.random.default_rng(1).weibull(2.0, 6000)
     cut = observed_between(lifetimes(ages), np.zeros(len(ages)), np.full(len(ages), 60.0))
