@@ -7,7 +7,7 @@ import pandas as pd
 
 from cbm.findings import Finding
 from cbm.settings import FleetSettings
-from cbm.store.runs import RunRecord
+from cbm.store.runs import WAS_PUBLISHED, RunRecord
 from cbm.store.versions import ModelVersion
 
 _SHAPE_THE_POLICY = ("preventive_cost", "failure_cost", "alarm")
@@ -22,7 +22,7 @@ def published_nights(attempts: pd.DataFrame) -> set[date]:
 def earlier_trainings(attempts: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
     """The published attempts that read the whole history and knew nothing later than `run`, oldest first."""
     is_known = pd.to_datetime(attempts.as_of) <= pd.Timestamp(run.as_of)
-    chosen = attempts[attempts.status.isin(("published", "degraded")) & (attempts.command != "score") & is_known]
+    chosen = attempts[attempts.status.isin(WAS_PUBLISHED) & (attempts.command != "score") & is_known]
     return chosen.sort_values(["as_of", "started_at"])
 
 

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -22,7 +23,7 @@ from cbm.training import finished_lives
 from data_contracts.training import LIVES
 from flows.night import continuity
 from flows.night.gates import check_input, check_output
-from flows.night.models import Choice, FleetModels
+from flows.night.model_choice import Choice, FleetModels
 from flows.night.outcome import Outcome
 from flows.night.plant import Plant
 from flows.runtime.stages import Result, run_stage
@@ -110,15 +111,8 @@ class FleetNight:
         return read
 
     def _count(self, fleet: Fleet, input_digest: str) -> None:
-        histories = fleet.histories
-        self._run = replace(
-            self._run,
-            failures=int(histories.failed.sum()),
-            suspensions=int(histories.suspended.sum()),
-            running=int(histories.running.sum()),
-            inspections=len(histories.age),
-            input_digest=input_digest,
-        )
+        counts: dict[str, Any] = fleet.histories.counts
+        self._run = replace(self._run, input_digest=input_digest, **counts)
 
     def _decide(self, fleet: Fleet, choice: Choice, *, is_trained_for_tonight: bool) -> Tables:
         stored, settings, findings = choice.stored, self._configured.settings, list(fleet.findings)

@@ -7,10 +7,9 @@ from typing import Self
 import pandas as pd
 
 from cbm.store.runs import RunRecord
-from data_contracts.scoring import ACTIONS, FINDINGS
+from data_contracts.scoring import ACTIONS, SEVERITIES
 
 ROWS_SHOWN = 50
-_SEVERITIES = FINDINGS.columns[0].allowed
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Outcome:
             shown["decisions"] = _first_by(due, "action", ACTIONS)
         if (findings := tables.get("findings")) is not None:
             warnings = int((findings.severity != "info").sum())
-            shown["findings"] = _first_by(findings, "severity", _SEVERITIES)
+            shown["findings"] = _first_by(findings, "severity", SEVERITIES)
         if "policies" in tables:
             shown["policies"] = tables["policies"]
         return cls(run, method, actions, warnings, shown, problem)

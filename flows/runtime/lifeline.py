@@ -1,4 +1,4 @@
-"""Ends a helper process when the `cbm` that started it is gone, also if that was killed and could not clean up."""
+"""Ends a child process when the `cbm` that started it is gone, also if that was killed and could not clean up."""
 
 import os
 import threading
