@@ -12,8 +12,8 @@ from cbm.histories import Histories
 from cbm.lifetime.kaplan_meier import kaplan_meier
 from cbm.lifetime.weibull import WeibullFit
 from cbm.policy.candidates import AGE, CANDIDATES
-from cbm.policy.contest.running import Contest, run_contest
 from cbm.policy.contest.tables import WELL_OBSERVED_SHARE, contest_rows
+from cbm.policy.contest.tournament import Contest, run_contest
 from cbm.policy.fleet_model import FleetModel
 from cbm.records import to_record
 from cbm.settings import FleetSettings

@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of public data sets, which is not part of the project."""
-    folder = os.environ.get("CBM_REFERENCE_DATA")
-    if not folder or not Path(folder, "fleets").is_dir():
+    folder = os.environ.get("CBM_REFERENCE_DATA", Path(__file__).parents[2] / "shared")
+    if not Path(folder, "fleets").is_dir():
         pytest.skip("the public data sets are absent; set CBM_REFERENCE_DATA to their folder")
     return Path(folder).resolve()

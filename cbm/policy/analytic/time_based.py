@@ -41,6 +41,18 @@ def age_policy(lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
     )
 
 
+def age_at_threshold(lifetime: Weibull, interval: float, threshold: float) -> float | None:
+    """The replacement age that `age_policy` would turn into this threshold; None if the threshold is never reached."""
+
+    def excess(age: float) -> float:
+        return float(np.log1p(-threshold) - lifetime.log_conditional_survival(age, interval))
+
+    oldest = float(lifetime.age_at(100.0))
+    if threshold >= NEVER or (excess(0.0) < 0 and excess(oldest) <= 0):
+        return None
+    return interval / 2 + (0.0 if excess(0.0) >= 0 else brentq(excess, 0.0, oldest, xtol=1e-12 * oldest))
+
+
 def block_policy(lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
     """The best period, as `replacement_age`, at which to replace whatever the age. No threshold expresses it."""
     age = _best_age(lifetime, economics)

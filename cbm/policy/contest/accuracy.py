@@ -71,7 +71,7 @@ def measure_accuracy(predictor: Predictor, unseen: Histories, decisions: Moments
         moments=len(overall),
         life_percentage_error=_life_percentage_error(unseen, overall, median),
         squared_error=float(np.sum((median - remaining) ** 2)),
-        lives=np.count_nonzero(counts),
+        lives=int(np.count_nonzero(counts)),
         last_moments=len(last),
         last_life_percentage_error=_life_percentage_error(unseen, last, last_median),
         loss=loss,

@@ -52,7 +52,7 @@ class CycleDistribution:
     def _completed(
         cls, shares: FloatArray, start: float, lifetime: Weibull, interval: float, replacement_age: float | None
     ) -> Self:
-        ages = interval * np.arange(1, _MOST_AGES + 1)
+        ages = interval * np.arange(1, _MOST_AGES + 1, dtype=np.float64)
         last = _MOST_AGES
         if replacement_age is not None:
             last = int(np.clip(max(np.round(replacement_age / interval), np.ceil(start / interval)), 1, _MOST_AGES))

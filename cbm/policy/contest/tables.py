@@ -7,11 +7,10 @@ import numpy as np
 
 from cbm.economics import Economics
 from cbm.lifetime.weibull import Weibull
-from cbm.policy.analytic.one_step import age_at_threshold
-from cbm.policy.analytic.time_based import age_policy, block_policy, run_to_failure_policy
+from cbm.policy.analytic.time_based import age_at_threshold, age_policy, block_policy, run_to_failure_policy
 from cbm.policy.candidates import AGE, RUN_TO_FAILURE
 from cbm.policy.contest.evaluation import Entry
-from cbm.policy.contest.running import Contest
+from cbm.policy.contest.tournament import Contest
 
 Rows = list[dict[str, Any]]
 WELL_OBSERVED_SHARE = 0.8
@@ -80,7 +79,7 @@ def _curve_rows(entry: Entry, economics: Economics) -> Rows:
     return [
         {"model": entry.method, "basis": basis, "threshold": threshold, "cost_rate": cost_rate}
         for basis, curve in curves.items()
-        for threshold, cost_rate in np.column_stack(np.array(curve))
+        for threshold, cost_rate in np.array(curve).T
     ]
 
 

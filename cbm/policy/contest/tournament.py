@@ -9,7 +9,7 @@ from cbm.economics import Economics
 from cbm.errors import CbmError, NotEnoughEvidenceError
 from cbm.histories import Histories
 from cbm.lifetime.weibull import WeibullFit, fit_weibull
-from cbm.policy.analytic.one_step import age_at_threshold
+from cbm.policy.analytic.time_based import age_at_threshold
 from cbm.policy.candidates import AGE, CANDIDATES, RUN_TO_FAILURE
 from cbm.policy.contest.champion import choose_champion
 from cbm.policy.contest.cycle import CycleDistribution
