@@ -18,7 +18,9 @@ from cbm.sampling import stable_draws
 REPLICATES = 256
 _MOST_GROUPS = 1024
 _LARGEST_STEP = 0.34
-"""The replay ends at the age from which one life would stand for more than this share of all cycles."""
+_FAILURES_PER_STEP = 10
+"""The replay ends at the age from which one life would stand for more than that share of all cycles, or for more than
+so many failures' share: the last few lives at risk must not drown out what many failures show."""
 
 
 @dataclass(frozen=True)
@@ -105,5 +107,6 @@ def _trusted_horizon(lives: Lives) -> float:
     ends = np.unique(lives.end)
     at_risk = np.searchsorted(np.sort(lives.entry), ends) - np.searchsorted(np.sort(lives.end), ends)
     surviving = kaplan_meier(lives.entry, lives.end, lives.failed).survival_at(np.nextafter(ends, 0))
-    trusted = surviving <= max(_LARGEST_STEP, 1.01 / len(lives.end)) * at_risk
+    largest_step = min(_LARGEST_STEP, _FAILURES_PER_STEP / max(lives.failed.sum(), 1))
+    trusted = surviving <= max(largest_step, 1.01 / len(lives.end)) * at_risk
     return float(ends[trusted].max() if trusted.any() else ends.max())

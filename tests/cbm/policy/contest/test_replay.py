@@ -63,6 +63,11 @@ def test_a_gap_before_late_entrants_earns_no_service():
     assert cost == pytest.approx(16000 / 90)
 
 
+def test_one_failure_among_the_last_few_lives_does_not_outweigh_many():
+    histories = lifetimes([*np.linspace(1, 99, 200), 150.0], running=[*np.full(2000, 100.0), *np.full(4, 160.0)])
+    assert replay_of(histories).outcomes(np.full(len(histories), np.inf)).failed[0] == pytest.approx(200 / 2205)
+
+
 def test_cycles_that_outlast_the_records_are_completed_from_the_lifetime():
     ages = 100 * np.random.default_rng(1).weibull(2.0, 6000)
     cut = observed_between(lifetimes(ages), np.zeros(len(ages)), np.full(len(ages), 60.0))
