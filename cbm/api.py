@@ -10,7 +10,6 @@ import pandas as pd
 
 from cbm.config.file import configure_fleet
 from cbm.config.fleet import FleetSettings
-from cbm.config.plant import FleetConfiguration
 from cbm.domain.findings import findings_table
 from cbm.domain.fleet import Fleet
 from cbm.scoring import model_findings, score
@@ -38,7 +37,7 @@ class FittedFleet:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """`findings`, `policies`, `lifetime_models` and the other tables that training writes, by name."""
-        findings = [*self._fleet.findings, *model_findings(self._training.model)]
+        findings = [*self._fleet.findings, *model_findings(self._training.model, self._fleet, self._resolved)]
         return {"findings": findings_table(findings), **self._training.tables}
 
     def decide(
@@ -50,8 +49,7 @@ class FittedFleet:
             if as_of is not None:
                 raise ConfigurationError("as_of needs the histories too: the fitted ones end on the day of the fit.")
         else:
-            configured = _configure(self._settings, inspections=inspections is not None, events=events is not None)
-            read = _read(inspections, events, configured, as_of, (model.measurement_names, model.condition_names))
+            read = _read(inspections, events, self._settings, as_of, (model.measurement_names, model.condition_names))
             fleet, settings = read.fleet, read.settings
         return score(model, fleet, settings, version="unsaved", seed=self._seed)["decisions"]
 
@@ -66,31 +64,30 @@ def fit(
 ) -> FittedFleet:
     """Run the contest on one fleet in this process. `settings` are the keys of a fleet's table in cbm.toml.
 
+    `assets`, the register, may be a data frame too.
     Raises `CbmError` with the cause and the remedy if the settings or the histories cannot be used.
     """
-    configured = _configure(settings, inspections=inspections is not None, events=events is not None)
-    read = _read(inspections, events, configured, as_of, None)
+    read = _read(inspections, events, settings, as_of, None)
     fleet, resolved = read.fleet, read.settings
     del read  # Its frames are a second copy of the histories.
     return FittedFleet(train(fleet.histories, resolved, seed=seed), fleet, resolved, settings, seed)
 
 
-def _configure(settings: Mapping[str, Any], **given: bool) -> FleetConfiguration:
-    return configure_fleet({**settings, **{name: {"table": name} for name in given if given[name]}})
-
-
 def _read(
     inspections: pd.DataFrame | None,
     events: pd.DataFrame | None,
-    configured: FleetConfiguration,
+    settings: Mapping[str, Any],
     as_of: date | None,
     model_columns: Columns | None,
 ) -> FleetInput:
     """The frames are read as warehouse tables are, so that they meet the same checks as any other input."""
+    frames = {name: frame for name, frame in (("inspections", inspections), ("events", events)) if frame is not None}
+    if isinstance(settings.get("assets"), pd.DataFrame):
+        frames["assets"] = settings["assets"]
+    configured = configure_fleet({**settings, **{name: {"table": name} for name in frames}})
     with duckdb.connect() as memory:
-        for name, frame in (("inspections", inspections), ("events", events)):
-            if frame is not None:
-                memory.register(name, frame)
+        for name, frame in frames.items():
+            memory.register(name, frame)
         return read_fleet(
             "fleet",
             configured.source,

@@ -1,20 +1,23 @@
 """From a model and tonight's fleet to the tables that a planner acts on."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cbm.config.fleet import FleetSettings
-from cbm.domain.findings import Finding, findings_table
+from cbm.domain.findings import NOT_AS_NEW, Finding, findings_table
 from cbm.domain.fleet import Fleet
 from cbm.planning.deadlines import deadline_dates
 from cbm.planning.decisions import decide
 from cbm.planning.doubts import doubts_about, drift_findings
 from cbm.planning.tables import planning_tables
+from cbm.policy.asset_policies import AssetPolicies, is_set_by_hand
 from cbm.policy.fleet_model import FleetModel
 from cbm.support.errors import ConfigurationError
-from cbm.support.frames import as_table
+from cbm.support.frames import as_table, or_null
+from cbm.support.names import listing
 from cbm.support.wording import quantity
 from data_contracts.outputs import SCORING_TABLES
 from data_contracts.scoring import DECISIONS
@@ -33,28 +36,46 @@ def score(
     _require_same_clock(model, settings)
     histories = fleet.histories
     running = histories.select(histories.running)
-    parts, curves = [_without_running_life(fleet, set(running.asset_id), settings)], None
+    policies = AssetPolicies.of(model, running, fleet.register, settings)
+    parts, curves = [_without_running_life(fleet, set(running.asset_id), model, settings)], None
     if len(running):
-        forecasted, curves = decide(
-            model, running, {**doubts_about(model, running, settings), **fleet.doubtful}, settings
-        )
+        doubts = {**doubts_about(model, running, settings), **fleet.doubtful}
+        forecasted, curves = decide(model, policies, running, doubts, settings)
         parts.append(forecasted)
-    stamp = {"threshold": model.threshold, "model": model.method, "model_version": version}
+    stamp = {"model": model.method, "model_version": version}
     decisions = pd.concat([as_table(DECISIONS, part.assign(**stamp)) for part in parts], ignore_index=True)
+    own = fleet.register.of(decisions["asset_id"].to_numpy(object), settings.preventive_cost, settings.failure_cost)
+    decisions["preventive_cost"], decisions["failure_cost"] = own.preventive_cost, own.failure_cost
+    decisions["machine"] = or_null(own.machine)
     decisions["replace_by"] = deadline_dates(decisions, fleet.calendar, settings)
+    findings = [*fleet.findings, *model_findings(model, fleet, settings), *drift_findings(model, running)]
     rows: dict[str, Any] = {
         "decisions": decisions,
         "survival_curves": curves,
-        "findings": findings_table([*fleet.findings, *model_findings(model), *drift_findings(model, running)]),
+        "findings": findings_table(findings),
         "fleets": [_fleet_row(model, fleet, settings) | stamp | {"degraded_reason": degraded_reason}],
-        **planning_tables(model, running, histories, decisions, settings, seed),
+        **planning_tables(model, policies, running, histories, decisions, settings, seed),
     }
     return {table.name: as_table(table, rows[table.name]) for table in SCORING_TABLES}
 
 
-def model_findings(model: FleetModel) -> list[Finding]:
-    """What the model found in the records that it was trained on."""
-    return [Finding("info", "suspensions_follow_condition", model.suspension_note)] if model.suspension_note else []
+def model_findings(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> Iterator[Finding]:
+    """What the model found in the records that it was trained on, and what it cannot use of the register."""
+    if model.suspension_note:
+        yield Finding("info", "suspensions_follow_condition", model.suspension_note)
+    costs = np.append(fleet.register.preventive_cost, fleet.register.failure_cost)
+    if is_set_by_hand(model, settings) and np.isfinite(costs).any():
+        message = (
+            "The configuration sets the threshold, or says to run to failure, so the assets' own costs move no "
+            "decision. Remove that setting to give each asset its own."
+        )
+        yield Finding("warning", "own_costs_unused", message)
+    if missing := [name for name in model.life.effects.attributes if name not in fleet.histories.attributes.names]:
+        message = (
+            f"The register lacks {listing(missing)}, which the model in service uses, so every asset counts as a "
+            "typical one. Restore it, or retrain with `cbm run`."
+        )
+        yield Finding("warning", "column_missing", message)
 
 
 def _require_same_clock(model: FleetModel, settings: FleetSettings) -> None:
@@ -67,7 +88,7 @@ def _require_same_clock(model: FleetModel, settings: FleetSettings) -> None:
         )
 
 
-def _without_running_life(fleet: Fleet, running: set[str], settings: FleetSettings) -> pd.DataFrame:
+def _without_running_life(fleet: Fleet, running: set[str], model: FleetModel, settings: FleetSettings) -> pd.DataFrame:
     rows = {asset: {"action": "inspect", "reason": reason} for asset, reason in fleet.doubtful.items()} | {
         asset: {
             "action": "replace_failed",
@@ -78,9 +99,8 @@ def _without_running_life(fleet: Fleet, running: set[str], settings: FleetSettin
         }
         for asset, age in fleet.awaiting_install.items()
     }
-    return pd.DataFrame(
-        [{"asset_id": asset, "rul_extrapolated": False, **row} for asset, row in rows.items() if asset not in running]
-    )
+    usual = {"rul_extrapolated": False, "threshold": model.threshold, "count": 1}
+    return pd.DataFrame([{"asset_id": asset, **usual, **row} for asset, row in rows.items() if asset not in running])
 
 
 def _when(age: float, settings: FleetSettings) -> str:
@@ -89,13 +109,18 @@ def _when(age: float, settings: FleetSettings) -> str:
 
 
 def _fleet_row(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> dict[str, Any]:
-    alarm = settings.alarm
+    alarm, evidence, note = settings.alarm, model.evidence, model.evidence_note
+    if any(finding.check_name == NOT_AS_NEW for finding in fleet.findings):
+        evidence = "thin" if evidence == "sound" else evidence
+        note += " But each position's lives get shorter, which the model does not know: see the findings."
     return settings.model_dump(include={"time_unit", "currency", "preventive_cost", "failure_cost", "lead_time"}) | {
         "inspection_interval": settings.interval,
         "decide_every": model.decide_every or model.interval,
         "alarm_measurement": alarm and alarm.measurement,
         "alarm_limit": alarm and alarm.limit,
         **fleet.histories.counts,
-        "evidence": model.evidence,
-        "evidence_note": model.evidence_note,
+        "evidence": evidence,
+        "evidence_note": note,
+        "repairs": len(fleet.histories.repairs),
+        "discount_rate": settings.discount_rate,
     }

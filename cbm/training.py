@@ -8,13 +8,13 @@ import pandas as pd
 
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories
-from cbm.lifetime.kaplan_meier import kaplan_meier
+from cbm.lifetime.tables import lifetime_rows, weibull_row
 from cbm.policy.candidates import AGE, CANDIDATES
 from cbm.policy.contest.running import Contest, run_contest
 from cbm.policy.contest.tables import WELL_OBSERVED_SHARE, contest_rows
 from cbm.policy.fleet_model import FleetModel
 from cbm.support.errors import NotEnoughEvidenceError
-from cbm.support.frames import as_table
+from cbm.support.frames import as_table, or_null
 from cbm.support.records import to_record
 from cbm.support.wording import counted
 from cbm.support.workers import Workers
@@ -23,7 +23,6 @@ from data_contracts.outputs import TRAINING_TABLES
 _SOUND_FAILURES = 20
 _SURVIVORS = 3
 _NOTABLE_SHARE = 0.05
-_MOST_KAPLAN_MEIER_POINTS = 400
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,8 @@ def train(
         **contest_rows(contest, histories, settings),
         "measurement_significance": contest.significance.table(),
         "lifetime_models": [_lifetime_row(contest)],
-        "kaplan_meier": _kaplan_meier_rows(histories),
-        "lives": finished_lives(histories),
+        **lifetime_rows(histories, contest.life, settings.lifetime),
+        **recorded_rows(histories),
     }
     tables = {table.name: as_table(table, rows.get(table.name, [])) for table in TRAINING_TABLES}
     return Training(_champion_model(contest, histories, settings), tables)
@@ -60,7 +59,8 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
     champion, baseline = contest.entries[contest.champion], contest.entries[AGE]
     cost_rate, cycle = champion.cost_rate or baseline.cost_rate, champion.cycle or baseline.cycle
     assert champion.fit is not None and cost_rate is not None and cycle is not None
-    evidence, evidence_note = _judge_evidence(contest)
+    failures = contest.lifetime.failures + len(histories.repairs)
+    evidence, evidence_note = _judge_evidence(contest, failures)
     return FleetModel(
         method=contest.champion,
         predictor_record=to_record(champion.fit.predictor),
@@ -69,9 +69,11 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         interval=settings.interval,
         time_unit=settings.time_unit,
         lifetime=contest.lifetime.weibull,
+        life=contest.life.model,
+        replacement_age=champion.replacement_age,
         cycle=cycle,
-        failures=contest.lifetime.failures,
-        survived_age=float(np.sort(histories.end_age)[-_SURVIVORS]) if len(histories) >= _SURVIVORS else 0.0,
+        failures=failures,
+        survived_age=_survived_age(histories),
         measurement_names=histories.measurement_names,
         condition_names=histories.condition_names,
         reading_low=np.fmin.reduce(histories.readings, axis=0, initial=np.inf),
@@ -85,6 +87,12 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         if contest.correction.follows_condition or _assumed_share(contest) >= _NOTABLE_SHARE
         else None,
     )
+
+
+def _survived_age(histories: Histories) -> float:
+    """The greatest age that several lives have reached."""
+    oldest = np.argsort(-histories.end_age)[:_SURVIVORS]
+    return float(histories.end_age[oldest][np.cumsum(histories.weights[oldest]) >= _SURVIVORS].max(initial=0.0))
 
 
 def _significant_measurements(contest: Contest, settings: FleetSettings) -> tuple[str, ...]:
@@ -103,8 +111,8 @@ def _usual_gap(histories: Histories, measurement: str) -> float:
     return histories.with_columns((), ()).keep_rows(read).usual_gap
 
 
-def _judge_evidence(contest: Contest) -> tuple[str, str]:
-    champion, failures = contest.entries[contest.champion], contest.lifetime.failures
+def _judge_evidence(contest: Contest, failures: int) -> tuple[str, str]:
+    champion = contest.entries[contest.champion]
     if failures == 0:
         return "none", f"No failure is on record, so no forecast could be checked against one. {contest.reason}"
     if failures < _SOUND_FAILURES:
@@ -130,8 +138,7 @@ def _method_tables(contest: Contest) -> dict[str, pd.DataFrame]:
 def _lifetime_row(contest: Contest) -> dict[str, Any]:
     plain, corrected = contest.recorded_lifetime, contest.lifetime.weibull
     return {
-        **vars(plain.weibull),
-        **{name: value for name, value in vars(plain).items() if name != "log_covariance"},
+        **weibull_row(plain),
         "corrected_shape": corrected.shape,
         "corrected_scale": corrected.scale,
         "suspension_note": _suspension_note(contest) or None,
@@ -160,13 +167,14 @@ def _assumed_share(contest: Contest) -> float:
     return float(completion.weight @ completion.is_assumed / (completion.weight @ completion.failed or 1.0))
 
 
-def _kaplan_meier_rows(histories: Histories) -> pd.DataFrame:
-    curve = pd.DataFrame(vars(kaplan_meier(histories.entry_age, histories.end_age, histories.failed)))
-    points = np.linspace(0, len(curve) - 1, min(len(curve), _MOST_KAPLAN_MEIER_POINTS))
-    return curve.iloc[points.round().astype(int)]
-
-
-def finished_lives(histories: Histories) -> dict[str, Any]:
-    finished = ~histories.running
-    columns = {name: getattr(histories, name)[finished] for name in ("asset_id", "life_id", "entry_age", "end_age")}
-    return columns | {"event": np.where(histories.failed[finished], "failure", "suspension")}
+def recorded_rows(histories: Histories) -> dict[str, Any]:
+    """The tables `lives` and `repairs`, against which the track record holds earlier decisions."""
+    lives, repairs = histories.select(~histories.running), histories.repairs
+    last_good_age = np.nan if lives.failure_window is None else lives.failure_window[:, 0]
+    return {
+        "lives": {name: getattr(lives, name) for name in ("asset_id", "life_id", "entry_age", "end_age")}
+        | {"event": np.where(lives.failed, "failure", "suspension"), "count": lives.weights}
+        | {"failure_mode": or_null(lives.modes), "last_good_age": last_good_age},
+        "repairs": {name: getattr(histories, name)[repairs.life] for name in ("asset_id", "life_id")}
+        | {"age": repairs.age, "failure_mode": or_null(repairs.mode)},
+    }

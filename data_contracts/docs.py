@@ -43,11 +43,17 @@ def tables_page() -> str:
         _section(
             "Input by age",
             "Inspections have one more column per measurement or condition.",
-            (inputs.INSPECTIONS_BY_AGE, inputs.EVENTS_BY_AGE),
+            (inputs.INSPECTIONS_BY_AGE, inputs.with_details(inputs.EVENTS_BY_AGE, inputs.DETAILS_BY_AGE)),
         ),
         _section(
-            "Input by calendar", "With the same readings.", (inputs.INSPECTIONS_BY_CALENDAR, inputs.EVENTS_BY_CALENDAR)
+            "Input by calendar",
+            "With the same readings.",
+            (
+                inputs.INSPECTIONS_BY_CALENDAR,
+                inputs.with_details(inputs.EVENTS_BY_CALENDAR, inputs.DETAILS_BY_CALENDAR),
+            ),
         ),
+        _section("Input of either kind", "It is optional.", (inputs.ASSETS,)),
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -8,7 +8,7 @@ from data_contracts.schema import Column, Table, amount, number, text
 _ASSET_ID = text("asset_id", "The component by age; the position that holds one component after another by calendar.")
 _TIMESTAMP = Column("timestamp", "timestamp", "When it happened.")
 _METER = amount("age", "An hour meter or counter, used instead of elapsed time.", nullable=True)
-_CALENDAR_EVENTS = ("failure", "suspension", "retire", "install", "meter_change")
+_CALENDAR_EVENTS = ("failure", "suspension", "retire", "install", "meter_change", "repair")
 """In the order in which they count at one instant."""
 
 INSPECTIONS_BY_AGE = Table(
@@ -20,11 +20,11 @@ INSPECTIONS_BY_AGE = Table(
 
 EVENTS_BY_AGE = Table(
     "events",
-    "One row per life: how its record ends.",
+    "One row per life, which says how its record ends, and one more for each repair.",
     (
         _ASSET_ID,
         amount("age", "Age at the event, in the fleet's time unit."),
-        text("event", "How the record ends.", allowed=("failure", "suspension", "running")),
+        text("event", "How the record ends, or a repair.", allowed=("failure", "suspension", "running", "repair")),
         amount("entry_age", "The age at which records begin; empty for a life followed from new.", nullable=True),
     ),
     key=("asset_id",),
@@ -40,9 +40,33 @@ INSPECTIONS_BY_CALENDAR = Table(
 
 EVENTS_BY_CALENDAR = Table(
     "events",
-    "One row per install, failure, planned removal, retirement of the position, or change of its meter.",
+    "One row per install, failure, repair, planned removal, retirement of the position, or change of its meter.",
     (_ASSET_ID, _TIMESTAMP, text("event", "What happened.", allowed=_CALENDAR_EVENTS), _METER),
     key=("asset_id", "timestamp", "event"),
+)
+
+_FAILURE_MODE = text("failure_mode", "How it failed.", nullable=True)
+_LAST_GOOD_AGE = amount(
+    "last_good_age", "The failure was found later, and came after this age; 0 means at any time before.", nullable=True
+)
+DETAILS_BY_AGE = (amount("count", "How many lives the row stands for.", nullable=True), _FAILURE_MODE, _LAST_GOOD_AGE)
+DETAILS_BY_CALENDAR = (
+    _FAILURE_MODE,
+    Column("last_good_timestamp", "timestamp", "The failure was found later, and came after this.", nullable=True),
+    _LAST_GOOD_AGE,
+)
+"""Columns that events may have as well. Among the inspections, these names are free."""
+
+ASSETS = Table(
+    "assets",
+    "The asset register: one row per asset. Any further column is an attribute.",
+    (
+        _ASSET_ID,
+        amount("preventive_cost", "Its own cost of a planned replacement.", nullable=True),
+        amount("failure_cost", "Its own cost of a failure. Costs by mode and of repairs scale with it.", nullable=True),
+        text("machine", "Assets of any fleet with one machine stop together.", nullable=True),
+    ),
+    key=("asset_id",),
 )
 
 FIXED_COLUMNS = tuple(dict.fromkeys(EVENTS_BY_CALENDAR.column_names + EVENTS_BY_AGE.column_names))
@@ -53,3 +77,12 @@ def with_readings(inspections: Table, names: Iterable[str]) -> Table:
     """The inspections table of a fleet that has these measurements and conditions."""
     readings = tuple(number(name, "A reading; empty where none was taken.", nullable=True) for name in names)
     return replace(inspections, columns=inspections.columns + readings)
+
+
+def with_details(events: Table, details: Iterable[Column]) -> Table:
+    """The events table of a fleet that has these further columns."""
+    return replace(events, columns=(*events.columns, *details))
+
+
+def is_reading(table: str, column: str) -> bool:
+    return table == "inspections" and column not in FIXED_COLUMNS

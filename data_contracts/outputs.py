@@ -25,6 +25,10 @@ TRAINING_TABLES = (
     training.ACCURACY,
     training.CALIBRATION,
     training.LIFETIME_MODELS,
+    training.LIFETIME_FITS,
+    training.FAILURE_MODES,
+    training.REPAIR_MODELS,
+    training.ATTRIBUTE_EFFECTS,
     training.KAPLAN_MEIER,
     training.ERROR_MODELS,
     training.PREDICTION_ERRORS,
@@ -32,6 +36,7 @@ TRAINING_TABLES = (
     training.SUSPENSION_SEARCH_POINTS,
     training.MEASUREMENT_SIGNIFICANCE,
     training.LIVES,
+    training.REPAIRS,
 )
 
 RUNS = Table(

@@ -1,7 +1,7 @@
 """Tables for the planner: the outlook, and the evidence behind each asset that needs attention."""
 
 from data_contracts.schema import Table, amount, count, flag, number, probability, text
-from data_contracts.scoring import ASSET_ID, MEASUREMENT
+from data_contracts.scoring import ASSET_ID, EARLIER, MEASUREMENT
 
 OUTLOOK = Table(
     "outlook",
@@ -12,7 +12,7 @@ OUTLOOK = Table(
         amount("period_end", "Time from tonight to its end."),
         amount("expected_replacements", "Preventive replacements; in period 1, those due now."),
         amount("expected_failures", "Failures; period 1 includes failed assets that await a new component."),
-        amount("expected_cost", "Cost of those replacements and failures."),
+        amount("expected_cost", "Cost of the replacements, failures and repairs, not discounted."),
         count("spares", "Parts to have in stock or on order at `period_start`, to cover `spares_cover`."),
         amount("spares_cover", "The lead time plus one interval, rounded up to whole intervals."),
         probability("service_level", "Probability that `spares` are enough."),
@@ -22,6 +22,7 @@ OUTLOOK = Table(
             "tonight's forecast has it, without new readings.",
             allowed=("similar_lives", "forecast"),
         ),
+        amount("expected_repairs", f"Failures that are repaired, and need no spare. {EARLIER}", nullable=True),
     ),
     key=("period",),
     ordered=(("period_start", "period_end"),),

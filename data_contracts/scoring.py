@@ -6,6 +6,8 @@ from data_contracts.schema import Column, Table, amount, count, flag, number, pr
 
 ACTIONS = ("replace_failed", "replace", "prepare", "inspect", "continue")
 SEVERITIES = ("error", "warning", "info")
+EARLIER = "NULL in nights published by an earlier release."
+
 ASSET_ID = text("asset_id", "The asset, as the input names it.")
 LIFE_ID = text("life_id", "The component's life, named the same on every night while its start stays in the input.")
 MEASUREMENT = text("measurement", "The measurement.")
@@ -19,11 +21,14 @@ DECISIONS = Table(
         amount("age", "Age of the component, in the fleet's time unit.", nullable=True),
         amount("last_inspection_age", "Age at the newest inspection; NULL without one.", nullable=True),
         text("action", "What to do.", allowed=ACTIONS),
-        probability("failure_probability", "Probability of failing within the next interval.", nullable=True),
+        probability(
+            "failure_probability", "Probability of a failure, repaired or not, in the next interval.", nullable=True
+        ),
         probability(
             "threshold",
-            "The policy replaces above this failure probability; 1 means never. Where `decide_every` is longer than "
-            "the interval, it also applies to an average interval until the next decision.",
+            "The policy replaces this asset above this failure probability; 1 means never. Where `decide_every` is "
+            "longer than the interval, it also applies to an average interval until the next decision. Where risk "
+            "falls with age, an age policy has 1 before its age and 0 after it.",
         ),
         amount("rul_p10", "Remaining life from `age` that is reached with 90% probability.", nullable=True),
         amount("rul_p50", "Median remaining life from `age`.", nullable=True),
@@ -46,6 +51,11 @@ DECISIONS = Table(
         Column(
             "replace_by", "date", "The deadline as a date; NULL where age cannot be turned into one.", nullable=True
         ),
+        count("count", f"How many like components the row stands for. {EARLIER}", nullable=True),
+        text("likeliest_mode", "The likeliest failure mode at its age; NULL without modes.", nullable=True),
+        text("machine", "The machine that stops for it, from the register.", nullable=True),
+        amount("preventive_cost", f"Its own cost of a planned replacement, or the fleet's. {EARLIER}", nullable=True),
+        amount("failure_cost", f"Its own cost of a failure, or the fleet's. {EARLIER}", nullable=True),
     ),
     key=("asset_id",),
     ordered=(("rul_p10", "rul_p50"), ("rul_p50", "rul_p90"), ("age", "replace_by_age")),
@@ -107,5 +117,7 @@ FLEETS = Table(
             "release, where it is the interval.",
             nullable=True,
         ),
+        count("repairs", f"Repairs in tonight's input. {EARLIER}", nullable=True),
+        amount("discount_rate", f"Per year; above 0, every cost rate is a discounted one. {EARLIER}", nullable=True),
     ),
 )

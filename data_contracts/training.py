@@ -1,14 +1,14 @@
 """Tables that training writes: the contest, and what a reliability engineer checks."""
 
 from data_contracts.schema import Table, amount, count, flag, number, probability, text
-from data_contracts.scoring import ASSET_ID, LIFE_ID, MEASUREMENT
+from data_contracts.scoring import ASSET_ID, EARLIER, LIFE_ID, MEASUREMENT
 
 MODEL = text("model", "The method or policy.")
 
 POLICIES = Table(
     "policies",
     "One row per candidate policy, and `current_practice` for what the plant's own records cost. Cost rates are per "
-    "asset and unit of time.",
+    "asset and unit of time, at the fleet's costs.",
     (
         MODEL,
         text(
@@ -29,7 +29,11 @@ POLICIES = Table(
             nullable=True,
             allowed=("replay", "lifetime_model", "records"),
         ),
-        amount("replacement_age", "The age of the age policy, or the interval of the block policy.", nullable=True),
+        amount(
+            "replacement_age",
+            "The age policy's age for a typical asset, or the block policy's interval.",
+            nullable=True,
+        ),
         text("note", "Why it won, lost, was skipped or failed."),
     ),
     key=("model",),
@@ -140,28 +144,95 @@ CALIBRATION = Table(
     key=("model", "predicted"),
 )
 
+_WEIBULL = (
+    amount("shape", "Above 1, the hazard rises with age."),
+    amount("shape_low", "Lower bound of the shape.", nullable=True),
+    amount("shape_high", "Upper bound of the shape.", nullable=True),
+    amount("scale", "The age at which the cumulative hazard is 1: 63% have failed, or one repair is expected."),
+    amount("scale_low", "Lower bound of the scale.", nullable=True),
+    amount("scale_high", "Upper bound of the scale.", nullable=True),
+)
+_THIN_EVIDENCE = text("note", "What was assumed where the evidence is thin; else empty.")
+_FAILURE_MODE = text("failure_mode", "How it failed, if the records say.", nullable=True)
+
 LIFETIME_MODELS = Table(
     "lifetime_models",
     "One row per fleet: its Weibull lifetime, with 95% intervals. A bound is NULL where the data set none.",
     (
-        amount("shape", "Above 1, the hazard rises with age."),
-        amount("shape_low", "Lower bound of the shape.", nullable=True),
-        amount("shape_high", "Upper bound of the shape.", nullable=True),
-        amount("scale", "The age by which 63% have failed."),
-        amount("scale_low", "Lower bound of the scale.", nullable=True),
-        amount("scale_high", "Upper bound of the scale.", nullable=True),
+        *_WEIBULL,
         count("failures", "Failures in the fit."),
         count("censored", "Suspended and running lives in the fit."),
-        text("note", "What was assumed where the evidence is thin; else empty."),
-        amount("corrected_shape", "The shape once suspensions are allowed for; the outlook uses it.", nullable=True),
+        _THIN_EVIDENCE,
+        amount("corrected_shape", "The shape once suspensions are allowed for.", nullable=True),
         amount("corrected_scale", "The scale once suspensions are allowed for.", nullable=True),
         text("suspension_note", "If suspensions follow condition, what was done about it; else NULL.", nullable=True),
     ),
 )
 
+LIFETIME_FITS = Table(
+    "lifetime_fits",
+    "One row per distribution that there are enough failures to fit, on the lives as recorded. Intervals are at 95%.",
+    (
+        text("distribution", "Its name.", allowed=("weibull", "lognormal", "loglogistic", "gamma", "competing")),
+        flag("is_chosen", "Whether the age policy uses this distribution."),
+        number("log_likelihood", "Of the lives; NULL without a failure.", nullable=True),
+        number("evidence", "How much lower its BIC is than the Weibull's. Above 10 is clear.", nullable=True),
+        amount("shape", "The shape; of the lognormal, sigma. Of competing Weibulls, the flatter one's."),
+        amount("scale", "The scale; of the lognormal and the log-logistic, the median."),
+        amount("second_shape", "Of competing Weibulls, the sharper one's shape.", nullable=True),
+        amount("second_scale", "Its scale.", nullable=True),
+        amount("b10", "The age by which a tenth have failed.", nullable=True),
+        amount("b10_low", "Its lower bound.", nullable=True),
+        amount("b10_high", "Its upper bound.", nullable=True),
+        amount("mean_life", "The mean age at failure; NULL where it is infinite.", nullable=True),
+        amount("mean_life_low", "Its lower bound.", nullable=True),
+        amount("mean_life_high", "Its upper bound.", nullable=True),
+        text("note", "Of the chosen one, why; else empty."),
+    ),
+    key=("distribution",),
+)
+
+FAILURE_MODES = Table(
+    "failure_modes",
+    "One row per failure mode: its Weibull with 95% intervals, the other modes being taken for censoring.",
+    (
+        text("failure_mode", "The mode; `unknown` for failures without one."),
+        text("event", "Whether these failures ended the life or were repaired.", allowed=("failure", "repair")),
+        count("failures", "Failures of this mode."),
+        *_WEIBULL,
+        _THIN_EVIDENCE,
+    ),
+    key=("failure_mode", "event"),
+)
+
+REPAIR_MODELS = Table(
+    "repair_models",
+    "One row per fleet with repairs: the power-law process, which expects (t / scale)^shape repairs by age t.",
+    (count("repairs", "Repairs in the fit."), *_WEIBULL, _THIN_EVIDENCE),
+)
+
+ATTRIBUTE_EFFECTS = Table(
+    "attribute_effects",
+    "One row per level of an attribute in the register, or one per attribute that is a number or was not tested.",
+    (
+        text("attribute", "The register's column."),
+        text("level", "Its value; NULL for a number.", nullable=True),
+        text("compared_with", "The commonest level, or the step of a number; NULL for that level.", nullable=True),
+        amount("life_ratio", "Life over that of `compared_with`: 1.2 is a fifth longer.", nullable=True),
+        amount("life_ratio_low", "Lower end of its 95% interval.", nullable=True),
+        amount("life_ratio_high", "Upper end of its 95% interval.", nullable=True),
+        count("lives", "Lives with this level, or with a value.", nullable=True),
+        count("failures", "Their failures and repairs.", nullable=True),
+        flag("selected", "Whether the models use the attribute."),
+        text("note", "Why, or why not."),
+    ),
+    ordered=(("life_ratio_low", "life_ratio"), ("life_ratio", "life_ratio_high")),
+)
+
 KAPLAN_MEIER = Table(
     "kaplan_meier",
-    "The fleet's product-limit survival at its failure ages, thinned for a large fleet.",
+    "The fleet's product-limit survival at its failure ages, thinned for a large fleet. Turnbull's estimate "
+    "where failures were found later.",
     (
         amount("age", "A failure age."),
         probability("survival", "Estimated share that outlives it."),
@@ -243,6 +314,15 @@ LIVES = Table(
         amount("entry_age", "Age at which its records begin."),
         amount("end_age", "Age at which it ended."),
         text("event", "How it ended.", allowed=("failure", "suspension")),
+        count("count", f"How many lives the row stands for. {EARLIER}", nullable=True),
+        _FAILURE_MODE,
+        amount("last_good_age", "If the failure was found at `end_age`, the age after which it came.", nullable=True),
     ),
     key=("life_id",),
+)
+
+REPAIRS = Table(
+    "repairs",
+    "One row per repair in the input.",
+    (ASSET_ID, LIFE_ID, amount("age", "Age at which it failed and was mended."), _FAILURE_MODE),
 )

@@ -102,7 +102,7 @@ TRACK_RECORD_COUNTS = View(
         (
             count("decisions", "Decisions whose outcome is known: the life failed in the interval, or outlived it."),
             amount("predicted_failures", "The sum of their failure probabilities."),
-            count("observed_failures", "How many of them failed."),
+            count("observed_failures", "How many of them failed or were repaired."),
             count("replaced", "Decisions left out because the component was replaced in the interval."),
             count("pending", "Decisions left out because their interval has not passed yet."),
         ),
@@ -117,6 +117,10 @@ TRACK_RECORD_COUNTS = View(
         SELECT d.run_id, d.as_of, d.fleet, d.failure_probability,
             CASE
                 WHEN l.event = 'failure' AND l.end_age <= d.age + f.inspection_interval THEN 'failed'
+                WHEN EXISTS (
+                    SELECT 1 FROM latest_repairs r WHERE r.fleet = d.fleet AND r.life_id = d.life_id
+                        AND r.age > d.age AND r.age <= d.age + f.inspection_interval
+                ) THEN 'failed'
                 WHEN coalesce(l.end_age, s.age) >= d.age + f.inspection_interval THEN 'survived'
                 WHEN l.event = 'suspension' THEN 'replaced'
                 ELSE 'pending'

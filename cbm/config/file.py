@@ -19,7 +19,7 @@ from cbm.support.names import name_key, suggestion
 _Settings = TypeVar("_Settings", bound=Settings)
 _SOURCE_KEYS = [key for key in SourceSettings.model_fields if key != "folder"]
 _FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS]
-_INNER_KEYS = {"alarm": Alarm.model_fields, "inspections": Source.model_fields, "events": Source.model_fields}
+_INNER_KEYS = {"alarm": Alarm.model_fields, **dict.fromkeys(("inspections", "events", "assets"), Source.model_fields)}
 
 
 def load_configuration(

@@ -1,11 +1,14 @@
 """The settings that steer a fleet's models and decisions."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
 from cbm.config.base import Settings
+from cbm.domain.calendar import DAY, DAYS_A_YEAR, unit_seconds
 from cbm.domain.economics import Economics
+from cbm.support.names import name_key
 
 METHODS = (
     "survival",
@@ -37,6 +40,10 @@ class FleetSettings(Settings):
     interval: float = Field(gt=0)
     preventive_cost: float = Field(gt=0)
     failure_cost: float = Field(gt=0)
+    failure_costs: dict[str, Annotated[float, Field(gt=0, strict=True)]] = Field(default_factory=dict)
+    repair_cost: float | None = Field(default=None, gt=0)
+    discount_rate: float = Field(default=0.0, ge=0)
+    lifetime: Literal["auto", "weibull", "lognormal", "loglogistic", "gamma", "competing"] = "auto"
     time_unit: str = "days"
     currency: str = ""
     model: str = "auto"
@@ -63,11 +70,33 @@ class FleetSettings(Settings):
             raise ValueError("give the units of 1 to 3 layers, each a whole number from 1 to 12, such as [3, 2]")
         return layers
 
+    @field_validator("discount_rate")
+    @classmethod
+    def _is_a_share(cls, rate: float) -> float:
+        if rate >= 1:
+            raise ValueError(f"give it as a share, such as {rate / 100:g} for {rate:g}% a year")
+        return rate
+
+    @field_validator("failure_costs")
+    @classmethod
+    def _names_each_mode_once(cls, costs: dict[str, float]) -> dict[str, float]:
+        if len({name_key(mode) for mode in costs} - {""}) < len(costs):
+            raise ValueError("name each failure mode once; case and spaces do not tell them apart")
+        return costs
+
+    @property
+    def stated_usage(self) -> float | None:
+        """Time units per day by the settings alone. `usage_per_day` goes first, since hours may be running hours."""
+        unit = unit_seconds(self.time_unit)
+        return self.usage_per_day or (DAY / unit if unit else None)
+
     @property
     def decision_step(self) -> float:
         """The time from one chance to act to the next."""
-        return self.economics.step
+        return self.decide_every or self.interval
 
     @property
     def economics(self) -> Economics:
-        return Economics(self.interval, self.preventive_cost, self.failure_cost, self.decide_every)
+        """As configured. `cbm.policy.costs` fits them to the ways in which a fleet has failed."""
+        rate = self.discount_rate and self.discount_rate / (DAYS_A_YEAR * (self.stated_usage or math.nan))
+        return Economics(self.interval, self.preventive_cost, self.failure_cost, self.decide_every, rate)

@@ -12,7 +12,7 @@ from cbm.config.base import Settings, Timezone
 from cbm.support.names import name_key
 from data_contracts.inputs import FIXED_COLUMNS
 
-EventName = Literal["failure", "suspension", "install", "running", "retire", "meter_change"]
+EventName = Literal["failure", "suspension", "install", "running", "retire", "meter_change", "repair"]
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -109,6 +109,8 @@ class SourceSettings(Spelling):
     folder: Path = Path()
     inspections: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
     events: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
+    assets: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
+    attributes: Names | None = None
     measurements: Names | None = None
     conditions: Names = ()
     event_names: dict[Literal[EventName, "ignore"], Names] = Field(default_factory=dict)
@@ -127,8 +129,12 @@ class SourceSettings(Spelling):
     def _is_consistent(self) -> Self:
         if not self.events and not self.inspections:
             raise ValueError('say where the data lies, as in events = "events.csv"')
-        if any(source.tag or source.tag_pattern for source in self.events):
-            raise ValueError("tag and tag_pattern are for inspections, not for events")
+        if any(source.tag or source.tag_pattern for source in (*self.events, *self.assets)):
+            raise ValueError("tag and tag_pattern are for inspections, not for events or assets")
+        if any(source.event or source.installed or source.file_pattern for source in self.assets):
+            raise ValueError("event, installed and file_pattern are not for assets, which has a row per asset")
+        if self.attributes and not self.assets:
+            raise ValueError('attributes are columns of the asset register; name it, as in assets = "register.xlsx"')
         if any(source.installed for source in self.inspections):
             raise ValueError("installed is for events, not for inspections")
         readings = [*(self.measurements or ()), *self.conditions]

@@ -8,6 +8,15 @@ import pandas as pd
 
 from cbm.support.arrays import FloatArray, TextArray
 
+DAY, DAYS_A_YEAR = 86_400.0, 365.25
+UNIT_SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
+UNIT_SECONDS |= {"month": DAYS_A_YEAR * DAY / 12, "year": DAYS_A_YEAR * DAY}
+
+
+def unit_seconds(time_unit: str) -> float | None:
+    """None for a unit that is no length of time, such as cycles."""
+    return UNIT_SECONDS.get(time_unit.strip().lower().removesuffix("s"))
+
 
 @dataclass(frozen=True)
 class AssetUsage:

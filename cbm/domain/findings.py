@@ -7,6 +7,8 @@ from typing import Literal
 import pandas as pd
 
 Severity = Literal["error", "warning", "info"]
+NOT_AS_NEW = "not_as_good_as_new"
+"""The check that finds a position's successive lives getting shorter."""
 
 
 @dataclass(frozen=True)

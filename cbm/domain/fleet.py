@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from cbm.domain.calendar import Calendar
 from cbm.domain.findings import Finding
 from cbm.domain.histories import Histories
+from cbm.domain.register import Register
 
 
 @dataclass(frozen=True)
@@ -22,3 +23,4 @@ class Fleet:
     doubtful: Mapping[str, str] = field(default_factory=dict)
     awaiting_install: Mapping[str, float] = field(default_factory=dict)
     calendar: Calendar | None = None
+    register: Register = field(default_factory=Register)

@@ -15,7 +15,7 @@ def assign_folds(histories: Histories, folds: int, seed: int, purpose: str) -> I
     """
     draws = stable_draws(histories.asset_id, seed, purpose)
     fold = (draws * folds).astype(np.int64)
-    failed_draws = np.unique(draws[histories.failed])
+    failed_draws = np.unique(draws[histories.failed | (histories.repair_counts > 0)])
     has_failed = np.isin(draws, failed_draws)
     fold[has_failed] = np.searchsorted(failed_draws, draws[has_failed]) % folds
     return fold

@@ -1,16 +1,19 @@
 """The lives of a fleet and their inspections, as flat arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from cbm.domain.attributes import Attributes
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
 
 AGE_TOLERANCE = 1e-9
 """Ages this close, relatively, are the same age: a change of time unit must not reorder them."""
+UNKNOWN_MODE = "unknown"
+"""What the empty failure mode is called."""
 
 
 class Event(IntEnum):
@@ -36,13 +39,34 @@ class Moments:
 
 
 @dataclass(frozen=True)
+class Repairs:
+    """Failures after which the same life went on, (repairs,), sorted by `life` and `age`. A `mode` may be empty."""
+
+    life: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    age: FloatArray = field(default_factory=lambda: np.empty(0))
+    mode: TextArray = field(default_factory=lambda: np.empty(0, dtype=object))
+
+    def __len__(self) -> int:
+        return len(self.life)
+
+    def of_lives(self, lives: IntArray) -> "Repairs":
+        """Those of these lives, which may repeat and are numbered anew."""
+        first = np.searchsorted(self.life, lives)
+        counts = np.searchsorted(self.life, lives, side="right") - first
+        rows = np.repeat(first, counts) + positions_within(counts)
+        return Repairs(np.repeat(np.arange(len(lives)), counts), self.age[rows], self.mode[rows])
+
+
+@dataclass(frozen=True)
 class Histories:
     """Lives, and their inspections sorted by life and then by strictly rising age.
 
     The inspections of life `i` are the rows `offsets[i]:offsets[i + 1]`; there may be none. `readings` and
     `conditions` have a row per inspection, a column per name, and NaN where nothing was read. `life_id` names a life
-    the same way on every night. A running life may have
-    `end_age == entry_age`; a finished one is longer.
+    the same way on every night. A running life may have `end_age == entry_age`; a finished one is longer.
+
+    Where the records say so, a life stands for `count` lives, has a `failure_mode`, or failed at an unknown age within
+    its row of `failure_window`, (lives, 2). That row is NaN for every other life.
     """
 
     asset_id: TextArray
@@ -56,6 +80,11 @@ class Histories:
     conditions: FloatArray
     measurement_names: tuple[str, ...]
     condition_names: tuple[str, ...]
+    count: IntArray | None = None
+    failure_mode: TextArray | None = None
+    failure_window: FloatArray | None = None
+    repairs: Repairs = field(default_factory=Repairs)
+    attributes: Attributes = field(default_factory=Attributes)
 
     def __len__(self) -> int:
         return len(self.end_age)
@@ -73,6 +102,20 @@ class Histories:
         return self.event == Event.RUNNING
 
     @property
+    def weights(self) -> FloatArray:
+        """How many lives each stands for."""
+        return np.ones(len(self)) if self.count is None else self.count.astype(float)
+
+    @property
+    def modes(self) -> TextArray:
+        """How each life failed; empty where it did not, or nobody said."""
+        return np.full(len(self), "", dtype=object) if self.failure_mode is None else self.failure_mode
+
+    @property
+    def repair_counts(self) -> IntArray:
+        return np.bincount(self.repairs.life, minlength=len(self))
+
+    @property
     def inspection_counts(self) -> IntArray:
         return np.diff(self.offsets)
 
@@ -80,9 +123,9 @@ class Histories:
     def counts(self) -> dict[str, int]:
         """Lives by how they end, and inspections, under the names that tables and summaries give them."""
         return {
-            "failures": int(self.failed.sum()),
-            "suspensions": int(self.suspended.sum()),
-            "running": int(self.running.sum()),
+            "failures": int(self.weights @ self.failed),
+            "suspensions": int(self.weights @ self.suspended),
+            "running": int(self.weights @ self.running),
             "inspections": len(self.age),
         }
 
@@ -112,7 +155,17 @@ class Histories:
             age=self.age[rows],
             readings=self.readings[rows],
             conditions=self.conditions[rows],
+            count=None if self.count is None else self.count[lives],
+            failure_mode=None if self.failure_mode is None else self.failure_mode[lives],
+            failure_window=None if self.failure_window is None else self.failure_window[lives],
+            repairs=self.repairs.of_lives(lives) if len(self.repairs) else self.repairs,
+            attributes=self.attributes.select(lives),
         )
+
+    def ended_at(self, end_age: FloatArray) -> Self:
+        """The same lives with these ends, and without the inspections after them."""
+        kept = self.age <= end_age[self.life_of_row] * (1 + AGE_TOLERANCE)
+        return replace(self.keep_rows(kept), end_age=end_age)
 
     def keep_rows(self, kept: BoolArray) -> Self:
         """The same lives with only some of their inspections."""
@@ -135,6 +188,10 @@ class Histories:
             measurement_names=measurements,
             condition_names=conditions,
         )
+
+    def with_condition(self, name: str, values: FloatArray) -> Self:
+        conditions = np.column_stack([self.conditions.reshape(len(values), len(self.condition_names)), values])
+        return replace(self, conditions=conditions, condition_names=(*self.condition_names, name))
 
     def now(self) -> Moments:
         """Each life at the end of its record."""

@@ -1,4 +1,4 @@
-"""Statistics of ages alone: the Weibull, Kaplan-Meier and renewals.
+"""Statistics of ages alone: distributions, their fits, failure modes, repairs and the effects of attributes.
 
 May import `domain` and `support`.
 """

@@ -29,7 +29,7 @@ class Completion:
     """Equally likely versions of each life, (versions,), sorted by `life`. A life left as recorded has one.
 
     A version ends as life `ends_like` really did. With `is_assumed`, that life was suspended in the worst state ever
-    run, and the failure is a cautious assumption.
+    run, and the failure is a cautious assumption. With `count`, a version's life stands for so many.
     """
 
     life: IntArray
@@ -39,18 +39,17 @@ class Completion:
     ends_like: IntArray
     is_assumed: BoolArray
     splices: Splices = field(default_factory=Splices)
+    count: IntArray | None = None
 
     @classmethod
     def as_recorded(cls, histories: Histories) -> Self:
-        life = np.arange(len(histories))
-        return cls(
-            life, histories.entry_age, histories.end_age, histories.failed, life, np.zeros(len(life), dtype=bool)
-        )
+        life, none = np.arange(len(histories)), np.zeros(len(histories), dtype=bool)
+        return cls(life, histories.entry_age, histories.end_age, histories.failed, life, none, count=histories.count)
 
     @property
     def weight(self) -> FloatArray:
-        """The share of its life that each version stands for."""
-        return 1 / np.bincount(self.life)[self.life]
+        """How many lives each version stands for."""
+        return (1 if self.count is None else self.count) / np.bincount(self.life)[self.life]
 
     @property
     def life_failed(self) -> BoolArray:
@@ -59,8 +58,9 @@ class Completion:
 
     @property
     def typical_life(self) -> float:
-        """The median age at failure."""
-        ages, weight = self.end_age[self.failed], self.weight[self.failed]
+        """The median age at failure or, where no life has ended so, at the end of the records."""
+        counted = self.failed | ~self.failed.any()
+        ages, weight = self.end_age[counted], self.weight[counted]
         return float(np.quantile(ages, 0.5, weights=weight, method="inverted_cdf"))
 
     @property
@@ -79,7 +79,8 @@ class Completion:
         kept = np.isin(self.life, lives)
         life = np.searchsorted(lives, self.life[kept])
         columns = {name: getattr(self, name)[kept] for name in ("entry_age", "end_age", "failed", "is_assumed")}
-        return replace(self, life=life, ends_like=life, splices=Splices(), **columns)
+        count = None if self.count is None else self.count[kept]
+        return replace(self, life=life, ends_like=life, splices=Splices(), count=count, **columns)
 
     def lifetime(self) -> WeibullFit:
         return fit_weibull(self.entry_age, self.end_age, self.failed, self.weight)

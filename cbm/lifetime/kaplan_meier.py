@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cbm.lifetime.ages import Ages
 from cbm.support.arrays import BoolArray, FloatArray
+
+_MOST_ROUNDS = 1000
+_SETTLED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -44,3 +48,32 @@ def lives_at_risk(entry_age: FloatArray, end_age: FloatArray, weight: FloatArray
         return np.append(0.0, np.cumsum(weight[order]))[np.searchsorted(ages[order], age)]
 
     return before(entry_age) - before(end_age)
+
+
+def turnbull(ages: Ages) -> KaplanMeier:
+    """The product-limit estimate where some failures were found later, and `kaplan_meier` where none was.
+
+    Each of those is shared among the ages of its window, in proportion to the estimate, until that settles. See
+    [turnbull].
+    """
+    later = ages.is_found_later
+    as_found = kaplan_meier(ages.entry, ages.end, ages.failed, ages.weight)
+    if not later.any():
+        return as_found
+    age, size, weight = as_found.age, len(as_found.age), ages.weight[later]
+    first, past = (np.searchsorted(age, edge[later], side="right") for edge in (ages.last_good, ages.end))
+    as_late = np.bincount(past - 1, weight, size)
+    exact = np.bincount(np.searchsorted(age, ages.end[ages.failed]), ages.weight[ages.failed], size) - as_late
+    mass = np.full(size, 1 / size)
+    for _ in range(_MOST_ROUNDS):
+        failed_by = np.append(0.0, np.cumsum(mass))
+        pull = weight / np.maximum(failed_by[past] - failed_by[first], 1e-12)
+        shared = mass * np.cumsum(np.bincount(first, pull, size + 1) - np.bincount(past, pull, size + 1))[:-1]
+        gone_early = np.append(0.0, np.cumsum(shared - as_late))[:-1]
+        at_risk = np.maximum(as_found.at_risk - gone_early, 1e-12)
+        survival = np.cumprod(1 - np.clip((exact + shared) / at_risk, 0, 1))
+        mass, before = -np.diff(survival, prepend=1.0), mass
+        if np.abs(mass - before).sum() < _SETTLED:
+            break
+    kept = mass > _SETTLED * mass.sum()
+    return KaplanMeier(age[kept], survival[kept], at_risk[kept])

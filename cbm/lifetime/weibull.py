@@ -1,6 +1,7 @@
 """The Weibull lifetime, and its maximum-likelihood fit to censored lives with late entry."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,41 +9,39 @@ from scipy.optimize import brentq
 from scipy.special import gamma, hyp1f1, lambertw
 from scipy.special import gammainc as incomplete_gamma
 
+from cbm.lifetime.distribution import LARGEST_LOG, Family
 from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.wording import counted
 
-_NORMAL_97_5 = 1.959963984540054
+NORMAL_97_5 = 1.959963984540054
 _MANY_FAILURES = 200
 """From here on the likelihood is so nearly quadratic that Wald intervals equal likelihood-ratio ones."""
 _SEARCHED_SHAPES = (0.02, 500.0)
-_LARGEST_LOG = 690.0
 
 
-@dataclass(frozen=True)
-class Weibull:
-    """Lifetime distribution of a fleet; ages are in the fleet's time unit."""
+class Weibull(Family):
+    """The cumulative hazard is (age / scale) ** shape."""
 
-    shape: float
-    scale: float
+    @classmethod
+    def like_weibull(cls, shape: float, scale: float) -> Self:
+        return cls(shape, scale)
 
     @property
     def mean(self) -> float:
         return float(self.scale * gamma(1 + 1 / self.shape))
 
     def cumulative_hazard(self, age: ArrayLike) -> FloatArray:
-        """Finite at any age, so that a difference of two is never NaN."""
         with np.errstate(over="ignore"):
-            return np.minimum(np.divide(age, self.scale) ** self.shape, np.exp(_LARGEST_LOG))
+            return np.minimum(np.divide(age, self.scale) ** self.shape, np.exp(LARGEST_LOG))
+
+    def log_hazard(self, age: ArrayLike) -> FloatArray:
+        return np.log(self.shape / self.scale) + (self.shape - 1) * self._log_age(age)
 
     def age_at(self, cumulative_hazard: ArrayLike) -> FloatArray:
-        """The inverse of `cumulative_hazard`."""
         return self.scale * np.asarray(cumulative_hazard, dtype=float) ** (1 / self.shape)
 
-    def survival(self, age: ArrayLike) -> FloatArray:
-        return np.exp(-self.cumulative_hazard(age))
-
     def log_conditional_survival(self, age: ArrayLike, horizon: ArrayLike) -> FloatArray:
-        """Log probability of living `horizon` longer, given survival to `age`; exact for a tiny horizon too."""
+        """Exact for a tiny horizon too."""
         end = np.add(age, horizon)
         with np.errstate(divide="ignore"):
             share_ahead = -np.expm1(self.shape * np.log1p(-np.divide(horizon, np.where(end > 0, end, 1.0))))
@@ -100,7 +99,7 @@ def fit_weibull(
     shape = float(np.clip(likeliest, *credible_shapes(failures)))
     log_scale, covariance = likelihood.log_scale_and_covariance(shape)
     if failures >= _MANY_FAILURES and shape == likeliest:
-        margins = _NORMAL_97_5 * np.sqrt(np.diag(covariance))
+        margins = NORMAL_97_5 * np.sqrt(np.diag(covariance))
         centres = (np.log(shape), log_scale)
         log_bounds = [
             centre + sign * margin for centre, margin in zip(centres, margins, strict=True) for sign in (-1, 1)
@@ -108,7 +107,7 @@ def fit_weibull(
     else:
         log_bounds = likelihood.log_bounds(shape)
     shape_low, shape_high, scale_low, scale_high = (
-        float(np.exp(bound)) if abs(bound) < _LARGEST_LOG else None for bound in log_bounds
+        float(np.exp(bound)) if abs(bound) < LARGEST_LOG else None for bound in log_bounds
     )
     return WeibullFit(
         Weibull(shape, float(np.exp(log_scale))),
@@ -118,7 +117,7 @@ def fit_weibull(
         scale_high,
         failures,
         censored,
-        _describe_evidence(failures, likeliest, shape),
+        describe_evidence(failures, likeliest, shape),
         covariance,
     )
 
@@ -140,7 +139,7 @@ def _fit_without_failures(entry_age: FloatArray, end_age: FloatArray, weight: Fl
     )
 
 
-def _describe_evidence(failures: int, likeliest: float, shape: float) -> str:
+def describe_evidence(failures: int, likeliest: float, shape: float) -> str:
     seen = counted(failures, "failure")
     if likeliest > shape:
         return f"The shape is held at {shape:.3g}: {seen} cannot show that wear-out is as sharp as it looks."
@@ -211,7 +210,7 @@ class _ProfileLikelihood:
         The ratio is taken to the chosen shape. Where that is held short of the likeliest, the intervals only widen.
         """
         # The factor is a Bartlett correction: without it, intervals from five failures cover 90%, not 95%.
-        drop = _NORMAL_97_5**2 / 2 * (1 + 2 / self.failures)
+        drop = NORMAL_97_5**2 / 2 * (1 + 2 / self.failures)
         floor = self.value(chosen, self.log_exposure(chosen)[0]) - drop
 
         def headroom(log_shape: float) -> float:
@@ -228,7 +227,7 @@ class _ProfileLikelihood:
         spare = np.array([self.value(*pair) - floor for pair in zip(shapes, log_exposures, strict=True)])
         # At one shape the log-likelihood falls by failures * (ratio - 1 - log ratio), where the ratio is of expected
         # to observed failures. The two branches of Lambert's W solve that for the ratio.
-        argument = -np.exp(-1 - np.clip(spare / self.failures, 1e-9, _LARGEST_LOG))
+        argument = -np.exp(-1 - np.clip(spare / self.failures, 1e-9, LARGEST_LOG))
         smallest, greatest = (
             (log_exposures - np.log(-self.failures * lambertw(argument, branch).real)) / shapes + self.log_unit
             for branch in (-1, 0)

@@ -10,6 +10,7 @@ from cbm.onboarding.lines import TO_FILL_IN, comment, to_fill_in
 from cbm.onboarding.survey import Survey
 from cbm.onboarding.vocabulary import guess_event, guess_events, says
 from cbm.sources.parsing.cells import as_label, distinct_texts
+from cbm.sources.parsing.details import detail_like
 from cbm.support.names import listing, name_key
 
 _COMMONEST = 20
@@ -41,6 +42,16 @@ def settle_event(survey: Survey) -> None:
         else:
             question = f'add this to {label} if each row is a replacement after failure, or "suspension" if before'
             survey.questions.append(('event = "failure"', question))
+
+
+def settle_details(survey: Survey) -> None:
+    """Find the columns of a count, a failure mode, and the last time at which a failed component was seen to work."""
+    for place, name in survey.free:
+        role = detail_like(name, "timestamp" in survey.roles)
+        if role == "last_good_timestamp" and place in survey.numeric:
+            role = "last_good_age"
+        if role and (place in survey.numeric or role not in ("count", "last_good_age")):
+            survey.roles.setdefault(role, place)
 
 
 def log_settings(logs: list[Survey]) -> list[str]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cbm.config.toml import toml_value
 from cbm.onboarding.lines import TO_FILL_IN, comment, to_fill_in
-from cbm.onboarding.log_settings import is_log, log_settings, settle_event
+from cbm.onboarding.log_settings import is_log, log_settings, settle_details, settle_event
 from cbm.onboarding.reading_layouts import find_layouts
 from cbm.onboarding.roles import EXPECTED, survey_file
 from cbm.onboarding.survey import Survey
@@ -23,7 +23,8 @@ from cbm.sources.parsing.extracts import is_filled
 from cbm.support.errors import ConfigurationError, InputError
 from cbm.support.names import name_key
 
-_COLUMNS = ("asset_id", "timestamp", "age", "entry_age", "event")
+_COLUMNS = ("asset_id", "timestamp", "age", "entry_age")
+_OF_EVENTS = ("event", "count", "failure_mode", "last_good_age", "last_good_timestamp")
 
 
 def propose_configuration(folder: Path) -> str:
@@ -35,6 +36,8 @@ def propose_configuration(folder: Path) -> str:
     inspections = [each for each in inspections if _is_history(each)]
     for survey in logs:
         settle_event(survey)
+        if id(survey) not in map(id, inspections):
+            settle_details(survey)
     used = list({id(each): each for each in (*logs, *inspections)}.values())
     skipped += [
         f"{each.raw.label}: no history of assets by date or age." for each in surveys if id(each) not in map(id, used)
@@ -167,8 +170,8 @@ def _columns(surveys: list[Survey], logs: list[Survey]) -> tuple[dict[str, list[
     components = sorted({label for survey in logs for label in survey.labels("component")})
     splits = len(components) > 1 and all("component" in survey.roles for survey in logs)
     columns = {}
-    for role in (*_COLUMNS, *["component"] * splits):
-        holders = [survey for survey in (logs if role == "event" else surveys) if role in survey.roles]
+    for role in (*_COLUMNS, *_OF_EVENTS, *["component"] * splits):
+        holders = [survey for survey in (logs if role in _OF_EVENTS else surveys) if role in survey.roles]
         if names := sorted({survey.name(role) for survey in holders if name_key(survey.name(role)) != name_key(role)}):
             columns[role] = names
     return columns, [f"split = {{ component = {toml_value(components)} }}  # a fleet for each"] * splits

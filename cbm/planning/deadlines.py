@@ -8,9 +8,10 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import Calendar
 from cbm.domain.economics import NEVER
+from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
 from cbm.prognostics.protocol import Forecast
-from cbm.support.arrays import FloatArray, TextArray
+from cbm.support.arrays import FloatArray
 
 _PAST_THE_CURVE = np.array([2.0, 4.0, 8.0])
 _BISECTIONS = 5
@@ -36,12 +37,12 @@ class HazardSearch:
         self._edges = np.hstack([start, horizon, far])
         self._hazard = _mean_hazard(self._edges, np.hstack([start, log_survival, forecast.log_survival(far)]))
 
-    def first_above(self, level: float, window: float, earliest: float) -> tuple[FloatArray, FloatArray]:
+    def first_above(self, level: FloatArray, window: float, earliest: float) -> tuple[FloatArray, FloatArray]:
         """The first horizon from `earliest` on whose next `window` has a mean hazard above `level`; else infinite.
 
         Returns the best estimate, and the last horizon before it at which the search saw no passing.
         """
-        is_above = (self._hazard > level) & (self._edges[:, 1:] > earliest)
+        is_above = (self._hazard > level[:, None]) & (self._edges[:, 1:] > earliest)
         rows, crossed = np.arange(len(is_above)), is_above.argmax(axis=1)
         previous = np.maximum(crossed - 1, 0)
         low, high = np.maximum(self._edges[rows, previous], earliest), self._edges[rows, crossed + 1]
@@ -71,27 +72,33 @@ def notice_needed(settings: FleetSettings) -> float:
     return settings.lead_time + max(settings.interval, settings.decision_step)
 
 
-def time_to_deadline(search: HazardSearch, action: TextArray, model: FleetModel, settings: FleetSettings) -> FloatArray:
+def time_to_deadline(
+    search: HazardSearch, decisions: pd.DataFrame, model: FleetModel, policies: AssetPolicies, settings: FleetSettings
+) -> FloatArray:
     """How long each asset can wait, (n,); NaN where waiting always pays.
 
     Waiting pays until hazard * failure penalty passes the cost rate, which is the condition for the optimal age in
     [jardine-tsang]. That trusts the forecast. The threshold allows for its errors, so the policy has the last word.
     """
-    if model.threshold >= NEVER:
-        return np.full(len(action), np.nan)
-    step, penalty = settings.decision_step, settings.economics.failure_penalty
-    passes, before = search.first_above(-np.log1p(-model.threshold) / settings.interval, model.span, 0.0)
-    if model.predictor.uses_readings:
-        wait = step * np.ceil(np.round(before / step, _DIGITS))
-    else:
-        # An age policy's threshold is passed half a step before its age, so that it acts at the nearest decision.
-        wait = passes + (model.decide_every or model.interval) / 2
-    # The age that training chose is the optimum already, even where replay overruled the Weibull's hazard.
-    is_best_age = not model.predictor.uses_readings and isinstance(settings.threshold, str)
-    if penalty > 0 and not is_best_age:
-        wait = np.minimum(wait, search.first_above(model.cost_rate / penalty, _INSTANT * settings.interval, step)[0])
+    action, step, acts = decisions["action"].to_numpy(), settings.decision_step, policies.threshold < NEVER
+    wait = policies.replacement_age - decisions["age"].to_numpy()
+    if (by_threshold := np.isnan(wait) & acts).any():
+        level = -np.log1p(-np.where(acts, policies.threshold, 0.0)) / settings.interval
+        passes, before = search.first_above(level, model.span, 0.0)
+        if model.predictor.uses_readings:
+            found = step * np.ceil(np.round(before / step, _DIGITS))
+        else:
+            # An age policy's threshold is passed half a step before its age, so that it acts at the nearest decision.
+            found = passes + policies.economics.step / 2
+        # The age that training chose is the optimum already, even where replay overruled the fitted hazard.
+        if model.predictor.uses_readings or not isinstance(settings.threshold, str):
+            penalty = policies.failure_cost - policies.preventive_cost
+            level = np.divide(policies.service_worth, penalty, out=np.full(len(wait), _HUGE), where=penalty > 0)
+            dearer = search.first_above(level, _INSTANT * settings.interval, step)[0]
+            found = np.where(penalty > 0, np.minimum(found, dearer), found)
+        wait = np.where(by_threshold, found, wait)
     wait = np.select([action == "replace", action == "inspect"], [0.0, step], np.maximum(wait, step))
-    return np.where(np.isfinite(wait), wait, np.nan)
+    return np.where(acts & np.isfinite(wait), wait, np.nan)
 
 
 def deadline_dates(decisions: pd.DataFrame, calendar: Calendar | None, settings: FleetSettings) -> pd.Series:

@@ -134,7 +134,10 @@ def _goes_by_alarm(model: FleetModel, settings: FleetSettings) -> bool:
 
 def _interval_too_long(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
     """No reading can vouch for an interval that most new components do not survive."""
-    if not (model.failures and model.predictor.uses_readings) or model.lifetime.survival(settings.interval) >= 0.5:
+    if (
+        not (model.failures and model.predictor.uses_readings and model.life.ending)
+        or model.lifetime.survival(settings.interval) >= 0.5
+    ):
         return {}
     interval = quantity(settings.interval, settings.time_unit)
     reason = f"Most components fail within one interval of {interval}. Inspect more often, or check `interval`."

@@ -9,6 +9,7 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories, Moments
 from cbm.planning.urgency import by_urgency
 from cbm.policy.fleet_model import FleetModel
+from cbm.prognostics.age import WithRepairs
 from cbm.prognostics.normalisation import Normaliser
 from cbm.prognostics.trend.outliers import mark_outliers
 from cbm.support.arrays import FloatArray, IntArray, TextArray
@@ -108,7 +109,7 @@ def _risk(model: FleetModel, assets: Histories, interval: float) -> pd.DataFrame
     for entry, end in zip(assets.entry_age, assets.end_age, strict=True):
         ages.append(np.maximum(end - interval * _thinned(int((end - entry) / interval) + 1)[::-1], entry))
     moments = Moments(np.repeat(np.arange(len(assets)), [len(age) for age in ages]), np.concatenate(ages))
-    risk = model.forecast(assets, moments).failure_probability(interval)
+    risk = WithRepairs.of(model.forecast(assets, moments), model.life, assets, moments).failure_probability(interval)
     return pd.DataFrame({"asset_id": assets.asset_id[moments.life], "age": moments.age, "failure_probability": risk})
 
 

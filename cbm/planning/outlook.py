@@ -15,6 +15,7 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import NEVER
 from cbm.domain.histories import AGE_TOLERANCE, Histories
 from cbm.planning.similar_lives import SimilarLives
+from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
 from cbm.support.arrays import FloatArray, IntArray
 
@@ -24,6 +25,7 @@ _LONGEST_COVER = 240
 
 def outlook_table(
     model: FleetModel,
+    policies: AssetPolicies,
     running: Histories,
     histories: Histories,
     decisions: pd.DataFrame,
@@ -37,9 +39,12 @@ def outlook_table(
     similar = None
     if model.predictor.uses_readings and model.threshold < NEVER and len(running):
         similar = SimilarLives.learn(model, histories, interval, periods, seed)
-    is_due = decisions["action"].eq("replace").to_numpy()
-    due, failed = int(is_due.sum()), int(decisions["action"].eq("replace_failed").sum())
-    first, weight = _first_endings(model, running, decisions[~is_due], similar, interval, periods)
+    by_action = decisions.groupby("action")["count"].sum()
+    due, failed, preparing = (int(by_action.get(action, 0)) for action in ("replace", "replace_failed", "prepare"))
+    lives, weight = _representatives(running, decisions[decisions["action"] != "replace"])
+    assets, own = running.select(lives), policies.select(lives)
+    median = decisions.set_index("asset_id")["rul_p50"].reindex(assets.asset_id).to_numpy(float)
+    first = _first_endings(model, own, assets, median, similar, periods)
 
     # An asset that is due, or has failed, gets its new component tonight.
     renewed_now = np.eye(1, 2 * periods)
@@ -48,6 +53,7 @@ def outlook_table(
     endings = first + first @ renewals
     replacements, failures = (weight @ endings).reshape(2, periods)[:, :shown]
     replacements[0], failures[0] = due, failures[0] + failed
+    repairs, cost = _repairs_and_cost(own, assets.end_age, first, endings, weight, decisions, settings)
 
     mean, variance = _demand(endings, weight, renewals, shown)
     if cover > _LONGEST_COVER:
@@ -63,7 +69,7 @@ def outlook_table(
     spares = (certain + spares_for(uncertain, variance, settings.service_level)).astype(np.int64)
     if settings.lead_time > 0:
         # `prepare` tells the planner to get a part, so the stock must not say otherwise.
-        spares[0] = max(spares[0], due + failed + decisions["action"].eq("prepare").sum())
+        spares[0] = max(spares[0], due + failed + preparing)
     return pd.DataFrame(
         {
             "period": np.arange(1, shown + 1),
@@ -71,11 +77,12 @@ def outlook_table(
             "period_end": np.arange(1, shown + 1) * float(interval),
             "expected_replacements": replacements,
             "expected_failures": failures,
-            "expected_cost": replacements * settings.preventive_cost + failures * settings.failure_cost,
+            "expected_cost": cost[:shown],
             "spares": spares,
             "spares_cover": cover * float(interval),
             "service_level": settings.service_level,
             "basis": "forecast" if similar is None else "similar_lives",
+            "expected_repairs": repairs[:shown],
         }
     )
 
@@ -91,42 +98,87 @@ def spares_for(mean: FloatArray, variance: FloatArray, service_level: float) -> 
 
 def _first_endings(
     model: FleetModel,
-    running: Histories,
-    decisions: pd.DataFrame,
+    policies: AssetPolicies,
+    assets: Histories,
+    median: FloatArray,
     similar: SimilarLives | None,
-    interval: float,
     periods: int,
-) -> tuple[FloatArray, FloatArray]:
-    """How the present components of these assets end, (assets, endings), and how many assets each row stands for."""
-    life = pd.Index(running.asset_id).get_indexer(decisions["asset_id"])
-    median = decisions["rul_p50"].to_numpy(dtype=float, na_value=np.nan)
-    usable = np.flatnonzero((life >= 0) & np.isfinite(median))
-    if not len(usable):
-        return np.empty((0, 2 * periods)), np.empty(0)
-    chosen, weight = _representatives(len(usable))
-    chosen = usable[np.argsort(median[usable], kind="stable")][chosen]
-
-    assets = running.select(life[chosen])
-    horizon = np.tile(np.arange(periods + 1) * float(interval), (len(assets), 1))
-    log_survival = np.maximum(model.forecast(assets, assets.now()).log_survival(horizon), -1e300)
-    failing = -np.expm1(np.minimum(np.diff(log_survival, axis=1), 0))
-    due = (failing > model.threshold).astype(float)
+) -> FloatArray:
+    """How the present components of these assets end, (assets, endings)."""
+    if not len(assets):
+        return np.empty((0, 2 * periods))
+    horizon = np.tile(np.arange(periods + 1) * float(model.interval), (len(assets), 1))
+    forecast = model.forecast(assets, assets.now())
+    log_survival = np.maximum(forecast.log_survival(horizon), -1e300)
+    risk = failing = -np.expm1(np.minimum(np.diff(log_survival, axis=1), 0))
+    if model.span > model.interval:
+        over_span = np.maximum(forecast.log_survival(horizon[:, :-1] + model.span), -1e300) - log_survival[:, :-1]
+        risk = np.maximum(failing, -np.expm1(np.minimum(over_span, 0) * model.interval / model.span))
+    due = policies.is_due(risk, assets.end_age[:, None] + horizon[:, :-1]).astype(float)
     if similar is not None:
         failing[:, 0] = np.minimum(failing[:, 0] * similar.risk_factor, 1)
-        seen_due, seen_failing = similar.hazards(median[chosen])
-        due, failing = np.where(np.isnan(seen_due), due, seen_due), np.where(np.isnan(seen_due), failing, seen_failing)
+        seen_due, seen_failing = similar.hazards(median)
+        is_unseen = np.isnan(seen_due) | (policies.threshold >= NEVER)[:, None]
+        due, failing = np.where(is_unseen, due, seen_due), np.where(is_unseen, failing, seen_failing)
     due[:, 0] = 0
     outlasts = np.cumprod((1 - due) * (1 - failing), axis=1)
     reaches = np.hstack([np.ones((len(assets), 1)), outlasts[:, :-1]])
-    return np.hstack([reaches * due, reaches * (1 - due) * failing]), weight
+    return np.hstack([reaches * due, reaches * (1 - due) * failing])
 
 
-def _representatives(assets: int) -> tuple[IntArray, FloatArray]:
-    """Ranks that stand for all: each of the first, where the risk lies, and then the middles of widening groups."""
-    if assets <= _MOST_ASSETS:
-        return np.arange(assets), np.ones(assets)
-    bounds = np.unique(np.rint(np.linspace(0, 1, _MOST_ASSETS + 1) ** 2 * assets).astype(np.int64))
-    return (bounds[:-1] + bounds[1:] - 1) // 2, np.diff(bounds).astype(float)
+def _representatives(running: Histories, decisions: pd.DataFrame) -> tuple[IntArray, FloatArray]:
+    """Lives that stand for all, and for how many: each of the first to fail, then the middles of widening groups."""
+    ranked = decisions.dropna(subset="rul_p50").sort_values("rul_p50", kind="stable")
+    lives = pd.Index(running.asset_id).get_indexer(ranked["asset_id"])
+    lives = lives[lives >= 0]
+    if len(lives) <= _MOST_ASSETS:
+        return lives, running.weights[lives]
+    bounds = np.unique(np.rint(np.linspace(0, 1, _MOST_ASSETS + 1) ** 2 * len(lives)).astype(np.int64))
+    return lives[(bounds[:-1] + bounds[1:] - 1) // 2], np.add.reduceat(running.weights[lives], bounds[:-1])
+
+
+def _repairs_and_cost(
+    policies: AssetPolicies,
+    age: FloatArray,
+    first: FloatArray,
+    endings: FloatArray,
+    weight: FloatArray,
+    decisions: pd.DataFrame,
+    settings: FleetSettings,
+) -> tuple[FloatArray, FloatArray]:
+    """By period. The last row of `first`, `endings` and `weight` is for the assets that are renewed tonight."""
+    periods, interval, economics = first.shape[1] // 2, settings.interval, policies.economics
+    since = np.arange(periods) * float(interval)
+    now = decisions[decisions["action"].isin(["replace", "replace_failed"])]
+    count = now["count"].to_numpy(float)
+    preventive_now, failure_now = (now[name].to_numpy() for name in ("preventive_cost", "failure_cost"))
+    tonight = count @ np.where(now["action"] == "replace", preventive_now, failure_now)
+    share = count / max(count.sum(), 1.0)
+    preventive_cost = np.append(policies.preventive_cost, share @ preventive_now)
+    failure_cost = np.append(
+        policies.failure_cost, share @ failure_now * economics.failure_cost / settings.failure_cost
+    )
+    replaced, failed = endings[:, :periods], endings[:, periods:]
+    cost = (weight * preventive_cost) @ replaced + (weight * failure_cost) @ failed
+    cost[0] += tonight - weight[-1] * preventive_cost[-1]
+
+    # A present component's failure costs what the modes of its age cost, and it is repaired while it stays.
+    penalty, repairs, repair_cost = policies.costs_over(age[:, None] + since, interval)
+    first_replaced, first_failed = first[:-1, :periods], first[:-1, periods:]
+    stays = 1 - np.cumsum(first_replaced + first_failed, axis=1) + first_failed / 2
+    dearer = penalty + (policies.preventive_cost - policies.failure_cost)[:, None]
+    cost += weight[:-1] @ (first_failed * dearer + stays * repair_cost)
+    repairs = weight[:-1] @ (stays * repairs)
+
+    # A successor is repaired as a typical component of its age is.
+    life, started = policies.life, weight @ (replaced + failed)
+    for cause, expected in zip(life.causes, life.expected_failures(since, interval), strict=True):
+        if cause.is_repair:
+            lasts = life.ending.survival(since + interval / 2) if life.ending else 1.0
+            repairs += np.convolve(started, expected * lasts)[:periods]
+            spent = np.convolve((weight * failure_cost) @ (replaced + failed), expected * lasts)[:periods]
+            cost += economics.severity(cause.mode, is_repair=True) * spent
+    return np.maximum(repairs, 0.0), np.maximum(cost, 0.0)
 
 
 def _renewals(model: FleetModel, interval: float, periods: int) -> FloatArray:

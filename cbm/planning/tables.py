@@ -6,11 +6,13 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories
 from cbm.planning.explanation import explanation_tables
 from cbm.planning.outlook import outlook_table
+from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
 
 
 def planning_tables(
     model: FleetModel,
+    policies: AssetPolicies,
     running: Histories,
     histories: Histories,
     decisions: pd.DataFrame,
@@ -22,6 +24,6 @@ def planning_tables(
         lives.with_columns(model.measurement_names, model.condition_names) for lives in (running, histories)
     )
     return {
-        "outlook": outlook_table(model, running, histories, decisions, settings, seed),
+        "outlook": outlook_table(model, policies, running, histories, decisions, settings, seed),
         **explanation_tables(model, running, histories, decisions, settings, seed),
     }

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from cbm.domain.histories import Histories, Moments
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.candidates import CANDIDATES
 from cbm.policy.replay.cycle import CycleDistribution
@@ -20,6 +21,8 @@ class FleetModel:
     `significant_gaps` names the significant measurements, each with the usual time between its readings.
     `threshold` was chosen for decisions that are acted on every `decide_every`; None is the interval. `wear` is there
     if suspensions follow condition, as `suspension_note` then says, or if many lives end past the worst state run.
+    `lifetime` is the fleet's one Weibull, and `life` its full model. The age policy has a `replacement_age`, that of a
+    typical asset. `failures` includes those that were repaired.
     """
 
     method: str
@@ -29,6 +32,7 @@ class FleetModel:
     interval: float
     time_unit: str
     lifetime: Weibull
+    life: LifeModel
     cycle: CycleDistribution
     failures: int
     survived_age: float
@@ -42,6 +46,7 @@ class FleetModel:
     decide_every: float | None = None
     suspension_note: str = ""
     wear: WearIndex | None = None
+    replacement_age: float | None = None
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -53,4 +58,6 @@ class FleetModel:
         return max(self.interval, self.decide_every or 0.0) if self.predictor.uses_readings else self.interval
 
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
-        return self.predictor.forecast(histories.with_columns(self.measurement_names, self.condition_names), moments)
+        """The time to the end of each life."""
+        known = histories.with_columns(self.measurement_names, self.condition_names)
+        return self.predictor.forecast(self.life.effects.as_condition(known), moments)

@@ -10,6 +10,8 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.completion import Completion
+from cbm.lifetime.learning import learn_life
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
 from cbm.support.arrays import FloatArray
 from cbm.support.workers import Workers
@@ -62,12 +64,13 @@ class Forecast(ABC):
 
 @dataclass(frozen=True)
 class FitContext:
-    """`completion` belongs to the histories that are being fitted; without it they stand as recorded."""
+    """`completion` and `life` belong to the histories that are being fitted; without them those stand as recorded."""
 
     settings: FleetSettings
     seed: int = 0
     workers: Workers = field(default_factory=Workers)
     completion: Completion | None = None
+    life: LifeModel | None = None
     _fits: dict[type, tuple[Histories, Any]] = field(default_factory=dict, init=False, repr=False)
 
     def fitted(self, kind: type[Fitted], histories: Histories) -> Fitted:
@@ -81,7 +84,11 @@ class FitContext:
         return self.completion or Completion.as_recorded(histories)
 
     def lifetime(self, histories: Histories) -> Weibull:
+        """The Weibull that the papers' methods assume, and that a method falls back on past its horizon."""
         return self.endings(histories).lifetime().weibull
+
+    def life_model(self, histories: Histories) -> LifeModel:
+        return self.life or learn_life(histories, self.completion, self.settings.lifetime, self.seed).model
 
 
 class Predictor(ABC):

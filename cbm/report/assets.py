@@ -50,7 +50,7 @@ def work_list(night: Night) -> list[Job]:
 
 def _risk_chart(night: Night, risk: pd.DataFrame, threshold: float) -> Chart:
     age, probability = risk["age"].to_numpy(), risk["failure_probability"].to_numpy()
-    limit = [threshold] if threshold < NEVER else []
+    limit = [threshold] if 0 < threshold < NEVER else []
     floor = max((threshold if limit else probability.max()) / 100, 1e-12)
     chart = Chart(
         "Chance of failure over time",

@@ -95,6 +95,10 @@ def short_day(night: date) -> str:
     return f"{night.day} {night:%b %Y}"
 
 
+def distribution(name: str) -> str:
+    return {"loglogistic": "Log-logistic", "competing": "Two competing Weibulls"}.get(name, name.capitalize())
+
+
 def method(name: str) -> str:
     return _METHOD_WORDS.get(name, name.replace("_", " ").capitalize())
 

@@ -5,25 +5,19 @@ import json
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from cbm.report.axes import linear_axis, log_axis, weibull_axis
+from cbm.report.axes import linear_axis
 from cbm.report.chart import Chart
 from cbm.report.display import method
+from cbm.report.lifetimes import probability_plot
 from cbm.report.night import Night, Row
-from cbm.support.arrays import FloatArray
 
 _MOST_DOTS = 600
 _MOST_SEARCHES = 3
 
 
-def is_corrected(lifetime: Row) -> bool:
-    """Whether a row of `lifetime_models` has a corrected Weibull that differs visibly from the plain one."""
-    corrected = np.array([lifetime.corrected_shape, lifetime.corrected_scale])
-    return bool((np.abs(corrected / [lifetime.shape, lifetime.scale] - 1) > 0.005).any())
-
-
 def model_charts(night: Night) -> list[Chart]:
     errors = [_error_chart(night, model) for model in night.rows("error_models")]
-    return [chart for chart in (_weibull_chart(night), _calibration_chart(night), *errors) if chart]
+    return [chart for chart in (probability_plot(night), _calibration_chart(night), *errors) if chart]
 
 
 def search_charts(night: Night) -> list[Chart]:
@@ -46,29 +40,6 @@ def search_charts(night: Night) -> list[Chart]:
         chart.vertical_line(estimate.suspension_age, "Suspended", "other")
         charts.append(chart.vertical_line(estimate.estimated_failure_age, "Estimated failure"))
     return charts
-
-
-def _weibull_chart(night: Night) -> Chart | None:
-    steps = night.tables["kaplan_meier"]
-    steps = steps[(steps["age"] > 0) & steps["survival"].between(0, 1, inclusive="neither")]
-    if not len(steps) or not (lifetimes := night.rows("lifetime_models")):
-        return None
-    age, failed = steps["age"].to_numpy(), 1 - steps["survival"].to_numpy()
-    x, y = log_axis(f"Age ({night.units.time_unit})", age), weibull_axis("Share failed", failed)
-    fit = lifetimes[0]
-    chart = Chart("Weibull probability plot", x, y, "Dots that bend away from the line show a poor fit.")
-    chart.dots(age, failed, "Kaplan-Meier", "fleet").line(*_weibull_line(chart, fit.shape, fit.scale), "Weibull fit")
-    if is_corrected(fit):
-        chart.line(*_weibull_line(chart, fit.corrected_shape, fit.corrected_scale), "Corrected Weibull", "limit")
-        chart.note += " The corrected line allows for the suspensions, which the dots do not, so it need not fit them."
-    return chart
-
-
-def _weibull_line(chart: Chart, shape: float, scale: float) -> tuple[FloatArray, FloatArray]:
-    """Its two ends within the plot, as ages and shares failed."""
-    x, y = chart.x, chart.y
-    ends = np.clip(scale * (-np.log1p(-np.array([y.low, y.high]))) ** (1 / shape), x.low, x.high)
-    return ends, -np.expm1(-np.exp(np.minimum(shape * np.log(ends / scale), 10)))
 
 
 def _calibration_chart(night: Night) -> Chart | None:

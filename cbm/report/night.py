@@ -18,7 +18,7 @@ Row = Any
 """A named tuple of a table's columns."""
 
 _SUMMARY_TABLES = ("fleets", "decisions", "outlook", "runs")
-_ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name != "lives"), "runs")
+_ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name not in ("lives", "repairs")), "runs")
 _TRACK_RECORD_VIEWS = ("track_record", "track_record_counts")
 
 
@@ -68,9 +68,14 @@ class Night:
 
     @cached_property
     def counts(self) -> dict[str, int]:
-        """Assets by action."""
-        found = self.tables["decisions"]["action"].value_counts()
+        """Assets by action; a row may stand for several."""
+        decisions = self.tables["decisions"]
+        found = decisions["count"].fillna(1).groupby(decisions["action"]).sum()
         return {action: int(found.get(action, 0)) for action in ACTIONS}
+
+    @property
+    def assets(self) -> int:
+        return sum(self.counts.values())
 
     @property
     def due(self) -> int:

@@ -14,8 +14,9 @@ from cbm.report import display
 from cbm.report.alarm import PlainAlarm
 from cbm.report.assets import work_list
 from cbm.report.changes import Changes
-from cbm.report.engineering import is_corrected, model_charts, search_charts
+from cbm.report.engineering import model_charts, search_charts
 from cbm.report.intervals import Intervals
+from cbm.report.lifetimes import Attribute, is_corrected
 from cbm.report.money import Money, outlook_chart
 from cbm.report.night import Night
 from cbm.report.practice import Practice
@@ -50,6 +51,7 @@ def fleet_page(night: Night, csv_name: str, edition: str) -> str:
             outlook_chart=outlook_chart(night),
             record=TrackRecord.of(night),
             model_charts=model_charts(night),
+            attributes=Attribute.all_of(night),
             search_charts=search_charts(night),
             finding_kinds=[(len(own), list(own.head(_FINDINGS_PER_KIND).itertuples())) for _, own in kinds],
             severities=findings["severity"].value_counts().to_dict(),
@@ -85,6 +87,7 @@ def _templates() -> jinja2.Environment:
         display.day,
         display.short_day,
         display.method,
+        display.distribution,
     )
     templates.filters |= {function.__name__: function for function in (*formats, counted, folder_name)}
     templates.tests |= {"known": pd.notna, "corrected": is_corrected}

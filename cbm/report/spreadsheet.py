@@ -3,20 +3,21 @@
 import pandas as pd
 
 from cbm.report.night import Night
+from cbm.store.added_columns import ADDED_COLUMNS
 from data_contracts.scoring import DECISIONS
 
 # Where the list separator is a semicolon, a spreadsheet also starts a cell in the middle of our text.
 _FORMULA_START = '(^|[;\t\r\n])([\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])'
-_DEADLINE = ["replace_by_age", "replace_by"]
 
 
 def work_list_csv(night: Night) -> bytes:
     """Every asset, most urgent first. Text that would be read as a formula gets an apostrophe in front."""
     facts = night.facts
-    # The deadline comes last, since a sheet may refer to the other columns by their letters.
-    columns = [name for name in DECISIONS.column_names if name not in _DEADLINE]
+    # Newer columns come last, since a sheet may refer to the others by their letters.
+    newer = [name for added in ADDED_COLUMNS for name in added["decisions"]]
+    columns = [name for name in DECISIONS.column_names if name not in newer]
     table = night.decisions.assign(time_unit=facts.time_unit, currency=facts.currency)
-    table = table[["fleet", "as_of", *columns, "time_unit", "currency", *_DEADLINE]]
+    table = table[["fleet", "as_of", *columns, "time_unit", "currency", *newer]]
     table.insert(0, "rank", range(1, len(table) + 1))
     for name in table.columns:
         if isinstance(table[name].dtype, pd.StringDtype):

@@ -1,6 +1,6 @@
 """Reading a fleet: from its sources to checked tables and histories."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -8,23 +8,29 @@ import pandas as pd
 
 from cbm.config.fleet import FleetSettings
 from cbm.config.sources import SourceSettings
-from cbm.domain.calendar import Calendar
+from cbm.domain.calendar import Calendar, unit_seconds
 from cbm.domain.fleet import Fleet
+from cbm.domain.register import Register
 from cbm.sources.checks.doubtful_assets import doubts_from_blanks, doubts_from_rows, doubts_from_sensor_faults
+from cbm.sources.checks.failure_modes import check_failure_costs, with_tidy_modes
 from cbm.sources.checks.false_readings import without_false_readings
 from cbm.sources.checks.leakage import warn_of_unused_leakage, without_leakage
+from cbm.sources.checks.renewal import check_renewal
 from cbm.sources.checks.rows import check_values, merge_duplicates
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
 from cbm.sources.lives.by_age import lives_by_age, prefer_failures
 from cbm.sources.lives.by_calendar import lives_by_calendar
+from cbm.sources.lives.repairs import split_repairs
 from cbm.sources.lives.successive import separate_lives
-from cbm.sources.lives.usage import stated_usage, unit_seconds, usual_step
+from cbm.sources.lives.usage import usual_step
 from cbm.sources.parsing.columns import Columns, choose_columns, name_unused_columns, named_measurements
+from cbm.sources.parsing.details import detail_columns
 from cbm.sources.parsing.extracts import Extract, load_extracts, until
 from cbm.sources.parsing.identifiers import check_shared_assets, number_assets
 from cbm.sources.parsing.layouts import in_common_layout
 from cbm.sources.parsing.quality import check_declarations
+from cbm.sources.parsing.register import read_register
 from cbm.sources.parsing.tidying import tidy
 from cbm.sources.parsing.visits import join_visits
 from cbm.sources.problems import Problems, RefusedError
@@ -92,8 +98,9 @@ def _read(
     if settings.alarm and settings.alarm.measurement not in sum(columns, ()):
         columns = (*columns[0], settings.alarm.measurement), columns[1]
     doubtful_columns = [name for name in sum(columns, ()) if all(each.place(name) is None for each in inspected)]
+    details = detail_columns(extracts, by_calendar, problems)
     contracts = {
-        "events": inputs.EVENTS_BY_CALENDAR if by_calendar else inputs.EVENTS_BY_AGE,
+        "events": inputs.with_details(inputs.EVENTS_BY_CALENDAR if by_calendar else inputs.EVENTS_BY_AGE, details),
         "inspections": inputs.with_readings(
             inputs.INSPECTIONS_BY_CALENDAR if by_calendar else inputs.INSPECTIONS_BY_AGE, sum(columns, ())
         ),
@@ -108,25 +115,33 @@ def _read(
     is_tagged = any(extract.source.tag or extract.source.tag_pattern for extract in inspected)
     frames = _checked_frames(extracts, contracts, source, settings, problems)
     del extracts, inspected
+    frames["events"], repairs = split_repairs(frames["events"], problems)
     if by_calendar:
         frames = _merged(frames, contracts, problems)
         if is_tagged:
             frames["inspections"] = join_visits(frames["inspections"], frames["events"], list(sum(columns, ())))
-        lives = lives_by_calendar(frames.pop("inspections"), frames["events"], source, settings, as_of, problems)
+        lives = lives_by_calendar(
+            frames.pop("inspections"), frames["events"], repairs, source, settings, as_of, problems
+        )
     else:
         events = prefer_failures(frames.pop("events"))
         frames, life_ids = separate_lives(frames.pop("inspections"), events, source.meter, problems)
         frames = _merged(frames, contracts, problems)
-        lives = lives_by_age(frames.pop("inspections"), frames["events"], life_ids, problems)
+        lives = lives_by_age(frames.pop("inspections"), frames["events"], repairs, life_ids, problems)
     problems.refuse_past(source.max_bad_share, row_counts)
     lives = without_false_readings(lives, *columns, source.keep_as_read, problems)
 
-    histories = lives.histories(columns, problems)
-    if model_columns is None and not (lives.events["event"] == "failure").any():
+    histories, register = with_tidy_modes(lives.histories(columns, problems), settings, problems), Register()
+    if source.assets:
+        register, attributes = read_register(source, query, histories, problems)
+        histories = replace(histories, attributes=attributes)
+    check_renewal(histories, problems)
+    if model_columns is None and not (lives.events["event"] == "failure").any() and lives.repairs.empty:
         message = "The log yields no failure at all. If there have been some, check events, event_names and where."
         # An alarm is how a fleet without failures is meant to start.
         problems.note("info" if settings.alarm else "warning", "no_failures", message)
     if model_columns is None:
+        check_failure_costs(histories, settings, problems)
         histories = without_leakage(histories, named_measurements(source, settings), problems)
     doubtful = doubts_from_blanks(histories, settings) | doubts_from_sensor_faults(histories, lives, problems)
     if doubtful_columns and len(histories.age):
@@ -134,14 +149,27 @@ def _read(
         problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
         doubtful |= dict.fromkeys(histories.asset_id[histories.running], reason)
     doubtful |= lives.doubtful | doubts_from_rows(lives, problems)
-    calendar = lives.calendar or Calendar(as_of, stated_usage(settings))
-    fleet = Fleet(histories, problems.findings(), dict(sorted(doubtful.items())), lives.awaiting_install, calendar)
+    calendar = lives.calendar or Calendar(as_of, settings.stated_usage)
+    fleet = Fleet(
+        histories, problems.findings(), dict(sorted(doubtful.items())), lives.awaiting_install, calendar, register
+    )
     inspections = _as_declared(lives.inspections, contracts["inspections"], problems)
     events = _as_declared(lives.events, contracts["events"], problems)
     one_night = calendar.usage_per_day if by_calendar else None
     step = settings.decide_every or usual_step(one_night, lives.nights_per_age, settings.interval)
-    resolved = settings.model_copy(update={"decide_every": step})
+    resolved = settings.model_copy(update={"decide_every": step} | _usage_for_discounting(calendar, settings))
     return FleetInput(fleet, inspections, events, contracts, resolved, tuple(dict.fromkeys(problems.origins)))
+
+
+def _usage_for_discounting(calendar: Calendar, settings: FleetSettings) -> dict[str, float]:
+    """The rate is per year, so it takes the time units that a typical asset runs in one."""
+    if not settings.discount_rate:
+        return {}
+    if not calendar.usage_per_day:
+        raise InputError(
+            f"discount_rate is per year, and nothing says how many {settings.time_unit} make one. Set usage_per_day."
+        )
+    return {"usage_per_day": calendar.usage_per_day}
 
 
 def _is_by_calendar(extracts: list[Extract]) -> bool:
@@ -195,6 +223,6 @@ def _merged(
 def _as_declared(rows: pd.DataFrame, contract: Table, problems: Problems) -> pd.DataFrame:
     table = rows[contract.column_names].reset_index(drop=True)
     table["asset_id"] = pd.array(problems.assets, dtype="str").take(table["asset_id"].to_numpy())
-    if "timestamp" in table:
-        table["timestamp"] = table["timestamp"].dt.tz_localize("UTC")
-    return table.astype({"event": "str"}) if "event" in table else table
+    for name in (column.name for column in contract.columns if column.kind == "timestamp"):
+        table[name] = table[name].dt.tz_localize("UTC")
+    return table.astype({column.name: "str" for column in contract.columns if column.kind == "text"})

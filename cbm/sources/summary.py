@@ -11,11 +11,15 @@ from cbm.support.arrays import FloatArray
 
 def summarise(fleet: Fleet) -> dict[str, Any]:
     """Plain data, fit for JSON."""
-    histories = fleet.histories
+    histories, window = fleet.histories, fleet.histories.failure_window
     return {
         **histories.counts,
-        "total_age": float(histories.end_age.sum()),
-        "late_entries": int((histories.entry_age > 0).sum()),
+        "total_age": float((histories.weights * histories.end_age).sum()),
+        "late_entries": int(histories.weights @ (histories.entry_age > 0)),
+        "repairs": len(histories.repairs),
+        "found_later": 0 if window is None else int(histories.weights @ ~np.isnan(window[:, 0])),
+        "failure_modes": sorted({*histories.modes, *histories.repairs.mode} - {""}),
+        "attributes": list(histories.attributes.names),
         "means": _means(histories.measurement_names, histories.readings),
         "condition_means": _means(histories.condition_names, histories.conditions),
         "doubtful": dict(fleet.doubtful),

@@ -7,11 +7,26 @@ import pyarrow as pa
 from cbm.store.conversion import ARROW_TYPES, from_parquet, to_parquet
 from data_contracts.schema import Kind
 
-ADDED_IN_FORMAT_2: dict[str, dict[str, Kind]] = {
+AddedColumns = Mapping[str, Mapping[str, Kind]]
+
+ADDED_IN_FORMAT_2: AddedColumns = {
     "decisions": {"replace_by_age": "number", "replace_by": "date"},
     "fleets": {"decide_every": "number"},
     "lifetime_models": {"corrected_shape": "number", "corrected_scale": "number", "suspension_note": "text"},
 }
+ADDED_IN_FORMAT_3: AddedColumns = {
+    "decisions": {
+        "count": "integer",
+        "likeliest_mode": "text",
+        "machine": "text",
+        "preventive_cost": "number",
+        "failure_cost": "number",
+    },
+    "fleets": {"repairs": "integer", "discount_rate": "number"},
+    "outlook": {"expected_repairs": "number"},
+    "lives": {"count": "integer", "failure_mode": "text", "last_good_age": "number"},
+}
+ADDED_COLUMNS = (ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3)
 """Spelled out and in the contracts' order: a migration must do the same however the contracts change later."""
 
 

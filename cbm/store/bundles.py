@@ -4,18 +4,19 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from cbm.store.added_columns import ADDED_IN_FORMAT_2, with_null_columns
+from cbm.store.added_columns import ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3, AddedColumns, with_null_columns
 from cbm.store.conversion import from_parquet, to_arrow, to_frame, to_parquet
 from cbm.store.errors import DamagedFileError, explained
 from cbm.store.files import write_folder_atomically
 from cbm.store.formats import Format
 from cbm.store.packing import pack, unpack
-from cbm.support.records import digest
+from cbm.support.records import Record, digest
 from data_contracts.outputs import PUBLISHED_TABLES
 
 MANIFEST = "manifest.json"
@@ -35,19 +36,35 @@ class Bundle:
         }
 
 
-def _to_format_2(bundle: Bundle) -> Bundle:
+def _migrated(added: AddedColumns, rewrite_model: Callable[[Record], None], bundle: Bundle) -> Bundle:
     files = dict(bundle.files)
-    for table, columns in ADDED_IN_FORMAT_2.items():
+    for table, columns in added.items():
         if (name := f"{table}.parquet") in files:
             files[name] = with_null_columns(files[name], columns)
     if MODEL_FILES[0] in files:
         model = unpack(*(files[name] for name in MODEL_FILES))
-        model["significant_gaps"] = model.pop("telling_gaps", {})
+        rewrite_model(model)
         files.update(zip(MODEL_FILES, pack(model), strict=True))
     return Bundle(bundle.description, files)
 
 
-ARTIFACT_FORMAT: Format[Callable[[Bundle], Bundle]] = Format(migrations=(_to_format_2,))
+def _rename_gaps(model: Record) -> None:
+    model["significant_gaps"] = model.pop("telling_gaps", {})
+
+
+def _add_life_model(model: Record) -> None:
+    """The Weibull becomes a lifetime model with one cause."""
+    is_by_age = model["method"] in ("age", "run_to_failure")
+    holder = model["predictor_record"] if is_by_age else model
+    cause = {"distribution": "weibull", **holder["lifetime"]}
+    model["life"] = {"causes": [cause], "oldest_age": holder.get("oldest_age", model["survived_age"])}
+    if is_by_age:
+        model["predictor_record"] = {"life": model["life"]}
+
+
+ARTIFACT_FORMAT: Format[Callable[[Bundle], Bundle]] = Format(
+    (partial(_migrated, ADDED_IN_FORMAT_2, _rename_gaps), partial(_migrated, ADDED_IN_FORMAT_3, _add_life_model))
+)
 """A migration rewrites a bundle in memory as it is read; the folder stays as it was written."""
 
 

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from cbm.support.arrays import TextArray
 from data_contracts.schema import Table
 
 _DTYPES = {"text": "str", "number": "float64", "integer": "Int64", "boolean": "boolean"}
@@ -13,3 +15,8 @@ def as_table(contract: Table, rows: Any) -> pd.DataFrame:
     """Anything that makes a data frame, with exactly the contract's columns and types."""
     frame = pd.DataFrame(rows).reindex(columns=contract.column_names).reset_index(drop=True)
     return frame.astype({column.name: _DTYPES[column.kind] for column in contract.columns if column.kind in _DTYPES})
+
+
+def or_null(texts: TextArray) -> TextArray:
+    """None in the place of each empty text."""
+    return np.where(texts == "", np.array(None), texts)

@@ -88,6 +88,10 @@ def _in_words(name: str, summary: dict[str, Any], time_unit: str) -> list[str]:
     else:
         counts = (f"{summary[key]:,} {key}" for key in ("failures", "suspensions", "running", "inspections"))
         lines = [f"{name}: {', '.join(counts)}; {round(summary['total_age'], 1):,} {time_unit} of service"]
+        for label, key in (("repairs", "repairs"), ("failures that were found later", "found_later")):
+            lines += [f"  {label}: {summary[key]:,}"] if summary[key] else []
+        for label, key in (("failure modes", "failure_modes"), ("attributes", "attributes")):
+            lines += [f"  {label}: {listing(summary[key])}"] if summary[key] else []
         if "decide_every" in summary:
             step = quantity(summary["decide_every"], time_unit).removeprefix("1 ")
             lines.append(f"  decisions are acted on every {step}")

@@ -18,13 +18,13 @@ from cbm.store.runs import RunRecord, Status
 from cbm.support.errors import InputError, StoreError
 from cbm.support.frames import as_table
 from cbm.support.records import digest
-from cbm.training import finished_lives
+from cbm.training import recorded_rows
 from cbm_flows.night import continuity, events, narration
 from cbm_flows.night.gates import check_input, check_output
 from cbm_flows.night.model_choice import Choice, FleetModels
 from cbm_flows.night.outcome import Outcome
 from cbm_flows.night.plant import Plant
-from data_contracts.training import LIVES
+from data_contracts.outputs import PUBLISHED_TABLES
 
 Tables = dict[str, pd.DataFrame]
 
@@ -138,7 +138,8 @@ class FleetNight:
             )
             if not is_trained_for_tonight and not self._is_scoring:
                 # The track record must learn of new failures even when no model does.
-                tables[LIVES.name] = as_table(LIVES, finished_lives(fleet.histories))
+                recorded = recorded_rows(fleet.histories)
+                tables |= {name: as_table(PUBLISHED_TABLES[name], rows) for name, rows in recorded.items()}
             check_output(tables)
             return tables
 

@@ -61,12 +61,18 @@ def removal_ages(histories, kind, seed=0):
     return age
 
 
-def replacement_ages(model, lives, step=5.0):
+def replacement_ages(model, lives, step=5.0, threshold=None):
     """When the model's advice, acted on every `step`, replaces each life; infinite if it fails first."""
     decisions = Schedule.of(lives, model.interval, step).moments()
     risk = model.forecast(lives, decisions).risk(model.interval, model.span)
-    return RiskPaths(decisions, risk, len(lives)).replace_at(model.threshold)
+    return RiskPaths(decisions, risk, len(lives)).replace_at(threshold or model.threshold)
 
 
 def counted_cost(lives, replace_at):
     return np.where(np.isfinite(replace_at), 3000, 16000).sum() / np.minimum(replace_at, lives.end_age).sum()
+
+
+def age_cost_rate(weibull, economics, age):
+    """The textbook's closed form, which the product does not use."""
+    failed = -np.expm1(-weibull.cumulative_hazard(age))
+    return (economics.preventive_cost + economics.failure_penalty * failed) / weibull.restricted_mean(age)

@@ -10,6 +10,7 @@ import pandas as pd
 from cbm.config.file import load_configuration
 from cbm.domain.histories import Event
 from cbm.sources.reading import read_fleet
+from cbm.support.records import to_record
 
 COSTS = "preventive_cost = 1\nfailure_cost = 5\n"
 
@@ -60,4 +61,4 @@ def found(fleet, check_name):
 
 def assert_same_histories(first, second):
     for field in fields(first):
-        np.testing.assert_array_equal(getattr(first, field.name), getattr(second, field.name), err_msg=field.name)
+        np.testing.assert_equal(*(to_record(getattr(each, field.name)) for each in (first, second)), field.name)

@@ -6,9 +6,9 @@ from cbm.domain.economics import AnalyticPolicy, Economics
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.analytic import constant_error, improving_error
 from cbm.policy.analytic.time_based import HIGHEST_THRESHOLD, age_policy, run_to_failure_policy
+from cbm.prognostics.age import AgeOnly
 from cbm.prognostics.ann.predictor import ConstantErrorNetwork, ImprovingErrorNetwork
 from cbm.prognostics.limit.predictor import AlarmLimit
-from cbm.prognostics.protocol import Predictor
 
 _INTERVALS_LEFT_AT_DECISION = 2
 
@@ -28,12 +28,12 @@ def improving_error_policy(predictor: ImprovingErrorNetwork, lifetime: Weibull, 
     return improving_error.optimal_policy(lifetime, economics, errors.sigma_coefficients)
 
 
-def best_age_policy(predictor: Predictor, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
-    return age_policy(lifetime, economics)
+def best_age_policy(predictor: AgeOnly, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
+    return age_policy(predictor.life, economics)
 
 
-def never_replace_policy(predictor: Predictor, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
-    return run_to_failure_policy(lifetime, economics)
+def never_replace_policy(predictor: AgeOnly, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
+    return run_to_failure_policy(predictor.life, economics)
 
 
 def alarm_policy(predictor: AlarmLimit, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:

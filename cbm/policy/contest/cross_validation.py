@@ -12,6 +12,7 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import AnalyticPolicy, Economics
 from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.completion import Completion
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.candidates import CANDIDATES, Candidate
@@ -29,21 +30,31 @@ _COORDINATING_THREADS = 3
 
 @dataclass(frozen=True)
 class ContestInput:
-    """What all fits of a fleet share. `completions` has the lives that each fit learns from, by the fold left out."""
+    """What all fits of a fleet share. `completions` and `life_models` are by the fold that was left out."""
 
     histories: Histories
     fold: IntArray
     schedule: Schedule
     completions: dict[int, Completion]
+    life_models: dict[int, LifeModel]
     lifetime: Weibull
     follows_condition: bool
     trusts_replay: bool
     settings: FleetSettings
+    economics: Economics
     seed: int
 
     @property
     def completion(self) -> Completion:
         return self.completions[ALL_LIVES]
+
+    @property
+    def life(self) -> LifeModel:
+        return self.life_models[ALL_LIVES]
+
+    def as_seen_without(self, held_out: int, histories: Histories) -> Histories:
+        """The histories with what the attributes tell, by the effects that were learned without this fold."""
+        return self.life_models[held_out].effects.as_condition(histories)
 
 
 @dataclass(frozen=True)
@@ -66,7 +77,7 @@ class FoldResult:
     predictor: Predictor
     risks: FloatArray
     own_policy: AnalyticPolicy | None
-    accuracy: Accuracy
+    accuracy: Accuracy | None
 
 
 @dataclass(frozen=True)
@@ -159,15 +170,19 @@ def cross_validate(
 
 
 def run_fits(contest: ContestInput, job: FitJob, workers: Workers | None = None) -> list[FinalFit | FoldResult | NoFit]:
-    context = FitContext(contest.settings, contest.seed, workers or Workers(), contest.completions[job.held_out])
+    # A method knows one cost of failure: the mean over the modes.
+    settings = contest.settings.model_copy(update={"failure_cost": contest.economics.failure_cost})
+    learned = contest.completions[job.held_out], contest.life_models[job.held_out]
+    context = FitContext(settings, contest.seed, workers or Workers(), *learned)
     seen = contest.histories if job.held_out == ALL_LIVES else contest.histories.select(contest.fold != job.held_out)
+    seen = contest.as_seen_without(job.held_out, seen)
 
     def run(candidate: Candidate) -> FinalFit | FoldResult | NoFit:
         try:
             predictor = context.fitted(candidate.predictor_type, seen)
             if job.held_out != ALL_LIVES:
                 return _test_on_fold(contest, candidate, predictor, job.held_out)
-            analytic = candidate.analytic_policy(predictor, contest.lifetime, contest.settings.economics)
+            analytic = candidate.analytic_policy(predictor, contest.lifetime, contest.economics)
             return FinalFit(predictor, analytic, predictor.tables())
         except Exception as error:  # one candidate's fault must not stop the others
             return NoFit.of(error)
@@ -176,15 +191,17 @@ def run_fits(contest: ContestInput, job: FitJob, workers: Workers | None = None)
 
 
 def _test_on_fold(contest: ContestInput, candidate: Candidate, predictor: Predictor, held_out: int) -> FoldResult:
-    lives, economics = np.flatnonzero(contest.fold == held_out), contest.settings.economics
-    unseen = contest.histories.select(lives)
+    lives, economics = np.flatnonzero(contest.fold == held_out), contest.economics
+    unseen = contest.as_seen_without(held_out, contest.histories.select(lives))
     moments = contest.schedule.select(lives).moments()
     risks = risks_at(predictor, unseen, moments, economics)
     own_policy = None
     if contest.settings.threshold == "analytic" or candidate.keeps_own_threshold or not predictor.uses_readings:
         own_policy = candidate.analytic_policy(predictor, contest.completions[held_out].lifetime().weibull, economics)
-    typical_life = contest.completion.typical_life
-    accuracy = measure_accuracy(predictor, unseen, contest.completion.of_lives(lives), moments, typical_life)
+    accuracy, endings = None, contest.completion
+    # It is measured life by life, against the failures that end one.
+    if endings.failed.any() and endings.count is None:
+        accuracy = measure_accuracy(predictor, unseen, endings.of_lives(lives), moments, endings.typical_life)
     return FoldResult(predictor, risks, own_policy, accuracy)
 
 

@@ -5,12 +5,12 @@ from typing import Literal, Self
 
 import numpy as np
 
-from cbm.domain.economics import NEVER, Economics
-from cbm.lifetime.weibull import Weibull
+from cbm.domain.economics import NEVER, Cycles
+from cbm.lifetime.model import LifeModel
 from cbm.policy.contest.accuracy import Accuracy
 from cbm.policy.contest.cross_validation import FinalFit
 from cbm.policy.contest.threshold_choice import CostCurve
-from cbm.policy.replay.cost import Cycles, Replay
+from cbm.policy.replay.cost import Replay
 from cbm.policy.replay.cycle import CycleDistribution
 from cbm.support.arrays import FloatArray
 
@@ -19,13 +19,15 @@ from cbm.support.arrays import FloatArray
 class Entry:
     """Without `fit` it was skipped or failed; without `cost_rates`, one per bootstrap replicate, it was not costed.
 
-    `ranking` and `rank_beyond_age` are those of its out-of-fold risks; see `ranking.py`.
+    `ranking` and `rank_beyond_age` are those of its out-of-fold risks; see `ranking.py`. The age policy has a
+    `replacement_age`, that of a typical asset.
     """
 
     method: str
     fit: FinalFit | None = None
     is_fault: bool = False
     threshold: float = NEVER
+    replacement_age: float | None = None
     cost_rates: FloatArray | None = None
     cost_basis: Literal["replay", "lifetime_model"] = "replay"
     one_failure_cost_rate: float = 0.0
@@ -48,14 +50,13 @@ class Entry:
         self,
         replay: Replay,
         replace_at: FloatArray,
-        lifetime: Weibull,
-        economics: Economics,
+        life: LifeModel,
         cycles: Cycles | None = None,
     ) -> Self:
         """Costed for replacing at these ages, or at `cycles` where a cost curve has corrected that."""
-        outcomes = replay.outcomes(replace_at)
+        outcomes, economics = replay.outcomes(replace_at), replay.economics
         cycles = cycles or replay.cycles(outcomes, ever_replaces=self.threshold < NEVER)
-        cycle = CycleDistribution.from_replay(outcomes, replay.horizon, lifetime, economics, self.threshold)
+        cycle = CycleDistribution.from_replay(outcomes, replay.horizon, life, economics, self.threshold)
         one_more = min(replay.one_failure, 1 - cycles.failure_share[0])
         return replace(
             self,

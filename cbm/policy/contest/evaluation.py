@@ -6,8 +6,9 @@ from operator import add
 
 import numpy as np
 
-from cbm.domain.economics import NEVER
+from cbm.domain.economics import NEVER, Cycles
 from cbm.lifetime.schedule import Schedule, in_intervals
+from cbm.policy.analytic.age_replacement import best_ages
 from cbm.policy.analytic.time_based import age_at_threshold
 from cbm.policy.candidates import AGE, CANDIDATES, RUN_TO_FAILURE
 from cbm.policy.contest.champion import clearly_cheaper
@@ -15,7 +16,7 @@ from cbm.policy.contest.cross_validation import ContestInput, CrossValidation, F
 from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.ranking import before_failure, failure_shares, rank_beyond_age
 from cbm.policy.contest.threshold_choice import CostCurve
-from cbm.policy.replay.cost import Cycles, Replay
+from cbm.policy.replay.cost import Replay
 from cbm.policy.replay.paths import RiskPaths
 from cbm.support.arrays import FloatArray
 
@@ -27,13 +28,17 @@ def evaluate(shared: tuple[ContestInput, Replay], validation: CrossValidation) -
     analytic, fixed = validation.final.analytic, _fixed_threshold(contest, validation.method)
     notes = (analytic.note,) if analytic.note else ()
     entry = Entry(validation.method, validation.final, threshold=fixed or analytic.threshold, notes=notes)
+    if validation.method == AGE:
+        age = age_at_threshold(contest.life, contest.economics, fixed) if fixed else analytic.replacement_age
+        entry = replace(entry, replacement_age=age)
     missing = [fold for fold in validation.folds.values() if isinstance(fold, NoFit)]
     if missing or not validation.folds:
         reason = f"without one fold of the assets: {missing[0].reason}" if missing else "that needs two failed assets."
         return replace(entry, is_fault=any(fold.is_fault for fold in missing)).noted(f"Not replayed; {reason}")
     folds = {number: fold for number, fold in validation.folds.items() if isinstance(fold, FoldResult)}
     try:
-        entry = replace(entry, accuracy=reduce(add, (fold.accuracy for fold in folds.values())))
+        if measured := [fold.accuracy for fold in folds.values() if fold.accuracy]:
+            entry = replace(entry, accuracy=reduce(add, measured))
         return _Costing(contest, replay, folds).of(entry)
     except Exception as error:  # one candidate's fault must not stop the others
         return replace(entry, is_fault=True).noted(f"Not replayed; {NoFit.of(error).reason}")
@@ -58,7 +63,7 @@ class _Costing:
         return self._by_age(entry) if entry.method == AGE else self._by_readings(entry)
 
     def _by_readings(self, entry: Entry) -> Entry:
-        contest, economics = self.contest, self.contest.settings.economics
+        contest, economics = self.contest, self.contest.economics
         risks, fold_of_decision = np.zeros((2, len(contest.schedule.life))), contest.fold[contest.schedule.life]
         for number, fold in self.folds.items():
             risks[:, fold_of_decision == number] = fold.risks
@@ -88,34 +93,37 @@ class _Costing:
 
     def _by_age(self, entry: Entry) -> Entry:
         """Each life is replaced at the decision nearest to the age that was worked out without its fold."""
-        contest, economics = self.contest, self.contest.settings.economics
+        contest, economics = self.contest, self.contest.economics
         schedule = Schedule.of(contest.completion, economics.interval, economics.step)
-        if _fixed_threshold(contest, AGE) or entry.threshold >= NEVER:
-            age = age_at_threshold(contest.lifetime, economics, entry.threshold) or np.inf
-            ages = np.full(len(schedule.first), age)
-        else:
-            ages = self._by_fold(
-                {n: fold.own_policy.replacement_age or np.inf for n, fold in self.folds.items() if fold.own_policy}
-            )[contest.completion.life]
+        stretch, ages = np.ones(len(contest.fold)), np.full(len(contest.fold), entry.replacement_age or np.inf)
+        for number in self.folds:
+            life, own = contest.life_models[number], contest.fold == number
+            stretch[own] = life.effects.stretch(contest.histories)[own]
+            if _fixed_threshold(contest, AGE) or entry.threshold >= NEVER:
+                ages[own] *= stretch[own]
+            else:
+                ages[own] = best_ages(life, economics, stretch[own])[0]
+        stretch, ages = stretch[contest.completion.life], ages[contest.completion.life]
         step = np.maximum(np.floor(in_intervals(ages, schedule.step) + 0.5), schedule.first)
         entry = self._replayed(entry, np.where(step < schedule.first + schedule.counts, step * schedule.step, np.inf))
-        if contest.lifetime.shape <= 1:
+        # One model for all folds only puts labels on the ages, so that a threshold is one age for every life.
+        decisions, lifetime = schedule.moments(), contest.life.any_failure
+        risk = lifetime.risk(decisions.age / stretch[decisions.life], economics.interval)
+        if not (len(risk) and lifetime.risk(0.0, economics.interval) <= risk.min() < (1 - 1e-9) * risk.max()):
             return entry
-        # One Weibull for all folds only puts labels on the ages, so that a threshold is one age for every life.
-        decisions = schedule.moments()
-        risk = -np.expm1(contest.lifetime.log_conditional_survival(decisions.age, economics.interval))
         paths = RiskPaths(decisions, risk, len(schedule.first))
         curve = CostCurve.of(self.replay, paths)
         entry = replace(entry, curve=curve)
-        if contest.settings.threshold == "replay" and contest.trusts_replay:
-            notes = ("The lives do not follow the Weibull closely, so replay chose the age.",)
+        if contest.settings.threshold == "replay" and contest.trusts_replay and contest.life.repairs is None:
+            notes = ("The lives do not follow the fitted distribution closely, so replay chose the age.",)
             chosen = self._at_best_threshold(replace(entry, notes=notes), paths, curve)
-            if clearly_cheaper(chosen, entry):
-                return chosen
+            age = age_at_threshold(contest.life, economics, chosen.threshold)
+            if age and clearly_cheaper(chosen, entry):
+                return replace(chosen, replacement_age=age)
         return entry
 
     def _at_best_threshold(self, entry: Entry, paths: RiskPaths, curve: CostCurve) -> Entry:
-        best = curve.best(self.contest.settings.economics)
+        best = curve.best(self.contest.economics)
         entry = replace(entry, threshold=float(curve.thresholds[best]))
         return self._replayed(entry, paths.replace_at(entry.threshold), curve.at(best))
 
@@ -144,4 +152,4 @@ class _Costing:
         return table[self.contest.fold]
 
     def _replayed(self, entry: Entry, replace_at: FloatArray, cycles: Cycles | None = None) -> Entry:
-        return entry.replayed(self.replay, replace_at, self.contest.lifetime, self.contest.settings.economics, cycles)
+        return entry.replayed(self.replay, replace_at, self.contest.life, cycles)

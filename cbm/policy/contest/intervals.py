@@ -60,7 +60,7 @@ def _cost_at_interval(shared: tuple[ContestInput, Replay, dict[int, Predictor]],
     The models are not retrained on the rarer readings, so this errs on the high side.
     """
     contest, replay, predictors = shared
-    own = contest.settings.economics
+    own = contest.economics
     # A plant that acts between inspections goes on doing so; one that acts on each does that less often.
     interval = multiple * own.interval
     economics = replace(
@@ -73,7 +73,7 @@ def _cost_at_interval(shared: tuple[ContestInput, Replay, dict[int, Predictor]],
         lives = np.flatnonzero(contest.fold == number)
         decisions = schedule.select(lives).moments()
         risks[:, contest.fold[schedule.life] == number] = risks_at(
-            predictor, histories.select(lives), decisions, economics
+            predictor, contest.as_seen_without(number, histories.select(lives)), decisions, economics
         )
     curve = CostCurve.of(replay, RiskPaths.spliced(schedule, risks[0], contest.completion), risks, histories.usual_gap)
     return float(min(curve.at(curve.best(economics)).cost_rate(economics)[0], replay.run_to_failure.cost_rate(own)[0]))

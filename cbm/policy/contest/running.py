@@ -8,9 +8,13 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import Economics
 from cbm.domain.folds import assign_folds
 from cbm.domain.histories import Histories
+from cbm.lifetime.ages import Ages
+from cbm.lifetime.fits import weibull_of
+from cbm.lifetime.individuals import as_individuals, with_failure_ages
+from cbm.lifetime.learning import LifeFit, learn_life
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
-from cbm.lifetime.weibull import WeibullFit, fit_weibull
-from cbm.policy.analytic.time_based import age_at_threshold
+from cbm.lifetime.weibull import WeibullFit
 from cbm.policy.candidates import AGE, CANDIDATES, LIMIT, RUN_TO_FAILURE
 from cbm.policy.contest.champion import champion_without_replay, choose_champion
 from cbm.policy.contest.cross_validation import (
@@ -22,7 +26,8 @@ from cbm.policy.contest.cross_validation import (
 from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.evaluation import evaluate
 from cbm.policy.contest.intervals import interval_costs
-from cbm.policy.replay.cost import Replay, draw_lifetimes, rest_of_cycle
+from cbm.policy.costs import fleet_economics
+from cbm.policy.replay.cost import REPLICATES, Replay, rest_of_cycle
 from cbm.policy.replay.cycle import CycleDistribution
 from cbm.prognostics.phm.significance import Significance, select_measurements
 from cbm.prognostics.suspensions.correction import Correction, correct_suspensions
@@ -40,11 +45,14 @@ _FAILURES_ENOUGH = 1000
 class Contest:
     """`recorded_lifetime` takes every suspension for plain censoring; `lifetime` is corrected, and is the one used.
 
+    `life` is the lifetime model of the age policy, and `economics` the costs as that fleet's failures have them.
     `interval_costs` is the champion's cost rate by inspection interval, without the inspections.
     """
 
     recorded_lifetime: WeibullFit
     lifetime: WeibullFit
+    life: LifeFit
+    economics: Economics
     correction: Correction
     significance: Significance
     entries: dict[str, Entry]
@@ -58,31 +66,40 @@ class Contest:
 def run_contest(
     histories: Histories, settings: FleetSettings, seed: int, workers: Workers, incumbent: str | None = None
 ) -> Contest:
-    recorded = fit_weibull(histories.entry_age, histories.end_age, histories.failed)
-    sample = _bounded_sample(histories, seed)
+    recorded = weibull_of(Ages.of(histories).endings)
+    lives = with_failure_ages(as_individuals(histories), recorded.weibull, seed)
+    sample = _bounded_sample(lives, seed)
     fold = assign_folds(sample, FOLDS, seed, "contest")
     held_out = [ALL_LIVES, *np.unique(fold).tolist()]
     corrections = workers.map(_correct, (sample, fold, settings.interval, seed), held_out, "Completing suspended lives")
     correction, completion = corrections[0], corrections[0].completion
+    life = learn_life(
+        sample if correction.wear else lives, completion if correction.wear else None, settings.lifetime, seed
+    )
+    by_fold = list(zip(held_out[1:], corrections[1:], strict=True))
+    fold_models = workers.map(_learn_life, (sample, fold, settings.lifetime, seed, life), by_fold, "Fitting lifetimes")
+    economics = fleet_economics(settings, life.model)
     # Completing lives adds no evidence, so the fit stays as unsure as the failures on record leave it.
     lifetime = replace(recorded, weibull=completion.lifetime().weibull) if correction.wear else recorded
-    evidence = completion.life_failed if correction.follows_condition else sample.failed
+    evidence = (completion.life_failed if correction.follows_condition else sample.failed) | (sample.repair_counts > 0)
     contest = ContestInput(
         histories=sample,
         fold=fold,
         schedule=Schedule.of(sample, settings.interval, settings.decide_every),
         completions={number: each.completion for number, each in zip(held_out, corrections, strict=True)},
+        life_models=dict(zip(held_out, [life.model, *fold_models], strict=True)),
         lifetime=lifetime.weibull,
         follows_condition=correction.follows_condition,
         trusts_replay=evidence.sum() >= FAILURES_TO_TRUST_REPLAY,
         settings=settings,
+        economics=economics,
         seed=seed,
     )
     methods = _entrants(settings.model)
     has_readings = bool(np.isfinite(sample.readings).any())
     able = [name for name in methods if has_readings or not CANDIDATES[name].predictor_type.uses_readings]
     validations = cross_validate(contest, able, held_out[1:] if len(np.unique(fold[evidence])) >= 2 else [], workers)
-    replay = Replay.of(completion, sample.asset_id, lifetime, settings.economics, seed)
+    replay = Replay.of(sample, completion, life, economics, seed)
 
     entries = {name: Entry(name, notes=("The fleet has no readings.",)) for name in methods}
     entries |= {
@@ -90,19 +107,21 @@ def run_contest(
     }
     for name in (AGE, RUN_TO_FAILURE):
         if _require(entries[name]).cost_rates is None or not contest.trusts_replay:
-            entries[name] = _costed_by_lifetime(entries[name], lifetime, settings.economics, seed)
+            entries[name] = _costed_by_lifetime(entries[name], life, economics, seed)
     if settings.model != "auto":
         champion, reason = _require(entries[settings.model]).method, "The configuration names this model."
     elif contest.trusts_replay:
         champion, reason = choose_champion(entries, incumbent)
     else:
-        champion, reason = champion_without_replay(entries, recorded.failures, settings.alarm is not None)
+        champion, reason = champion_without_replay(entries, int(evidence.sum()), settings.alarm is not None)
     (significance,) = workers.map(_test_measurements, sample, [None], "Testing measurements")
     folds = next(each.folds for each in validations if each.method == champion)
     by_interval = interval_costs(contest, replay, entries[champion], folds, workers) if has_readings else {}
     return Contest(
         recorded,
         lifetime,
+        life,
+        economics,
         correction,
         significance,
         entries,
@@ -117,6 +136,12 @@ def run_contest(
 def _correct(shared: tuple[Histories, IntArray, float, int], held_out: int) -> Correction:
     histories, fold, interval, seed = shared
     return correct_suspensions(histories.select(fold != held_out), interval, seed)
+
+
+def _learn_life(shared: tuple[Histories, IntArray, str, int, LifeFit], job: tuple[int, Correction]) -> LifeModel:
+    (histories, fold, setting, seed, within), (held_out, correction) = shared, job
+    completion = correction.completion if correction.wear else None
+    return learn_life(histories.select(fold != held_out), completion, setting, seed, within).model
 
 
 def _test_measurements(histories: Histories, _: None) -> Significance:
@@ -144,13 +169,12 @@ def _require(entry: Entry) -> Entry:
     return entry
 
 
-def _costed_by_lifetime(entry: Entry, lifetime: WeibullFit, economics: Economics, seed: int) -> Entry:
-    age = age_at_threshold(lifetime.weibull, economics, entry.threshold)
-    cycles = rest_of_cycle(draw_lifetimes(lifetime, seed), 0.0, age or np.inf)
+def _costed_by_lifetime(entry: Entry, life: LifeFit, economics: Economics, seed: int) -> Entry:
+    cycles = rest_of_cycle(life.draws(REPLICATES, seed), economics, 0.0, entry.replacement_age or np.inf)
     return replace(
         entry,
         cost_rates=cycles.cost_rate(economics),
         cost_basis="lifetime_model",
         one_failure_cost_rate=0.0,
-        cycle=CycleDistribution.from_lifetime(lifetime.weibull, economics.interval, age),
+        cycle=CycleDistribution.from_lifetime(life.model, economics.interval, entry.replacement_age),
     )

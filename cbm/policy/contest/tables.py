@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import Economics
 from cbm.domain.histories import Histories
-from cbm.lifetime.weibull import Weibull
-from cbm.policy.analytic.time_based import age_at_threshold, age_policy, block_policy, run_to_failure_policy
+from cbm.lifetime.ages import Ages
+from cbm.lifetime.model import LifeModel
+from cbm.policy.analytic.time_based import age_policy, block_policy, run_to_failure_policy
 from cbm.policy.candidates import AGE, RUN_TO_FAILURE
 from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.ranking import RISKIEST_SHARES, before_failure, failure_shares
@@ -23,24 +25,18 @@ _FAILURE_COST_FACTORS = (0.5, 1.0, 2.0)
 
 
 def contest_rows(contest: Contest, histories: Histories, settings: FleetSettings) -> dict[str, Rows]:
-    entries, economics = contest.entries.values(), settings.economics
-    block = block_policy(contest.lifetime.weibull, economics)
-    block_row = {
-        "model": "block",
-        "status": "reference",
-        "is_champion": False,
-        "analytic_cost_rate": block.cost_rate,
-        "replacement_age": block.replacement_age,
-        "note": block.note or "Replacing every asset at this interval, whatever its age; shown for comparison.",
-    }
+    entries, economics = contest.entries.values(), contest.economics
     return {
         "policies": [
-            *(_policy_row(entry, contest, economics) for entry in entries),
-            block_row,
+            *(_policy_row(entry, contest) for entry in entries),
+            _block_row(contest),
             _current_practice_row(histories, economics),
         ],
-        "cost_curves": [row for entry in entries for row in _curve_rows(entry, economics)],
-        "cost_sensitivity": [_sensitivity_row(contest, economics, factor) for factor in _FAILURE_COST_FACTORS],
+        "cost_curves": [row for entry in entries for row in _curve_rows(entry, contest)],
+        "cost_sensitivity": [
+            {"failure_cost": factor * settings.failure_cost} | _sensitivity_row(contest, factor)
+            for factor in _FAILURE_COST_FACTORS
+        ],
         "interval_costs": _interval_rows(contest, settings.inspection_cost or 0.0),
         "risk_ranking": _ranking_rows(contest),
         "accuracy": [row for entry in entries for row in _accuracy_rows(entry)],
@@ -48,23 +44,43 @@ def contest_rows(contest: Contest, histories: Histories, settings: FleetSettings
     }
 
 
+def _has_plain_costs(contest: Contest) -> bool:
+    """Whether the papers' cost models apply, which know neither discounting nor repairs."""
+    return not contest.economics.discount_rate and contest.life.model.repairs is None
+
+
+def _block_row(contest: Contest) -> dict[str, Any]:
+    row = {"model": "block", "status": "reference", "is_champion": False}
+    if not _has_plain_costs(contest):
+        return row | {"note": "Not costed: its formula knows neither discounting nor repairs."}
+    block = block_policy(contest.lifetime.weibull, replace(contest.economics, severities={}))
+    return row | {
+        "analytic_cost_rate": block.cost_rate,
+        "replacement_age": block.replacement_age,
+        "note": block.note or "Replacing every asset at this interval, whatever its age; shown for comparison.",
+    }
+
+
 def _current_practice_row(histories: Histories, economics: Economics) -> dict[str, Any]:
     row = {"model": "current_practice", "status": "reference", "is_champion": False}
-    failures, suspensions = int(histories.failed.sum()), int(histories.suspended.sum())
-    service = histories.end_age - histories.entry_age
-    if not failures + suspensions:
+    ages, failures, suspensions = Ages.of(histories), histories.counts["failures"], histories.counts["suspensions"]
+    service, repairs = histories.weights * (histories.end_age - histories.entry_age), int(ages.weight @ ages.is_repair)
+    if not failures + suspensions + repairs:
         return row | {"note": "No life has ended yet, so the records show no cost."}
-    note = (
-        f"What the records show: {counted(failures, 'failure')} and {counted(suspensions, 'suspension')} over all time "
-        "in service."
-    )
+    seen = counted(failures, "failure") + (f", {counted(repairs, 'repair')}" if repairs else "")
+    note = f"What the records show: {seen} and {counted(suspensions, 'suspension')} over all time in service."
     if (unpaid := service[histories.running].sum() / service.sum()) > 1 - WELL_OBSERVED_SHARE:
         note += f" Running lives, whose replacement is still to be paid, make up {unpaid:.0%} of that time."
-    spent = failures * economics.failure_cost + suspensions * economics.preventive_cost
-    return row | {"expected_cost_rate": spent / service.sum(), "cost_basis": "records", "note": note}
+    failed = ages.select(ages.failed)
+    kinds = pd.Series(failed.weight).groupby([failed.mode, failed.is_repair]).sum()
+    damage = sum(count * economics.severity(mode, is_repair=is_repair) for (mode, is_repair), count in kinds.items())
+    cost_rate = (damage * economics.failure_cost + suspensions * economics.preventive_cost) / service.sum()
+    if economics.discount_rate:
+        return row | {"note": f"{note} That cost {cost_rate:.4g}, which no discounted cost can be compared with."}
+    return row | {"expected_cost_rate": cost_rate, "cost_basis": "records", "note": note}
 
 
-def _policy_row(entry: Entry, contest: Contest, economics: Economics) -> dict[str, Any]:
+def _policy_row(entry: Entry, contest: Contest) -> dict[str, Any]:
     is_champion = entry.method == contest.champion
     notes = [contest.reason] * is_champion + [_qualified(note, entry) for note in entry.notes]
     row: dict[str, Any] = {"model": entry.method, "is_champion": is_champion}
@@ -72,9 +88,12 @@ def _policy_row(entry: Entry, contest: Contest, economics: Economics) -> dict[st
     if entry.fit is not None:
         row["threshold"] = entry.threshold
         row["analytic_threshold"] = entry.fit.analytic.threshold
-        row["analytic_cost_rate"] = entry.fit.analytic.cost_rate
-    if entry.method == AGE:
-        row["replacement_age"] = age_at_threshold(contest.lifetime.weibull, economics, entry.threshold)
+        row["replacement_age"] = entry.replacement_age
+        if entry.method in (AGE, RUN_TO_FAILURE) or _has_plain_costs(contest):
+            row["analytic_cost_rate"] = entry.fit.analytic.cost_rate
+    if entry.method == RUN_TO_FAILURE and contest.life.model.ending is None and contest.entries[AGE].replacement_age:
+        notes.append("Repairs come ever more often, so repairing for ever has no steady cost.")
+        return row | {"analytic_cost_rate": None, "note": " ".join(notes)}
     if entry.cost_rates is not None:
         estimate = entry.cost_rates[0]
         low, high = np.quantile(entry.cost_rates[1:], [0.05, 0.95])
@@ -98,12 +117,12 @@ def _qualified(note: str, entry: Entry) -> str:
     return f'Its own rule, "{note.removesuffix(".")}", is not used.' if is_overruled else note
 
 
-def _curve_rows(entry: Entry, economics: Economics) -> Rows:
+def _curve_rows(entry: Entry, contest: Contest) -> Rows:
     curves = {}
-    if entry.fit and entry.fit.analytic.curve_thresholds is not None:
+    if entry.fit and entry.fit.analytic.curve_thresholds is not None and _has_plain_costs(contest):
         curves["analytic"] = entry.fit.analytic.curve_thresholds, entry.fit.analytic.curve_cost_rates
     if entry.curve is not None:
-        curves["replay"] = entry.curve.thresholds, entry.curve.cycles.cost_rate(economics)[:, 0]
+        curves["replay"] = entry.curve.thresholds, entry.curve.cycles.cost_rate(contest.economics)[:, 0]
     return [
         {"model": entry.method, "basis": basis, "threshold": threshold, "cost_rate": cost_rate}
         for basis, curve in curves.items()
@@ -111,13 +130,12 @@ def _curve_rows(entry: Entry, economics: Economics) -> Rows:
     ]
 
 
-def _sensitivity_row(contest: Contest, economics: Economics, factor: float) -> dict[str, Any]:
-    assumed = replace(economics, failure_cost=economics.failure_cost * factor)
-    lifetime = contest.lifetime.weibull
+def _sensitivity_row(contest: Contest, factor: float) -> dict[str, Any]:
+    assumed = replace(contest.economics, failure_cost=contest.economics.failure_cost * factor)
+    lifetime = contest.life.model
     champion, age = contest.entries[contest.champion], contest.entries[AGE]
     threshold, cost_rate = _answer(champion, lifetime, assumed, factor == 1)
     return {
-        "failure_cost": assumed.failure_cost,
         "model": contest.champion,
         "threshold": threshold,
         "cost_rate": cost_rate,
@@ -125,14 +143,14 @@ def _sensitivity_row(contest: Contest, economics: Economics, factor: float) -> d
     }
 
 
-def _answer(entry: Entry, lifetime: Weibull, assumed: Economics, as_configured: bool) -> tuple[float, float | None]:
+def _answer(entry: Entry, lifetime: LifeModel, assumed: Economics, as_configured: bool) -> tuple[float, float | None]:
     """The threshold and cost rate under other costs, on the same footing as tonight's where there is one."""
     if as_configured:
         return entry.threshold, entry.cost_rate
     if entry.method not in (AGE, RUN_TO_FAILURE):
         return _cheapest(entry.curve, assumed) if entry.curve else (entry.threshold, None)
     policy = (age_policy if entry.method == AGE else run_to_failure_policy)(lifetime, assumed)
-    if entry.curve is not None and entry.cost_basis == "replay" and policy.replacement_age is not None:
+    if entry.curve is not None and entry.cost_basis == "replay" and policy.replacement_age and not lifetime.repairs:
         return _cheapest(entry.curve, assumed)
     return policy.threshold, policy.cost_rate
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from cbm.domain.economics import Economics
-from cbm.policy.replay.cost import Cycles, Replay
+from cbm.domain.economics import Cycles, Economics
+from cbm.policy.replay.cost import Replay
 from cbm.policy.replay.paths import RiskPaths
 from cbm.support.arrays import FloatArray
 
@@ -44,12 +44,9 @@ class CostCurve:
         replayed = [replay.cycles(replay.outcomes(paths.replace_at(threshold))) for threshold in thresholds]
         edges = np.concatenate([[-np.inf], probits[1:] - step / 2, [np.inf]])
         blur = np.diff(ndtr((edges - probits[:, None]) / max(_bandwidth(replay, paths), step / 2)), axis=1)
-        cycles = Cycles(
-            *(blur @ np.array([getattr(each, name) for each in replayed]) for name in ("failure_share", "length"))
-        )
         return cls(
             thresholds,
-            cycles,
+            Cycles.combine(lambda *figures: blur @ np.array(figures), *replayed),
             _matching(thresholds, *risks) if risks is not None else thresholds,
             replay.one_failure,
             reading_gap,
@@ -68,7 +65,7 @@ class CostCurve:
         return int((costs + one_failure * np.log1p(distance**2)).argmin())
 
     def at(self, place: int) -> Cycles:
-        return Cycles(self.cycles.failure_share[place], self.cycles.length[place])
+        return Cycles.combine(lambda figure: figure[place], self.cycles)
 
     def _theoretical(self, cost_rate: float, economics: Economics) -> float:
         """In probits, the threshold at which true forecasts would make waiting for the next decision break even.
@@ -76,7 +73,7 @@ class CostCurve:
         Deciding more often than the interval raises it. But readings from a life's last moments mislead most, so it
         rises only half way if each decision has a fresh one.
         """
-        worth = cost_rate / economics.failure_penalty
+        worth = (cost_rate + economics.discount_rate * economics.preventive_cost) / economics.failure_penalty
         per_interval, per_step = (_probit(min(worth * time, 0.5)) for time in (economics.interval, economics.step))
         matched = per_step + np.interp(per_step, ndtri(self.step_risk), ndtri(self.thresholds) - ndtri(self.step_risk))
         fresh = economics.step / max(self.reading_gap, economics.step) if economics.step < economics.interval else 0.0

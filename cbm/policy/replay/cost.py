@@ -1,41 +1,33 @@
 """What a policy would have cost on the observed lives, with bootstrap replicates that all policies share."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from cbm.domain.economics import Economics
+from cbm.domain.economics import Cycles, Economics
+from cbm.domain.histories import Histories
 from cbm.lifetime.completion import Completion
 from cbm.lifetime.kaplan_meier import kaplan_meier, lives_at_risk
+from cbm.lifetime.learning import LifeFit
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import in_intervals
-from cbm.lifetime.weibull import Weibull, WeibullFit
+from cbm.policy.analytic.age_replacement import fleet_cycles
 from cbm.policy.analytic.time_based import age_policy
-from cbm.policy.replay.aalen_johansen import CycleOutcomes, WeightedLives, cycle_outcomes
+from cbm.policy.replay.aalen_johansen import CycleOutcomes, RepairCosts, WeightedLives, cycle_outcomes
 from cbm.support.arrays import FloatArray, TextArray
 from cbm.support.sampling import stable_draws
 
 REPLICATES = 256
 _MOST_GROUPS = 1024
+_POINTS_PER_DRAW = 200
+_REPAIR_NODES = 4
 _LARGEST_STEP = 0.34
 _FAILURES_PER_STEP = 10
 """The replay ends at the age from which one life would stand for more than that share of all cycles, or for more than
 so many failures' share: the last few lives at risk must not drown out what many failures show."""
-
-
-@dataclass(frozen=True)
-class Cycles:
-    """The share of cycles that end in failure, and their mean length, with replicates on the last axis."""
-
-    failure_share: FloatArray
-    length: FloatArray
-
-    def cost_rate(self, economics: Economics) -> FloatArray:
-        return (economics.preventive_cost + economics.failure_penalty * self.failure_share) / self.length
-
-    def cost_rate_of_failures(self, share: float, economics: Economics) -> FloatArray:
-        """What it adds to the cost rate if this share of cycles fails instead of being replaced."""
-        return share * economics.failure_penalty / self.length
 
 
 @dataclass(frozen=True)
@@ -48,7 +40,7 @@ class Replay:
     """
 
     lives: WeightedLives
-    interval: float
+    economics: Economics
     horizon: float
     under_age_policy: Cycles
     under_no_policy: Cycles
@@ -56,10 +48,8 @@ class Replay:
     failures: float
 
     @classmethod
-    def of(
-        cls, completion: Completion, asset_id: TextArray, lifetime: WeibullFit, economics: Economics, seed: int
-    ) -> Self:
-        _, asset = np.unique(stable_draws(asset_id, seed, "bootstrap"), return_inverse=True)
+    def of(cls, histories: Histories, completion: Completion, life: LifeFit, economics: Economics, seed: int) -> Self:
+        _, asset = np.unique(stable_draws(histories.asset_id, seed, "bootstrap"), return_inverse=True)
         group = asset % _MOST_GROUPS
         weights = np.random.default_rng([seed, 1]).exponential(size=(group.max() + 2, REPLICATES))
         # The last row is for a life without a donor.
@@ -67,13 +57,14 @@ class Replay:
         donor_group = np.where(completion.ends_like == completion.life, len(weights) - 1, group[completion.ends_like])
         groups, interval = np.column_stack([group[completion.life], donor_group]), economics.interval
         entry, end = in_intervals(completion.entry_age, interval), in_intervals(completion.end_age, interval)
-        lives = WeightedLives(entry, end, completion.failed, completion.weight, groups, weights)
-        horizon = _trusted_horizon(lives)
-        lifetimes = draw_lifetimes(lifetime, seed)
-        best_age = age_policy(lifetime.weibull, economics).replacement_age or np.inf
-        by_age, never = (rest_of_cycle(lifetimes, horizon * interval, age) for age in (best_age, np.inf))
-        without_policy = cycle_outcomes(lives, np.full(len(end), np.inf), horizon)
-        return cls(lives, interval, horizon, by_age, never, without_policy, completion.effective_failures)
+        severity = _severities(histories.modes, economics, is_repair=False)[completion.ends_like]
+        repairs = _repair_costs(histories, completion, life.model, economics)
+        lives = WeightedLives(entry, end, completion.failed, completion.weight, groups, weights, severity, repairs)
+        horizon, draws = _trusted_horizon(lives), life.draws(REPLICATES, seed)
+        best_age = age_policy(life.model, economics).replacement_age or np.inf
+        by_age, never = (rest_of_cycle(draws, economics, horizon * interval, age) for age in (best_age, np.inf))
+        without_policy = cycle_outcomes(lives, np.full(len(end), np.inf), horizon, economics)
+        return cls(lives, economics, horizon, by_age, never, without_policy, completion.effective_failures)
 
     @property
     def one_failure(self) -> float:
@@ -86,42 +77,43 @@ class Replay:
 
     def outcomes(self, replace_at: FloatArray) -> CycleOutcomes:
         """If each version is replaced at this age, in the fleet's time unit; infinite for never."""
-        return cycle_outcomes(self.lives, in_intervals(replace_at, self.interval), self.horizon)
+        return cycle_outcomes(
+            self.lives, in_intervals(replace_at, self.economics.interval), self.horizon, self.economics
+        )
 
     def cycles(self, seen: CycleOutcomes, *, ever_replaces: bool = True) -> Cycles:
         rest = self.under_age_policy if ever_replaces else self.under_no_policy
-        return Cycles(
-            seen.failed + seen.unfinished * rest.failure_share,
-            seen.length * self.interval + seen.unfinished * rest.length,
-        )
+        going_on = seen.unfinished * np.exp(-self.economics.discount_rate * self.horizon * self.economics.interval)
+        return Cycles.combine(lambda so_far, later: so_far + going_on * later, seen.so_far, rest)
 
 
-def draw_lifetimes(lifetime: WeibullFit, seed: int) -> list[Weibull]:
-    """The fitted Weibull, then others that the data allow as well."""
-    draws = np.random.default_rng([seed, 2]).standard_normal((REPLICATES, 2))
-    draws[0] = 0
-    factors = np.exp(np.clip(draws @ np.linalg.cholesky(lifetime.log_covariance + 1e-12 * np.eye(2)).T, -20, 20))
-    fitted = lifetime.weibull
-    return [Weibull(float(np.clip(fitted.shape * a, 0.1, 200)), fitted.scale * b) for a, b in factors]
+def rest_of_cycle(draws: list[LifeModel], economics: Economics, age: float, replacement_age: float) -> Cycles:
+    """How a cycle goes on from `age` under each model, if a typical asset is replaced at `replacement_age`."""
+    fitted = fleet_cycles(draws[0], economics, replacement_age, age)
+    others = (fleet_cycles(draw, economics, replacement_age, age, _POINTS_PER_DRAW) for draw in draws[1:])
+    return Cycles.combine(lambda *figures: np.array(figures), fitted, *others)
 
 
-def rest_of_cycle(lifetimes: list[Weibull], age: float, replacement_age: float) -> Cycles:
-    """How a cycle goes on from `age` under each lifetime, if it is replaced at `replacement_age`."""
-    # Integrating over the log of the hazard still to come stays accurate however far out `age` lies.
-    nodes, node_weights = np.polynomial.legendre.leggauss(48)
-    failure_share, length = np.zeros((2, len(lifetimes)))
-    for draw, lifetime in enumerate(lifetimes):
-        spent = lifetime.cumulative_hazard(age)
-        ahead = min(float(lifetime.cumulative_hazard(max(replacement_age, age)) - spent), 60.0)
-        if ahead > 0:
-            hazards = ahead * np.exp(10 * (nodes - 1))
-            remaining = lifetime.age_at(spent + np.append(hazards, ahead)) - age
-            failure_share[draw] = -np.expm1(-ahead)
-            in_failure = 10 * node_weights @ (remaining[:-1] * hazards * np.exp(-hazards))
-            length[draw] = max(in_failure + np.exp(-ahead) * remaining[-1], 0.0)
-        elif replacement_age > age:
-            failure_share[draw] = 1.0
-    return Cycles(failure_share, length)
+def _severities(modes: TextArray, economics: Economics, *, is_repair: bool) -> FloatArray:
+    codes, names = pd.factorize(modes)
+    return np.array([economics.severity(name, is_repair=is_repair) for name in names], dtype=float)[codes]
+
+
+def _repair_costs(histories: Histories, completion: Completion, life: LifeModel, economics: Economics) -> RepairCosts:
+    """Each version has its life's repairs and, where it goes on past the records, those that the model expects."""
+    made = histories.repairs.of_lives(completion.life)
+    version, age, severity = [made.life], [made.age], [_severities(made.mode, economics, is_repair=True)]
+    recorded, stretch = histories.end_age[completion.life], life.effects.stretch(histories)[completion.life]
+    longer = np.flatnonzero(completion.end_age > recorded)
+    step = (completion.end_age - recorded)[longer] / _REPAIR_NODES
+    for cause, node in product([cause for cause in life.causes if cause.is_repair], range(_REPAIR_NODES)):
+        start = recorded[longer] + node * step
+        expected = -cause.lifetime.log_conditional_survival(start / stretch[longer], step / stretch[longer])
+        version, age = [*version, longer], [*age, start + step / 2]
+        severity.append(expected * economics.severity(cause.mode, is_repair=True))
+    return RepairCosts(
+        np.concatenate(version), in_intervals(np.concatenate(age), economics.interval), np.concatenate(severity)
+    )
 
 
 def _trusted_horizon(lives: WeightedLives) -> float:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from cbm.domain.economics import NEVER, Economics
-from cbm.lifetime.weibull import Weibull
+from cbm.lifetime.model import LifeModel
 from cbm.policy.analytic.time_based import age_policy
 from cbm.policy.replay.aalen_johansen import CycleOutcomes
 from cbm.support.arrays import FloatArray
@@ -26,19 +26,19 @@ class CycleDistribution:
     failure: FloatArray
 
     @classmethod
-    def from_lifetime(cls, lifetime: Weibull, interval: float, replacement_age: float | None) -> Self:
-        return cls._completed(np.zeros((2, _MOST_AGES)), 0.0, lifetime, interval, replacement_age)
+    def from_lifetime(cls, life: LifeModel, interval: float, replacement_age: float | None) -> Self:
+        return cls._completed(np.zeros((2, _MOST_AGES)), 0.0, life, interval, replacement_age)
 
     @classmethod
     def from_replay(
-        cls, seen: CycleOutcomes, horizon: float, lifetime: Weibull, economics: Economics, threshold: float
+        cls, seen: CycleOutcomes, horizon: float, life: LifeModel, economics: Economics, threshold: float
     ) -> Self:
         """What replay saw up to `horizon` intervals, completed as the replayed cost is."""
         shares = np.zeros((2, _MOST_AGES))
         step = np.clip(np.ceil(seen.ended_at) - 1, 0, _MOST_AGES - 1).astype(np.int64)
         np.add.at(shares, (seen.ended_in_failure.astype(np.int64), step), seen.ended_share)
-        replacement_age = age_policy(lifetime, economics).replacement_age if threshold < NEVER else None
-        return cls._completed(shares, horizon * economics.interval, lifetime, economics.interval, replacement_age)
+        replacement_age = age_policy(life, economics).replacement_age if threshold < NEVER else None
+        return cls._completed(shares, horizon * economics.interval, life, economics.interval, replacement_age)
 
     def with_failure_share(self, share: float) -> Self:
         """Failures that replay happened not to see, but that its cost allows for, take the place of replacements."""
@@ -50,16 +50,17 @@ class CycleDistribution:
 
     @classmethod
     def _completed(
-        cls, shares: FloatArray, start: float, lifetime: Weibull, interval: float, replacement_age: float | None
+        cls, shares: FloatArray, start: float, life: LifeModel, interval: float, replacement_age: float | None
     ) -> Self:
         ages = interval * np.arange(1, _MOST_AGES + 1, dtype=np.float64)
         last = _MOST_AGES
         if replacement_age is not None:
             last = int(np.clip(max(np.round(replacement_age / interval), np.ceil(start / interval)), 1, _MOST_AGES))
         rest = max(1 - shares.sum(), 0.0)
-        surviving = rest * np.exp(lifetime.log_conditional_survival(start, np.maximum(ages[:last] - start, 0.0)))
+        ahead = np.maximum(ages[:last] - start, 0.0)
+        surviving = rest * np.exp(life.ending.log_conditional_survival(start, ahead) if life.ending else 0 * ahead)
         shares[1, :last] -= np.diff(surviving, prepend=rest)
-        shares[int(replacement_age is None), last - 1] += surviving[-1]
+        shares[int(replacement_age is None and life.ending is not None), last - 1] += surviving[-1]
         used = np.flatnonzero(shares.sum(axis=0) > 1e-12)[-1] + 1
         preventive, failure = shares[:, :used] / shares[:, :used].sum()
         return cls(ages[:used], preventive, failure)

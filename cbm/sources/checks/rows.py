@@ -6,9 +6,11 @@ import pandas as pd
 from cbm.sources.lives import successive
 from cbm.sources.problems import ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray
-from data_contracts.inputs import FIXED_COLUMNS
+from data_contracts.inputs import is_reading
 from data_contracts.schema import Column, Table
 
+_HIGHEST_COUNT = 10**12
+_LAST_GOOD = ("last_good_age", "last_good_timestamp")
 _OVERLOAD = 1e30
 """No quantity is this large; instruments write 9.9e37 or 3.4e38 for a reading off their scale."""
 
@@ -16,7 +18,14 @@ _OVERLOAD = 1e30
 def check_values(rows: pd.DataFrame, contract: Table, problems: Problems) -> pd.DataFrame:
     for column in contract.columns:
         rows = _check_column(rows, column, contract.name, problems)
-    for lower, upper in contract.ordered:
+    if contract.name == "events" and "count" in rows:
+        message = (
+            f"count is no whole number up to {_HIGHEST_COUNT:,}. Give the number of lives, or leave it empty for 1."
+        )
+        is_bad = (rows["count"] % 1 > 0) | (rows["count"] > _HIGHEST_COUNT)
+        rows = problems.set_aside("events", rows, is_bad, "bad_count", message)
+    last_good = [(name, name.removeprefix("last_good_")) for name in _LAST_GOOD if name in rows and "event" in rows]
+    for lower, upper in (*contract.ordered, *last_good):
         message = f"{lower} is above {upper}. Check both."
         rows = problems.set_aside(contract.name, rows, rows[lower] > rows[upper], "out_of_order", message)
     return rows
@@ -36,7 +45,8 @@ def merge_duplicates(rows: pd.DataFrame, contract: Table, problems: Problems) ->
     others = [name for name in contract.column_names if name not in key]
     grouped = rows.loc[involved, [*others, ORIGIN, ROW]].groupby(group)
     disagree = np.zeros(len(rows), dtype=bool)
-    for name in others:
+    # Two notes of one failure may name its mode differently, and it must not be lost for that.
+    for name in (name for name in others if is_reading(contract.name, name) or name != "failure_mode"):
         disagree[involved] |= grouped[name].transform("nunique").to_numpy() > 1
     agreed = involved & ~disagree
     for name in others:
@@ -69,7 +79,7 @@ def _check_column(rows: pd.DataFrame, column: Column, table: str, problems: Prob
     if column.kind == "number":
         message = f"{name} is infinite, or an instrument's code for overload. Mend it or leave it empty."
         bad = rows[name].abs() > _OVERLOAD
-        if bad.any() and name not in FIXED_COLUMNS:
+        if bad.any() and is_reading(table, name):
             problems.distrusted[table].append(rows[bad].assign(**{READING: name}))
         rows = problems.set_aside(table, rows, bad, "infinite_value", message)
     if column.minimum is not None:

@@ -7,26 +7,24 @@ import pandas as pd
 
 from cbm.config.fleet import FleetSettings
 from cbm.config.sources import SourceSettings
-from cbm.domain.calendar import AssetUsage, Calendar
+from cbm.domain.calendar import DAY, UNIT_SECONDS, AssetUsage, Calendar, unit_seconds
 from cbm.domain.findings import Finding
 from cbm.sources.lives import event_log
 from cbm.sources.lives.clocks import Clock, Elapsed, as_time, date_of, midnight
 from cbm.sources.lives.meters import Meter, after_reset, fit_meter, without_idle
 from cbm.sources.lives.record_span import question_lone_install_date, records_begin, records_end
+from cbm.sources.lives.repairs import within_lives
 from cbm.sources.lives.repeats import without_repeats
 from cbm.sources.lives.silence import has_stopped, silent_assets
 from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, highest, life_at, seconds
 from cbm.sources.lives.usage import (
-    DAY,
-    UNIT_SECONDS,
     metered_calendar,
     nights_between_readings,
     recent_usage,
-    unit_seconds,
 )
 from cbm.sources.parsing.dates import are_plain_dates
-from cbm.sources.problems import Problems
-from cbm.support.arrays import BoolArray, FloatArray, TextArray
+from cbm.sources.problems import ORIGIN, ROW, Problems
+from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing
 
@@ -36,13 +34,14 @@ _LAST_SECOND = DAY - 1
 def lives_by_calendar(
     inspections: pd.DataFrame,
     events: pd.DataFrame,
+    repairs: pd.DataFrame,
     source: SourceSettings,
     settings: FleetSettings,
     as_of: date,
     problems: Problems,
 ) -> Lives:
-    zone, recorded = source.timezone or "UTC", events
-    metered = bool(inspections["age"].notna().any() or events["age"].notna().any())
+    zone, recorded = source.timezone or "UTC", pd.concat([events["timestamp"], repairs["timestamp"]])
+    metered = any(rows["age"].notna().any() for rows in (inspections, events, repairs))
     unit = np.nan if metered else _unit_seconds(settings.time_unit)
     events, changes = (events[(events["event"] == "meter_change") == wanted] for wanted in (False, True))
     if metered or settings.interval * unit >= DAY:
@@ -53,17 +52,21 @@ def lives_by_calendar(
     events = without_repeats(events, source.same_failure_days, problems)
     logged = event_log.logs_reinstalls(events, source, problems)
     events = event_log.without_instant_lives(events, problems) if logged else events
-    lives = event_log.cut_into_lives(events, inspections, logged, problems)
+    lives = event_log.cut_into_lives(events, _visits(inspections, repairs), logged, problems)
     inspections = _place_readings(inspections, lives, problems)
+    repairs = repairs.assign(**{LIFE: life_at(lives, repairs["asset_id"].to_numpy(), seconds(repairs["timestamp"]))})
 
     clock: Clock
     doubts: dict[int, str] = {}
     if metered:
         inspections = inspections.assign(**{LIFE: inspections[LIFE] + after_reset(inspections, lives)})
         clock_rate = 1 / length if (length := unit_seconds(settings.time_unit)) else None
-        clock, doubts = fit_meter(inspections, pd.concat([events, changes]), lives, source.meter, clock_rate, problems)
+        meter_values = _visits(inspections, repairs[repairs[LIFE] >= 0])
+        clock, doubts = fit_meter(meter_values, pd.concat([events, changes]), lives, source.meter, clock_rate, problems)
     else:
-        plain_dates = all(are_plain_dates(rows["timestamp"].to_numpy(), zone) for rows in (events, inspections))
+        plain_dates = all(
+            are_plain_dates(rows["timestamp"].to_numpy(), zone) for rows in (events, inspections, repairs)
+        )
         clock = Elapsed(lives["start"].to_numpy(), unit, zone if plain_dates else None)
     life, time = inspections[LIFE].to_numpy(), seconds(inspections["timestamp"])
     inspections = inspections.assign(**{LIFE_AGE: clock.age(life, time)})
@@ -71,11 +74,16 @@ def lives_by_calendar(
     doubts |= stuck
 
     numbers, running = lives.index.to_numpy(), np.isinf(lives["end"].to_numpy())
-    last_reading, tonight = highest(life, time, len(lives)), midnight(as_of, zone)
+    repaired, repair_time = repairs[LIFE].to_numpy(), seconds(repairs["timestamp"])
+    repairs = repairs.assign(**{LIFE_AGE: _age_at(clock, repaired, repair_time)})
+    last_reading = highest(
+        np.append(life, repaired[repaired >= 0]), np.append(time, repair_time[repaired >= 0]), len(lives)
+    )
+    tonight = midnight(as_of, zone)
     patience = settings.stale_after_intervals * settings.interval
-    begin = records_begin(lives, time, clock, source, settings, problems)
+    begin = records_begin(lives, time, repair_time, clock, source, settings, problems)
     lives, known_until = _with_ages(lives, clock, last_reading, begin, tonight, patience)
-    until, stale_export = records_end(lives, seconds(recorded["timestamp"]), time, clock, source, tonight, patience)
+    until, stale_export = records_end(lives, seconds(recorded), time, clock, source, tonight, patience)
     if until < tonight:
         lives, known_until = _with_ages(lives, clock, last_reading, begin, until, patience)
     for number in np.flatnonzero((tonight - known_until) * clock.rate(numbers) > patience).tolist() if metered else ():
@@ -96,14 +104,48 @@ def lives_by_calendar(
     is_gone = np.isfinite(event_log.retired_at(events, len(problems.assets)))
     awaiting_install, retired = _awaiting_install(lives[~is_gone[lives["asset_id"]]], problems)
     lives = _usable(lives, begin, isinstance(clock, Meter) and clock.resets, problems)
-    lives["life_id"] = _life_ids(lives, problems)
+    lives = _with_last_good_age(lives, clock).assign(life_id=_life_ids(lives, problems))
+    repairs = within_lives(repairs, lives, problems)
     inspections = inspections[inspections[LIFE].isin(lives.index)]
     for asset, why in silent_assets(lives, inspections, as_time(patience, clock, lives), problems).items():
         problems.add(Finding("warning", "asset_silent", why, asset_id=asset))
         doubtful.setdefault(asset, why)
     return Lives(
-        lives, inspections, events, retired | is_gone, doubtful, awaiting_install, calendar, nights if metered else 1
+        lives,
+        inspections,
+        events,
+        repairs,
+        retired | is_gone,
+        doubtful,
+        awaiting_install,
+        calendar,
+        nights if metered else 1,
     )
+
+
+def _visits(inspections: pd.DataFrame, repairs: pd.DataFrame) -> pd.DataFrame:
+    """Like a reading, a repair shows that a component was in place, and may give its meter."""
+    shared = inspections.columns.intersection(["asset_id", "timestamp", "age", LIFE, ORIGIN, ROW])
+    return pd.concat([inspections[shared], repairs[shared]], ignore_index=True) if len(repairs) else inspections
+
+
+def _age_at(clock: Clock, life: IntArray, time: FloatArray) -> FloatArray:
+    """NaN where there is no life or no time."""
+    age, known = np.full(len(life), np.nan), (life >= 0) & ~np.isnan(time)
+    age[known] = clock.age(life[known], time[known])
+    return age
+
+
+def _with_last_good_age(lives: pd.DataFrame, clock: Clock) -> pd.DataFrame:
+    """As an age of the life. Beside a meter's value, it is a value of that meter."""
+    if "last_good_age" in lives:
+        before = (lives["meter"] - lives["end_age"]).fillna(0.0)
+        lives = lives.assign(last_good_age=(lives["last_good_age"] - before).clip(lower=0))
+    if "last_good_timestamp" in lives:
+        time = np.maximum(seconds(lives["last_good_timestamp"]), lives["start"].to_numpy())
+        by_date = pd.Series(_age_at(clock, lives.index.to_numpy(), time), lives.index)
+        lives = lives.assign(last_good_age=lives.get("last_good_age", by_date).fillna(by_date))
+    return lives
 
 
 def _with_ages(

@@ -8,10 +8,11 @@ from cbm.sources.lives.table import highest, seconds
 from cbm.sources.parsing.dates import are_plain_dates, to_clock
 from cbm.sources.problems import ORIGIN, ROW, Problems
 from cbm.support.arrays import FloatArray
+from data_contracts.inputs import DETAILS_BY_CALENDAR
 
 _ORDER = ["asset_id", "timestamp", "event"]
 """At one instant a failure comes before a suspension, then a retirement, and then an install."""
-_ENDINGS = ("failure", "suspension")
+ENDINGS = ("failure", "suspension")
 
 
 def align_days(events: pd.DataFrame, inspections: pd.DataFrame, zone: str) -> pd.DataFrame:
@@ -44,7 +45,7 @@ def align_days(events: pd.DataFrame, inspections: pd.DataFrame, zone: str) -> pd
 
 def count_once(events: pd.DataFrame, problems: Problems) -> pd.DataFrame:
     """Without the removals that are the same replacement as a failure."""
-    repeated = events["event"].isin(_ENDINGS) & events.duplicated(["asset_id", "timestamp"])
+    repeated = events["event"].isin(ENDINGS) & events.duplicated(["asset_id", "timestamp"])
     if not repeated.any():
         return events
     message = f"{repeated.sum():,} failures also stand in the log as replacements, and count once."
@@ -82,9 +83,9 @@ def logs_reinstalls(events: pd.DataFrame, source: SourceSettings, problems: Prob
     """Whether an install follows an ending at least as often as another ending does."""
     if source.reinstalls != "auto":
         return source.reinstalls == "logged"
-    following = events["event"][_previous(events).isin(_ENDINGS) & (events["event"] != "retire")]
+    following = events["event"][_previous(events).isin(ENDINGS) & (events["event"] != "retire")]
     logged = bool(len(following) and (following == "install").mean() >= 0.5)
-    if not logged and events["event"].isin(_ENDINGS).any():
+    if not logged and events["event"].isin(ENDINGS).any():
         message = (
             "The log does not record reinstalls, so a new life starts at once after each failure or suspension. If a "
             'position stays empty until an install is logged, set reinstalls = "logged".'
@@ -96,7 +97,7 @@ def logs_reinstalls(events: pd.DataFrame, source: SourceSettings, problems: Prob
 def without_instant_lives(events: pd.DataFrame, problems: Problems) -> pd.DataFrame:
     """In a log of reinstalls, an ending at the instant of an install, with nothing else in place, ends that one."""
     at_install = (_next(events) == "install") & (events["timestamp"] == events["timestamp"].shift(-1))
-    instant = at_install & events["event"].isin(_ENDINGS) & _previous(events).isin(_ENDINGS)
+    instant = at_install & events["event"].isin(ENDINGS) & _previous(events).isin(ENDINGS)
     message = "The life ends at the instant of its install. Check both dates, or add the time of day."
     return problems.set_aside("events", events, instant, "zero_length_life", message)
 
@@ -107,7 +108,7 @@ def cut_into_lives(events: pd.DataFrame, inspections: pd.DataFrame, logged: bool
     event, following = events["event"], _next(events)
     is_install = event == "install"
     stays_empty = (following == "retire") & (logged | (events["timestamp"] == events["timestamp"].shift(-1)))
-    goes_on = event.isin(_ENDINGS) & (following != "install") & (following.notna() | (not logged))
+    goes_on = event.isin(ENDINGS) & (following != "install") & (following.notna() | (not logged))
     opens = is_install | (goes_on & ~stays_empty)
     if logged:
         message = "No install follows this event before the next life ends, so that life is taken to start here."
@@ -116,7 +117,8 @@ def cut_into_lives(events: pd.DataFrame, inspections: pd.DataFrame, logged: bool
     if renewed.any():
         message = f"{renewed.sum():,} installs follow another install. The component before each counts as suspended."
         problems.note("info", "suspension_implied", message)
-    ends = events[["event", ORIGIN, ROW]].assign(end=seconds(events["timestamp"]), meter=events["age"])
+    details = [column.name for column in DETAILS_BY_CALENDAR if column.name in events]
+    ends = events[["event", ORIGIN, ROW, *details]].assign(end=seconds(events["timestamp"]), meter=events["age"])
     known = ends.groupby(events["asset_id"]).shift(-1)
     known = known.assign(asset_id=events["asset_id"], start=ends["end"], start_known=True)[opens]
 

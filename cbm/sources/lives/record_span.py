@@ -18,6 +18,7 @@ _LONG_BEFORE = pd.Timedelta(days=3653)
 def records_begin(
     lives: pd.DataFrame,
     reading_times: FloatArray,
+    repair_times: FloatArray,
     clock: Clock,
     source: SourceSettings,
     settings: FleetSettings,
@@ -30,7 +31,7 @@ def records_begin(
     interval, first_start = as_time(settings.interval, clock, lives), lives["start"].min()
     if np.isinf(interval):
         return -np.inf
-    begin = min(reading_times.min(initial=np.inf), lives["end"].min() - interval)
+    begin = min(reading_times.min(initial=np.inf), repair_times.min(initial=lives["end"].min()) - interval)
     if len(reading_times) and begin - first_start > settings.stale_after_intervals * interval:
         message = (
             f"Nothing but installs is recorded before {date_of(begin, zone)}, so older lives count from their "

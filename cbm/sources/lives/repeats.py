@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtrc, softmax
 
+from cbm.domain.calendar import DAY
+from cbm.sources.lives.event_log import ENDINGS
 from cbm.sources.lives.table import seconds
-from cbm.sources.lives.usage import DAY
 from cbm.sources.problems import Problems
 from cbm.support.arrays import FloatArray
 
-_ENDINGS = ("failure", "suspension")
 _SHARES_TO_MERGE, _SHARES_TO_WARN = (0.05, 0.016, 0.005), (0.1, 0.05, 0.016, 0.005)
 """Of the typical life."""
 _LONGEST_REPEAT = 31 * DAY
@@ -25,7 +25,7 @@ def without_repeats(events: pd.DataFrame, days: float | None, problems: Problems
     asset, event = events["asset_id"], events["event"]
     gap = pd.Series(seconds(events["timestamp"]), events.index).groupby(asset).diff()
     before_last, previous, following = (event.groupby(asset).shift(places) for places in (2, 1, -1))
-    ends = event.isin(_ENDINGS) & (gap > 0)
+    ends = event.isin(ENDINGS) & (gap > 0)
     chance, limit = _too_soon(gap[ends].to_numpy(), _SHARES_TO_MERGE) if days is None else (0.0, days * DAY)
     if not (merges := chance < _TO_MERGE):
         chance, limit = _too_soon(gap[ends].to_numpy(), _SHARES_TO_WARN)
@@ -35,7 +35,7 @@ def without_repeats(events: pd.DataFrame, days: float | None, problems: Problems
     # In a log of reinstalls, a real second breakdown has an install of its own before the next life ends.
     logs_repairs = (following[event == "failure"] == "install").mean() >= 0.5
     after_repair = (previous == "install") & (before_last == "failure") & (gap + gap.shift() <= limit)
-    repeated = (previous == "failure") | (after_repair & following.isin(_ENDINGS) & logs_repairs)
+    repeated = (previous == "failure") | (after_repair & following.isin(ENDINGS) & logs_repairs)
     repeated |= (previous == "suspension") & (event == "suspension")
     repeated &= soon & merges
     within = f"within {limit / DAY:.3g} days of another"

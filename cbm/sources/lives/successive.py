@@ -51,6 +51,8 @@ def separate_lives(
     inspections.loc[own, "asset_id"] = number[life]
     entry_age = (lives["entry_age"] - start).clip(lower=0)
     lives = lives.assign(asset_id=number, age=lives["age"] - start, entry_age=entry_age)
+    if "last_good_age" in lives:
+        lives["last_good_age"] = (lives["last_good_age"] - start).clip(lower=0)
     problems.assets = np.concatenate([problems.assets, names[is_earlier]])
     events = pd.concat([events[~events["asset_id"].isin(tag)], lives])
     return {"inspections": inspections, "events": events}, life_ids

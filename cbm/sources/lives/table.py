@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from cbm.domain.calendar import Calendar
-from cbm.domain.histories import Event, Histories, offsets_of
+from cbm.domain.histories import AGE_TOLERANCE, Event, Histories, Repairs, offsets_of
 from cbm.sources.parsing.columns import Columns
 from cbm.sources.problems import Problems
-from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
 
 LIFE, LIFE_AGE = "#life", "#age"
 EVENT_CODES = {"running": Event.RUNNING, "failure": Event.FAILURE, "suspension": Event.SUSPENSION}
@@ -22,11 +22,13 @@ class Lives:
     `inspections` is sorted, with each row's label in `table` as LIFE and its age in that life as LIFE_AGE.
     `retired` marks the assets that need no decision, or none but `replace_failed`. Input by age has no `calendar`.
     A running life's age usually stands still for `nights_per_age`, as a meter's does between readings.
+    `table` may also have count, failure_mode and last_good_age. `repairs` has LIFE and LIFE_AGE as `inspections` has.
     """
 
     table: pd.DataFrame
     inspections: pd.DataFrame
     events: pd.DataFrame
+    repairs: pd.DataFrame
     retired: BoolArray
     doubtful: dict[str, str] = field(default_factory=dict)
     awaiting_install: dict[str, float] = field(default_factory=dict)
@@ -48,13 +50,41 @@ class Lives:
             conditions=self._matrix(columns[1]),
             measurement_names=columns[0],
             condition_names=columns[1],
+            count=self._counts(),
+            failure_mode=_modes(self.table) if "failure_mode" in self.table else None,
+            failure_window=self._failure_windows(),
+            repairs=self._repairs(),
         )
+
+    def _counts(self) -> IntArray | None:
+        counts = (
+            self.table["count"].fillna(1).to_numpy(np.int64) if "count" in self.table else np.ones(0, dtype=np.int64)
+        )
+        return counts if (counts > 1).any() else None
+
+    def _failure_windows(self) -> FloatArray | None:
+        if "last_good_age" not in self.table:
+            return None
+        last_good, entry, end = self.table[["last_good_age", "entry_age", "end_age"]].to_numpy(float).T
+        is_found_later = (self.table["event"] == "failure").to_numpy() & (last_good < end * (1 - AGE_TOLERANCE))
+        window = np.where(is_found_later, [np.maximum(last_good, entry), end], np.nan).T
+        return window if is_found_later.any() else None
+
+    def _repairs(self) -> Repairs:
+        life, age = self.table.index.get_indexer(self.repairs[LIFE]), self.repairs[LIFE_AGE].to_numpy(float)
+        order = np.lexsort((age, life))
+        return Repairs(life[order], age[order], _modes(self.repairs)[order])
 
     def _matrix(self, names: tuple[str, ...]) -> FloatArray:
         matrix = np.empty((len(self.inspections), len(names)))
         for place, name in enumerate(names):
             matrix[:, place] = self.inspections[name]
         return matrix
+
+
+def _modes(rows: pd.DataFrame) -> TextArray:
+    modes = rows["failure_mode"].fillna("") if "failure_mode" in rows else [""] * len(rows)
+    return np.array(modes, dtype=object)
 
 
 def life_at(lives: pd.DataFrame, asset: IntArray, time: FloatArray) -> IntArray:

@@ -5,27 +5,13 @@ from datetime import date
 import numpy as np
 
 from cbm.config.fleet import FleetSettings
-from cbm.domain.calendar import AssetUsage, Calendar
+from cbm.domain.calendar import DAY, AssetUsage, Calendar
 from cbm.sources.lives.meters import Meter
 from cbm.sources.lives.table import highest
 from cbm.support.arrays import FloatArray, IntArray
 
-DAY = 86_400.0
-UNIT_SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
-UNIT_SECONDS |= {"month": 365.25 * DAY / 12, "year": 365.25 * DAY}
 _RECENT = 56 * DAY
 _READING_HABIT = 182 * DAY
-
-
-def unit_seconds(time_unit: str) -> float | None:
-    """None for a unit that is no length of time, such as cycles."""
-    return UNIT_SECONDS.get(time_unit.strip().lower().removesuffix("s"))
-
-
-def stated_usage(settings: FleetSettings) -> float | None:
-    """Time units per day by the settings alone. `usage_per_day` goes first, since hours may be running hours."""
-    unit = unit_seconds(settings.time_unit)
-    return settings.usage_per_day or (DAY / unit if unit else None)
 
 
 def recent_usage(meter: Meter, asset_of_life: IntArray, assets: int) -> FloatArray:
@@ -43,7 +29,7 @@ def recent_usage(meter: Meter, asset_of_life: IntArray, assets: int) -> FloatArr
 def metered_calendar(night: date, assets: AssetUsage, settings: FleetSettings) -> Calendar:
     """The typical usage is the median of the assets in use, to two digits so that it seldom changes overnight."""
     in_use = assets.per_day[assets.per_day > 0]
-    return Calendar(night, float(f"{np.median(in_use):.2g}") if len(in_use) else stated_usage(settings), assets)
+    return Calendar(night, float(f"{np.median(in_use):.2g}") if len(in_use) else settings.stated_usage, assets)
 
 
 def nights_between_readings(asset: IntArray, time: FloatArray) -> int:

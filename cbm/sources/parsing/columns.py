@@ -10,13 +10,14 @@ from cbm.config.sources import SourceSettings
 from cbm.sources.formats.grids import CONTEXT
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.parsing.cleanliness import parts_of
+from cbm.sources.parsing.details import detail_like
 from cbm.sources.parsing.extracts import Extract
 from cbm.sources.parsing.numbers import count_numbers
 from cbm.sources.parsing.quality import quality_place
 from cbm.sources.problems import Problems
 from cbm.support.errors import InputError
 from cbm.support.names import name_key, natural_order, suggestion
-from data_contracts.inputs import FIXED_COLUMNS
+from data_contracts.inputs import DETAILS_BY_AGE, DETAILS_BY_CALENDAR, FIXED_COLUMNS
 
 Columns = tuple[tuple[str, ...], tuple[str, ...]]
 """The names of the measurements, and of the conditions."""
@@ -72,6 +73,9 @@ def name_unused_columns(extracts: list[Extract], columns: Columns, source: Sourc
     for extract in extracts:
         own = {quality_place(extract), extract.place("time") if extract.dates else None}
         own.add(extract.place(extract.source.installed) if extract.source.installed else None)
+        if extract.kind == "events":
+            own |= {extract.place(column.name) for column in (*DETAILS_BY_AGE, *DETAILS_BY_CALENDAR)}
+            own |= _warn_of_details(extract, own, used, problems)
         if extract.kind == "inspections":
             own |= {extract.place(name) for name in sum(columns, ())}
             own |= set(free_places(extract, source)) if source.measurements is None else set()
@@ -84,6 +88,21 @@ def name_unused_columns(extracts: list[Extract], columns: Columns, source: Sourc
         if names:
             shown = ", ".join(sorted(names, key=natural_order))
             problems.note("info", "column_not_used", f"These columns of the {kind} are not used: {shown}.")
+
+
+def _warn_of_details(extract: Extract, own: set[int | None], used: set[str], problems: Problems) -> set[int]:
+    """The unused columns that look like a count, a failure mode or a last good age. Each would change the fit."""
+    places = set()
+    for place, name in enumerate(extract.names):
+        ours = None if place in own or name_key(name) in used else detail_like(name, extract.dates is not None)
+        if ours and extract.place(ours) is None and ours not in extract.source.columns:
+            message = (
+                f"The column {name} is not used, though it looks like {ours}. If it is, set "
+                f'columns = {{ {ours} = "{name}" }}; if not, {ours} = [] ends this warning.'
+            )
+            problems.note("warning", "column_not_used", message, extract.raw.label)
+            places.add(place)
+    return places
 
 
 def _parts_named(name: str, known: dict[str, str], settings: FleetSettings) -> list[str]:

@@ -20,11 +20,12 @@ from cbm.sources.problems import MOST_LISTED, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing, name_key
+from data_contracts.inputs import ASSETS
 
 
 @dataclass(frozen=True)
 class Extract:
-    """A raw table of `kind` "inspections" or "events". `names` has each column's name after `columns` is applied."""
+    """A raw table of `kind` "inspections", "events" or "assets". `names` are its columns' once `columns` applies."""
 
     kind: str
     source: Source
@@ -80,17 +81,22 @@ def is_filled(column: pa.ChunkedArray) -> BoolArray:
     return np.array([text.lower() not in MISSING for text in texts], dtype=bool)[codes]
 
 
-def load_extracts(settings: SourceSettings, query: Query | None, problems: Problems) -> list[Extract]:
+def load_extracts(
+    settings: SourceSettings, query: Query | None, problems: Problems, kinds: Iterable[str] = ("events", "inspections")
+) -> list[Extract]:
     """The fleet's own rows of each file, leaving out the tables that have none at all."""
     extracts = []
-    for kind, sources in (("events", settings.events), ("inspections", settings.inspections)):
-        for source in map(settings.spelling_of, sources):
+    for kind in kinds:
+        for source in map(settings.spelling_of, getattr(settings, kind)):
             named = [*source.tag, *source.value, *filter(None, [source.installed])]
             common, event = _keys(source, ["asset_id", "age", "timestamp", *named]), _keys(source, ["event"])
             expected, unexpected = (common | event, set()) if kind == "events" else (common, event)
+            if kind == "assets":
+                expected = _keys(source, [*ASSETS.column_names, *(settings.attributes or ())])
+                unexpected = _keys(source, ["age", "timestamp", "event"])
             for raw in load_source(source, settings.folder, query, expected, unexpected):
                 problems.add(*raw.findings)
-                extract = Extract(kind, source, raw, translate(raw.table.column_names, source))
+                extract = _with_shared_column(Extract(kind, source, raw, translate(raw.table.column_names, source)))
                 if len(raw.rows):
                     extracts += _as_events(_own_rows(_filled_down(extract), settings, problems))
                 elif raw.table.num_columns and extract.place("timestamp") is None:
@@ -116,6 +122,18 @@ def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Pro
         message = f"The two-digit year is taken for 19xx in rows {listing(map(str, rows))}. If not, write it in full."
         problems.note("warning", "century_assumed", message, extract.raw.label, rows[0])
     return replace(extract, dates=dates).keep(~(dates.instants >= day_end))
+
+
+def _with_shared_column(extract: Extract) -> Extract:
+    """A life table often has one column for the event and the failure mode, with words such as Wear and Suspended."""
+    source, keys = extract.source, [name_key(name) for name in extract.raw.table.column_names]
+    shared = _keys(source, ["event"]) & _keys(source, ["failure_mode"]) & set(keys)
+    if extract.kind != "events" or not shared:
+        return extract
+    place = min(map(keys.index, shared))
+    table = extract.raw.table.append_column("failure_mode", extract.raw.table.column(place))
+    names = [*extract.names[:place], "event", *extract.names[place + 1 :], "failure_mode"]
+    return replace(extract, raw=replace(extract.raw, table=table), names=names)
 
 
 def _filled_down(extract: Extract) -> Extract:
@@ -145,6 +163,8 @@ def _own_rows(extract: Extract, settings: SourceSettings, problems: Problems) ->
     for name, values in settings.where.items():
         if name_key(name) in in_tags:
             continue
+        if extract.kind == "assets" and extract.place(name) is None:
+            continue
         if extract.kind == "inspections" and extract.place(name) is None:
             message = f"There is no column '{name}', so every reading of an asset counts for this fleet."
             problems.note("info", "shared_readings", message, extract.raw.label)
@@ -152,7 +172,7 @@ def _own_rows(extract: Extract, settings: SourceSettings, problems: Problems) ->
         codes, texts = distinct_texts(extract.column(name))
         keys = np.array([name_key(as_label(text)) for text in texts], dtype=str)
         strays = ~np.isin(keys, list(map(name_key, settings.split[name]))) if name in settings.split else keys == ""
-        for code in np.flatnonzero(strays)[:MOST_LISTED]:
+        for code in np.flatnonzero(strays & (extract.kind != "assets"))[:MOST_LISTED]:
             rows = extract.raw.rows[codes == code]
             message = f"{name} is '{texts[code]}' in {len(rows):,} rows from here on, which no fleet takes."
             problems.add(Finding("warning", "no_fleet", message, extract.raw.label, int(rows[0])))
@@ -170,12 +190,15 @@ def _keys(source: Source, names: Iterable[str]) -> set[str]:
 
 
 def translate(header: list[str], source: Source) -> list[str]:
-    """The user's word wins: a column that happens to bear our name for another one is then nameless."""
+    """The user's word wins: a column that happens to bear our name for another one is then nameless.
+
+    So is one for which the user gives an empty list.
+    """
     names = [trim(name) for name in header]
     keys = [name_key(name) for name in names]
     for ours, theirs in source.columns.items():
         found = next((key for key in map(name_key, theirs) if key in keys), None)
-        if found is not None:
+        if found is not None or not theirs:
             names = [
                 ours if key == found else "" if name_key(name) == name_key(ours) else name
                 for key, name in zip(keys, names, strict=True)

@@ -33,6 +33,19 @@ def number_assets(extracts: list[Extract], problems: Problems) -> list[IntArray]
     ]
 
 
+def match_assets(extract: Extract, assets: list[str]) -> IntArray:
+    """Each row's place among assets that are known already, or -1. Leading zeros and case count only if they must."""
+    codes, texts = _ids_of(extract)
+    labels, place = [as_label(text) for text in texts], {name: place for place, name in enumerate(assets)}
+    alike = Counter(map(_key_of, assets))
+    by_key = {key: place[name] for name in set(assets).difference(labels) if alike[key := _key_of(name)] == 1}
+    return np.array([place.get(label, by_key.get(_key_of(label), -1)) for label in labels], dtype=np.int64)[codes]
+
+
+def _key_of(label: str) -> str:
+    return label.lstrip("0") or "0" if label.isdigit() else label.casefold()
+
+
 def _ids_of(extract: Extract) -> tuple[IntArray, list[str]]:
     codes, texts = distinct_texts(extract.column("asset_id"))
     for code, text in enumerate(texts):
@@ -75,7 +88,7 @@ def _shape_of(name: str) -> str:
 
 def _names_of(files: list[set[str]], problems: Problems) -> dict[str, str]:
     """The asset that each spelling stands for."""
-    key_of = {label: label.lstrip("0") or "0" if label.isdigit() else label.casefold() for label in set().union(*files)}
+    key_of = {label: _key_of(label) for label in set().union(*files)}
     name_of = {label: label for label, key in key_of.items() if key not in _NO_ID}
     counts = Counter(key_of[label] for label in name_of)
     spellings = defaultdict(list)

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from cbm.config.sources import SourceSettings
 from cbm.sources.parsing.cells import distinct_texts
+from cbm.sources.parsing.details import LONG_AGO, read_labels, read_last_good
 from cbm.sources.parsing.event_names import meanings_of
 from cbm.sources.parsing.extracts import Extract
 from cbm.sources.parsing.numbers import Numbers, read_numbers
@@ -18,13 +19,12 @@ from cbm.sources.problems import ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing
-from data_contracts.inputs import FIXED_COLUMNS
+from data_contracts.inputs import DETAILS_BY_CALENDAR, is_reading
 from data_contracts.schema import Column, Table
 
 _CELL = "#cell"
 _LONGEST_QUOTE = 60
 _DTYPES = {"number": "float64", "timestamp": "datetime64[us]", "text": "int64"}
-_LONG_AGO = np.datetime64("1800-01-01", "us")
 
 
 def tidy(
@@ -66,11 +66,19 @@ def _tidy_one(
             values[column.name], ignored = _events(extract, column, settings)
             unreadable[column] = pd.isna(values[column.name])
         elif column.kind == "timestamp" and extract.dates:
-            values[column.name], unreadable[column] = extract.dates.instants, extract.dates.unreadable
+            dates = read_last_good(extract, column.name) if column.nullable else extract.dates
+            values[column.name], unreadable[column] = dates.instants, dates.unreadable
+        elif column.kind == "text" and column.nullable:
+            values[column.name] = pd.Series(read_labels(extract, extract.place(column.name)), dtype=object)
         elif column.kind == "number":
             numbers = _numbers(extract, column, hour, problems)
             values[column.name], unreadable[column] = numbers.values, numbers.unreadable
     frame = pd.DataFrame(values, copy=False)
+    # A mode or a last good age on any other row, such as 'Censored', says nothing of a failure.
+    for column in (column for column in contract.columns if column in DETAILS_BY_CALENDAR and "event" in frame):
+        has_failed = frame["event"].isin(["failure", "repair"]).to_numpy()
+        frame[column.name] = frame[column.name].where(has_failed)
+        unreadable[column] = unreadable.get(column, False) & has_failed
     frame = frame[~ignored] if ignored.any() else frame
     message = "The row has more cells than the header. Put quotes around a value that holds the separator."
     frame = problems.set_aside(contract.name, frame, frame[ROW].isin(extract.raw.overfull), "extra_cells", message)
@@ -79,7 +87,7 @@ def _tidy_one(
     for column, cells in unreadable.items():
         if cells.any():
             frame = _without_unreadable(frame, cells[frame.index], extract, column, problems)
-    readings = [name for name in contract.column_names if name not in FIXED_COLUMNS]
+    readings = [name for name in contract.column_names if is_reading(contract.name, name)]
     return without_declared(frame, readings, extract, problems)
 
 
@@ -93,7 +101,7 @@ def _without_placeholders(frame: pd.DataFrame, unknown: BoolArray, table: str, p
             frame[installs], "warning", "placeholder_date", f"{fault}, so the install is left out. {remedy}"
         )
         # It was the asset's first event, so it matters only where no other follows.
-        problems.distrusted[table].append(frame[installs].assign(timestamp=_LONG_AGO))
+        problems.distrusted[table].append(frame[installs].assign(timestamp=LONG_AGO))
         frame = frame[~installs]
     return problems.set_aside(table, frame, unknown[frame.index], "placeholder_date", f"{fault}. Give the real date.")
 
@@ -102,7 +110,7 @@ def _numbers(extract: Extract, column: Column, hour: float | None, problems: Pro
     place = extract.place(column.name) if column.nullable else extract.require(column.name)
     if place is None:
         return Numbers(np.full(len(extract.raw.rows), np.nan), np.zeros(len(extract.raw.rows), dtype=bool))
-    is_age, label = column.name in FIXED_COLUMNS, extract.raw.label
+    is_age, label = not is_reading(extract.kind, column.name), extract.raw.label
     numbers = read_numbers(extract.raw, place, extract.source.decimal, exact=is_age)
     if numbers.beyond is not None and is_age:
         values = np.where(numbers.beyond, np.nan, numbers.values)
@@ -153,7 +161,7 @@ def _without_unreadable(
     if not (column.allowed and extract.source.event):
         codes, texts = distinct_texts(extract.column(column.name).take(pa.array(frame.index[bad], pa.int64())))
         quoted.loc[bad, _CELL] = np.array([text[:_LONGEST_QUOTE] for text in texts], dtype=object)[codes]
-    if column.name not in FIXED_COLUMNS:
+    if is_reading(extract.kind, column.name):
         problems.distrusted[extract.kind].append(frame[bad].assign(**{READING: column.name}))
         remedy = "so that reading counts as missing. Mend it or leave it empty."
         problems.report(

@@ -7,6 +7,7 @@ import secrets
 import threading
 from collections.abc import Callable, Mapping
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from fsspec.implementations.local import LocalFileSystem
 
-from cbm.store.added_columns import ADDED_IN_FORMAT_2, with_null_columns
+from cbm.store.added_columns import ADDED_COLUMNS, AddedColumns, with_null_columns
 from cbm.store.conversion import from_parquet, night_rows, run_row, to_parquet
 from cbm.store.errors import TransientStoreError
 from cbm.store.files import write_atomically
@@ -68,9 +69,9 @@ class Destination:
         self.files.rm_file(f"{self.root}/{path}")
 
 
-def _to_format_2(target: Destination) -> None:
+def _append_columns(added: AddedColumns, target: Destination) -> None:
     """Earlier nights get the new columns too, since most loaders take a folder's schema from one of its files."""
-    for table, columns in ADDED_IN_FORMAT_2.items():
+    for table, columns in added.items():
         for path in target.parquet_files_under(table):
             content = target.read(path) or b""
             try:
@@ -82,7 +83,9 @@ def _to_format_2(target: Destination) -> None:
                 target.write(path, widened)
 
 
-EXPORT_FORMAT: Format[Callable[[Destination], None]] = Format(migrations=(_to_format_2,))
+EXPORT_FORMAT: Format[Callable[[Destination], None]] = Format(
+    tuple(partial(_append_columns, added) for added in ADDED_COLUMNS)
+)
 _FORMAT_FILE = "_cbm_format.json"
 
 

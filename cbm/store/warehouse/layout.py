@@ -1,8 +1,9 @@
 """Creating the warehouse's tables and views, and bringing an older warehouse up to date."""
 
 from collections.abc import Callable
+from functools import partial
 
-from cbm.store.added_columns import ADDED_IN_FORMAT_2
+from cbm.store.added_columns import ADDED_COLUMNS, AddedColumns
 from cbm.store.formats import Format
 from cbm.store.warehouse.database import Transaction
 from cbm.support.errors import StoreError
@@ -11,14 +12,16 @@ from data_contracts.sql import SQL_TYPES, declare_table, declare_view, quoted
 from data_contracts.views import VIEWS
 
 
-def _to_format_2(transaction: Transaction) -> None:
+def _append_columns(added: AddedColumns, transaction: Transaction) -> None:
     """Columns are only appended, so that the views can be replaced in place and keep their grants."""
-    for table, columns in ADDED_IN_FORMAT_2.items():
+    for table, columns in added.items():
         for name, kind in columns.items():
             transaction.execute(f"ALTER TABLE IF EXISTS {quoted(table)} ADD COLUMN {quoted(name)} {SQL_TYPES[kind]}")
 
 
-WAREHOUSE_FORMAT: Format[Callable[[Transaction], None]] = Format(migrations=(_to_format_2,))
+WAREHOUSE_FORMAT: Format[Callable[[Transaction], None]] = Format(
+    tuple(partial(_append_columns, added) for added in ADDED_COLUMNS)
+)
 """A migration alters the tables that exist. New tables, views and comments then follow from the contracts."""
 
 _RELATIONS = {*STORED_TABLES, *VIEWS}

@@ -9,10 +9,14 @@ from scipy import stats
 
 from cbm.domain.calendar import AssetUsage, Calendar
 from cbm.domain.fleet import Fleet
+from cbm.domain.register import Register
+from cbm.lifetime.model import LifeModel
+from cbm.lifetime.weibull import Weibull
 from cbm.onboarding.simulation import simulate_histories
 from cbm.planning import decisions as deciding
 from cbm.planning.deadlines import deadline_dates
 from cbm.policy.analytic.time_based import age_policy
+from cbm.policy.asset_policies import AssetPolicies
 from cbm.prognostics.protocol import Forecast
 from cbm.scoring import score
 from cbm.training import train
@@ -60,9 +64,16 @@ def decided(forecast, threshold, doubts=None, **changes):
         failures=50,
         survived_age=np.inf,
         wear=None,
+        method="known",
+        lifetime=Weibull(2.0, 100.0),
+        life=LifeModel.of(Weibull(2.0, 100.0)),
+        interval=settings.interval,
+        decide_every=settings.decide_every,
     )
     running = lifetimes(running=np.zeros(len(forecast)))
-    return deciding.decide(model, running, doubts or {}, settings)[0]
+    return deciding.decide(
+        model, AssetPolicies.of(model, running, Register(), settings), running, doubts or {}, settings
+    )[0]
 
 
 def scored(model, fleet, **changes):
@@ -76,7 +87,9 @@ def by_age():
 
 def test_the_age_policy_has_its_optimal_age_as_deadline(by_age):
     best = age_policy(by_age.model.lifetime, settings_with().economics)
-    model = replace(by_age.model, threshold=best.threshold, cost_rate=best.cost_rate)
+    model = replace(
+        by_age.model, threshold=best.threshold, replacement_age=best.replacement_age, cost_rate=best.cost_rate
+    )
     shape, scale = model.lifetime.shape, model.lifetime.scale
     closed_form = scale * (best.cost_rate * scale / (shape * PENALTY)) ** (1 / (shape - 1))
     assert closed_form == pytest.approx(best.replacement_age)

@@ -10,12 +10,15 @@ from scipy.stats import binom, poisson
 from cbm.config.fleet import FleetSettings
 from cbm.domain.fleet import Fleet
 from cbm.domain.histories import Event, Moments
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
 from cbm.onboarding.simulation import Degradation, simulate_histories
 from cbm.planning import outlook as outlook_module
 from cbm.planning.outlook import spares_for
 from cbm.policy.replay.cycle import CycleDistribution
+from cbm.prognostics.age import AgeOnly
 from cbm.scoring import score
+from cbm.support.records import to_record
 from cbm.training import train
 from tests.support.fleets import lifetimes_only
 
@@ -123,11 +126,11 @@ def test_the_spares_meet_their_service_level_without_hoarding(method):
 
 @pytest.mark.parametrize("lead_time", [0, 25, 5000])
 def test_a_constant_hazard_gives_a_poisson_process(lead_time):
-    plant, assets, lifetime = plant_of("run_to_failure"), 50, Weibull(1.0, 200.0)
+    plant, assets, life = plant_of("run_to_failure"), 50, LifeModel.of(Weibull(1.0, 200.0))
     model = replace(
         plant.model,
-        predictor_record=plant.model.predictor_record | {"lifetime": vars(lifetime)},
-        cycle=CycleDistribution.from_lifetime(lifetime, INTERVAL, None),
+        predictor_record=to_record(AgeOnly(life)),
+        cycle=CycleDistribution.from_lifetime(life, INTERVAL, None),
     )
     fleet = Fleet(lifetimes_only(np.linspace(1, 300, assets), Event.RUNNING))
     outlook = score(model, fleet, SETTINGS.model_copy(update={"lead_time": lead_time}), version="v")["outlook"]

@@ -17,7 +17,7 @@ from cbm.report.build import report_path, write_reports
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
 from cbm.support.frames import as_table
-from cbm.training import finished_lives, train
+from cbm.training import recorded_rows, train
 from data_contracts.training import POLICIES
 from tests.support.fleets import lifetimes_only
 from tests.support.reports import publish, text_of
@@ -55,7 +55,9 @@ def test_the_next_night_says_what_changed_and_how_the_warnings_fared(warehouse, 
         failed={"warned": 97, "missed": 12},
         awaiting_install={"missed": 12},
     )
-    retrained = replace(training, tables=training.tables | {"lives": pd.DataFrame(finished_lives(after.histories))})
+    retrained = replace(
+        training, tables=training.tables | {"lives": pd.DataFrame(recorded_rows(after.histories)["lives"])}
+    )
     tables = publish(warehouse, "pumps", NIGHT + timedelta(11), retrained, after, SETTINGS)
     write_reports(warehouse, tmp_path, ["pumps"])
     page = report_path(tmp_path, "pumps")

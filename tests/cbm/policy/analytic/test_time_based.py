@@ -5,14 +5,17 @@ from hypothesis import strategies as st
 
 from cbm.domain.economics import NEVER, Economics
 from cbm.lifetime.completion import Completion
+from cbm.lifetime.learning import LifeFit
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.renewal import renewal_function
 from cbm.lifetime.schedule import Schedule
 from cbm.lifetime.weibull import Weibull
-from cbm.policy.analytic.time_based import age_cost_rate, age_policy, block_policy, run_to_failure_policy
+from cbm.policy.analytic.age_replacement import fleet_cycles
+from cbm.policy.analytic.time_based import age_policy, block_policy, run_to_failure_policy
 from cbm.policy.replay.cost import Replay
 from cbm.policy.replay.paths import RiskPaths
 from cbm.prognostics.age import AgeOnly
-from tests.support.fleets import lifetimes
+from tests.support.fleets import age_cost_rate, lifetimes
 
 ECONOMICS = Economics(20, 3000, 16000)
 PUMPS = Weibull(1.8, 1386.3)
@@ -46,18 +49,18 @@ def test_published_block_periods_have_their_published_cost_but_are_not_the_best(
 def test_replaying_the_age_policy_on_the_ten_pump_failures_gives_the_papers_table_v():
     pumps, daily = lifetimes(PUMP_FAILURE_AGES), Economics(1, 3000, 16000)
     schedule = Schedule.of(pumps, daily.interval)
-    risk = AgeOnly(PUMPS, max(PUMP_FAILURE_AGES)).forecast(pumps, schedule.moments()).failure_probability(1)
+    risk = AgeOnly(LifeModel.of(PUMPS)).forecast(pumps, schedule.moments()).failure_probability(1)
     replace_at = RiskPaths(schedule.moments(), risk, len(pumps)).replace_at(age_policy(PUMPS, daily).threshold)
     assert replace_at.tolist() == [np.inf] * 5 + [715] * 5
     endings = Completion.as_recorded(pumps)
-    replay = Replay.of(endings, pumps.asset_id, endings.lifetime(), daily, 0)
+    replay = Replay.of(pumps, endings, LifeFit.of(endings.lifetime()), daily, 0)
     assert replay.cycles(replay.outcomes(replace_at)).cost_rate(daily)[0] == pytest.approx(15.48, abs=0.005)
 
 
 def test_age_cost_matches_simulation():
     failure_age = 1386.3 * np.random.default_rng(0).weibull(1.8, 400_000)
     simulated = np.where(failure_age < 500, 16000, 3000).sum() / np.minimum(failure_age, 500).sum()
-    assert age_cost_rate(PUMPS, ECONOMICS, 500) == pytest.approx(simulated, rel=0.005)
+    assert fleet_cycles(LifeModel.of(PUMPS), ECONOMICS, 500).cost_rate(ECONOMICS) == pytest.approx(simulated, rel=0.005)
 
 
 @pytest.mark.parametrize("interval", [7, 20, 150, 300, 2000])

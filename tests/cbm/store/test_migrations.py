@@ -1,7 +1,9 @@
-"""From format 1 to 2, starting from the tables and rows that the first release wrote."""
+"""From format 1 to today's, starting from the tables and rows that the first release wrote."""
 
 import json
+import re
 import tarfile
+from collections import ChainMap
 from datetime import timedelta
 
 import duckdb
@@ -11,7 +13,7 @@ import psycopg
 import pytest
 
 from cbm.store import bundles
-from cbm.store.added_columns import ADDED_IN_FORMAT_2
+from cbm.store.added_columns import ADDED_COLUMNS
 from cbm.store.conversion import to_parquet
 from cbm.store.formats import Format
 from cbm.store.models.versions import ModelStore
@@ -27,7 +29,7 @@ from tests.support.store_faults import sql_client
 from tests.support.stored_sample import NIGHT, SAMPLES
 from tests.support.tables import example_frame, example_tables, published_run
 
-ADDED = {table: list(columns) for table, columns in ADDED_IN_FORMAT_2.items()}
+ADDED = {table: [name for each in ADDED_COLUMNS for name in each.get(table, ())] for table in ChainMap(*ADDED_COLUMNS)}
 
 
 @pytest.fixture
@@ -58,6 +60,7 @@ def old_location(request, released, old_rows):
             query = view.query
             for column in ADDED.get(name.removeprefix("latest_"), ()):
                 query = query.replace(f", {quoted(column)}", "")
+            query = re.sub(r"WHEN EXISTS \(.*?\) THEN 'failed'", "", query, flags=re.DOTALL)  # It had no repairs.
             if name.removeprefix("latest_") in old_rows or not name.startswith("latest_"):
                 new.execute(f"CREATE VIEW {name} AS {query}")
     return url

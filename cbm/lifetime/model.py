@@ -1,0 +1,74 @@
+"""A fleet's lifetime model: the ways in which a component fails, and how its attributes stretch its life."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from cbm.lifetime.distribution import Family, Lifetime
+from cbm.lifetime.effects import Effects
+from cbm.lifetime.families import FAMILIES, WEIBULL, Competing
+from cbm.lifetime.weibull import Weibull
+from cbm.support.arrays import FloatArray
+
+_LAST_HAZARD = 40.0
+_TIMES_THE_OLDEST = 100.0
+
+
+@dataclass(frozen=True)
+class Cause:
+    """One way to fail. It ends the life or, with `is_repair`, is mended and leaves the component as old as it was."""
+
+    distribution: str
+    shape: float
+    scale: float
+    mode: str = ""
+    is_repair: bool = False
+    failures: float = 0.0
+
+    @cached_property
+    def lifetime(self) -> Family:
+        return FAMILIES[self.distribution](self.shape, self.scale)
+
+
+@dataclass(frozen=True)
+class LifeModel:
+    """Independent `causes`, on the clock of a typical asset. `oldest_age` is the greatest on record."""
+
+    causes: tuple[Cause, ...]
+    effects: Effects = field(default_factory=Effects)
+    oldest_age: float = 0.0
+
+    @staticmethod
+    def of(lifetime: "Weibull | LifeModel") -> "LifeModel":
+        if isinstance(lifetime, LifeModel):
+            return lifetime
+        return LifeModel((Cause(WEIBULL, lifetime.shape, lifetime.scale),))
+
+    @cached_property
+    def ending(self) -> Lifetime | None:
+        """The time to a failure that ends the life; None if all on record were repaired."""
+        return self._first_of(is_repair=False)
+
+    @cached_property
+    def repairs(self) -> Lifetime | None:
+        """Its cumulative hazard is the expected number of repairs."""
+        return self._first_of(is_repair=True)
+
+    @cached_property
+    def any_failure(self) -> Lifetime:
+        return Competing.of(tuple(cause.lifetime for cause in self.causes))
+
+    def last_age(self, start: float = 0.0) -> float:
+        """An age that no life reaches from `start`. Where none ends by itself, one far past those on record."""
+        ending = [cause.lifetime for cause in self.causes if not cause.is_repair]
+        ages = [float(each.age_at(each.cumulative_hazard(start) + _LAST_HAZARD)) for each in ending]
+        return max(min(ages, default=_TIMES_THE_OLDEST * self.oldest_age), start)
+
+    def expected_failures(self, age: FloatArray, horizon: FloatArray | float) -> FloatArray:
+        """Each cause's cumulative hazard over the horizon, (causes, ...)."""
+        return np.array([-cause.lifetime.log_conditional_survival(age, horizon) for cause in self.causes])
+
+    def _first_of(self, *, is_repair: bool) -> Lifetime | None:
+        parts = tuple(cause.lifetime for cause in self.causes if cause.is_repair == is_repair)
+        return Competing.of(parts) if parts else None
