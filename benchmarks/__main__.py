@@ -17,6 +17,7 @@ BENCHMARKS = (
     "remaining_life",
     "suspensions",
     "closed_loop",
+    "life_data",
     "suspension_experiment",
     "iple_comparison",
 )

@@ -1,4 +1,4 @@
-"""The Weibull and proportional-hazards fits beside SurPyval, ReLife and lifelines: on the same arrays, in one run.
+"""The lifetime and proportional-hazards fits beside SurPyval, ReLife and lifelines: on the same arrays, in one run.
 
 The peers pin older libraries, so they get an environment of their own, which the first run creates.
 """
@@ -9,18 +9,32 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.fleet_data import read_lifetimes, read_segments
+from benchmarks.life_data import supplied_lives
 from benchmarks.peer_fits import best_time
-from cbm.lifetime.weibull import fit_weibull
+from cbm.lifetime.ages import Ages
+from cbm.lifetime.fits import fit_distributions, log_parameters, shapes_for, weibull_of
+from cbm.lifetime.likelihood import Likelihood
+from cbm.lifetime.weibull import Weibull
 from cbm.prognostics.phm.likelihood import fit_hazard
+from cbm.support.arrays import BoolArray, FloatArray
 
 HERE = Path(__file__).parent
 ENVIRONMENT = HERE.parent / ".venv-peers"
-WORK = {"weibull": "Weibull on drives (shape, scale)", "hazards": "hazards on turbofan_1 (shape, sensors 4 and 11)"}
+_FAMILIES = ("lognormal", "loglogistic", "gamma")
+WORK = {
+    "weibull": "Weibull on drives (shape, scale)",
+    "hazards": "hazards on turbofan_1 (shape, sensors 4 and 11)",
+    **{name: f"{name} on drives (shape, scale)" for name in _FAMILIES},
+    "intervals": "Weibull on 10,000 simulated intervals (shape, scale)",
+    "attributes": "Weibull with a supplier on 10,000 simulated lives (shape, life ratio)",
+    "repairs": "power-law process on 2,000 simulated repairs (shape, scale)",
+}
 AGREEMENT = 1e-3
 
 
@@ -35,6 +49,11 @@ def peers_python() -> Path:
     return python
 
 
+def _ages(entry: FloatArray, last_good: FloatArray, end: FloatArray, failed: BoolArray) -> Ages:
+    rows = len(end)
+    return Ages(np.arange(rows), entry, last_good, end, failed, np.ones(rows), np.full(rows, ""), np.zeros(rows, bool))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="folder that holds fleets/drives and fleets/turbofan_1")
@@ -46,6 +65,11 @@ def main() -> None:
 
     entry_age, end_age, failed = read_lifetimes(arguments.data / "fleets" / "drives")
     segments = read_segments(arguments.data / "fleets" / "turbofan_1", ("sensor_4", "sensor_11"))
+    rng = np.random.default_rng(0)
+    supplied, gap = supplied_lives(10_000, rng, rng.uniform(0, 200, 10_000)), rng.uniform(10, 50, 10_000)
+    is_b = (supplied.attributes.values["supplier"] == "B").astype(float)
+    lower = np.floor(100 * rng.weibull(3, len(gap)) / gap) * gap
+    repaired_at = 100 * np.cumsum(rng.exponential(size=2000)) ** (1 / 2.2)
     with tempfile.TemporaryDirectory() as folder:
         arrays = Path(folder) / "arrays.npz"
         np.savez(
@@ -57,6 +81,12 @@ def main() -> None:
             stop=segments.stop,
             ends_in_failure=segments.failed,
             values=segments.values,
+            lower=lower,
+            upper=lower + gap,
+            repaired_at=repaired_at,
+            supplied_age=supplied.end_age,
+            supplied_failed=supplied.failed,
+            supplied_is_b=is_b,
         )
         output = subprocess.check_output(
             [peers_python(), HERE / "peer_fits.py", arrays, str(repeats)],
@@ -66,12 +96,27 @@ def main() -> None:
     peers = json.loads(output.splitlines()[-1])
 
     def our_weibull() -> list[float]:
-        weibull = fit_weibull(entry_age, end_age, failed).weibull
+        weibull = weibull_of(drives).weibull
         return [weibull.shape, weibull.scale]
 
+    def our_fit(name: str, ages: Ages) -> list[float]:
+        return list(np.exp(fit_distributions(ages, (name,))[name].parameters))
+
+    def our_attributes() -> list[float]:
+        ages = Ages.of(supplied)
+        start = np.append(log_parameters(weibull_of(ages).weibull), 0.0)
+        found = Likelihood(Weibull, ages, shapes_for(Weibull, ages.failures), is_b[:, None]).maximise(start)
+        return list(np.exp(found.parameters[::2]))
+
+    drives, found_later = _ages(entry_age, end_age, end_age, failed), _ages(0 * gap, lower, lower + gap, gap > 0)
+    between_repairs = _ages(np.append(0.0, repaired_at[:-1]), repaired_at, repaired_at, repaired_at > 0)
     ours = {
         "weibull": best_time(our_weibull, repeats),
         "hazards": best_time(lambda: list(fit_hazard(segments).parameters), repeats),
+        **{name: best_time(partial(our_fit, name, drives), repeats) for name in _FAMILIES},
+        "intervals": best_time(partial(our_fit, "weibull", found_later), repeats),
+        "attributes": best_time(our_attributes, repeats),
+        "repairs": best_time(partial(our_fit, "weibull", between_repairs), repeats),
     }
     print(
         "| fit | software | processor time, ms | times ours | estimates | largest difference |\n" + "| --- " * 6 + "|"

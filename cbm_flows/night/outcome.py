@@ -31,7 +31,7 @@ class Outcome:
     def of(cls, run: RunRecord, tables: Mapping[str, pd.DataFrame], method: str = "", problem: bool = False) -> Self:
         shown, actions, warnings = {}, {}, 0
         if (decisions := tables.get("decisions")) is not None:
-            actions = {action: int((decisions.action == action).sum()) for action in ACTIONS}
+            actions = {action: int(decisions["count"][decisions.action == action].sum()) for action in ACTIONS}
             due = decisions[decisions.action != "continue"].sort_values("cost_of_delay", ascending=False)
             shown["decisions"] = _first_by(due, "action", ACTIONS)
         if (findings := tables.get("findings")) is not None:

@@ -74,9 +74,9 @@ def test_replay_discounts_as_the_closed_form_does():
 
 
 def test_a_rate_per_year_needs_to_know_how_long_a_year_is():
-    with pytest.raises(cbm.CbmError, match="how many cycles make one. Set usage_per_day"):
+    with pytest.raises(cbm.CbmError, match=r"how many cycles make one. Set usage_per_day"):
         cbm.fit(None, running([5]), time_unit="cycles", discount_rate=0.04, **COSTS)
-    with pytest.raises(cbm.CbmError, match="such as 0.04 for 4% a year"):
+    with pytest.raises(cbm.CbmError, match=r"such as 0.04 for 4% a year"):
         cbm.fit(None, running([5]), discount_rate=4, **COSTS)
 
 
@@ -97,8 +97,8 @@ def test_own_costs_and_attributes_beat_the_fleets_by_age():
 
 
 def test_own_costs_beat_the_fleets_by_readings():
-    settings = settings_with(model="phm")
-    model = train(simulate_histories(150, reading_noise=40, seed=1)[0], settings).model
+    settings = settings_with(model="survival")
+    model = train(simulate_histories(60, reading_noise=40, seed=1)[0], settings).model
     lives = simulate_histories(2000, reading_noise=40, seed=2)[0]
     for failure_cost in (4000.0, 300_000.0):
         register = Register(lives.asset_id[:1], np.array([np.nan]), np.array([failure_cost]), np.array([""], object))

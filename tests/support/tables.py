@@ -21,7 +21,7 @@ def example_frame(table, rows=3, **given):
         return {
             "text": lambda: [f"{column.name} {row:07d}" for row in position],
             "number": lambda: (position + 1) / (rows + 2),
-            "integer": lambda: position + int(column.minimum or 0),
+            "integer": lambda: pd.array(position + int(column.minimum or 0), "Int64" if column.nullable else "int64"),
             "boolean": lambda: position % 2 == 0,
             "date": lambda: [NIGHT + timedelta(days=int(row)) for row in position],
             "timestamp": lambda: [datetime(2025, 3, 1, tzinfo=UTC) + timedelta(hours=int(row)) for row in position],

@@ -28,7 +28,8 @@ _SURE_OF = {
     mark: rf"^\s*[-+]?(\d*[{mark}](\d{{1,2}}|\d{{4,}})|(0|\d{{4,}}|\d+[{group}]\d+)[{mark}]\d+)\s*$"
     for mark, group in (".,", ",.")
 }
-_UNIT = re.compile(r"(?<=\d)( ?%| ?°[cf]| [^\d\s]\S*)$")
+_UNIT = re.compile(r"(?<=\d)( ?[%$€£¥₹]| ?°[cf]| [^\d\s]\S*)$")
+_CURRENCY = re.compile(r"^([a-z]{0,2}[$€£¥₹]|eur|usd|gbp|chf) ?(?=\d)")
 _BEYOND = re.compile(r"([<>\u2264\u2265])=? ?(.+)")
 _UNDETECTED = re.compile(r"bdl|< ?(lod|loq|m?dl)|not detected")
 """ND is not among them, since it also stands for "no data"."""
@@ -132,10 +133,11 @@ def _hours(text: str) -> float:
 
 
 def _without_unit(texts: list[str]) -> list[str]:
-    """A unit is dropped only if every value bears the same one."""
-    units = {match[0] if (match := _UNIT.search(text)) else "" for text in texts if text not in _WORDS}
-    unit = units.pop() if len(units) == 1 else ""
-    return [text.removesuffix(unit) for text in texts]
+    """A unit after the number, or a currency before it, is dropped only if every value bears the same one."""
+    for pattern in (_UNIT, _CURRENCY):
+        if len({match[0] if (match := pattern.search(text)) else "" for text in texts if text not in _WORDS}) == 1:
+            texts = [pattern.sub("", text) for text in texts]
+    return texts
 
 
 def _value(text: str, mark: str) -> float:

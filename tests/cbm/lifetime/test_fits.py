@@ -71,7 +71,7 @@ def test_condensed_ages_keep_their_likelihood():
     assert len(ages.condensed()) < 4100
     for lifetime in (Weibull(0.7, 300), Weibull(4, 110), FAMILIES["lognormal"](0.3, 100)):
         whole, condensed = (row_log_likelihoods(lifetime, each).sum() for each in (ages, ages.condensed()))
-        assert condensed == pytest.approx(whole, abs=0.1)
+        assert condensed == pytest.approx(whole, rel=1e-5)
 
 
 def chosen(age):

@@ -160,3 +160,11 @@ def test_a_word_that_may_mean_something_else_is_asked(tmp_path, label):
 def test_cancelled_jobs_do_not_count(tmp_path, done, cancelled):
     write(tmp_path, "fans/orders.csv", work_orders()[0].replace({"COMP": done, "CAN": cancelled}))
     assert lives(as_proposed(tmp_path / "fans")[1]) == lives(read_records(tmp_path))
+
+
+def test_a_life_tables_count_mode_and_last_good_age_are_proposed(tmp_path):
+    table = "Time,Status,Qty,Failure Mode,Last known good\n50,F,3,Wear,20\n80,F,1,Surge,80\n90,S,40,,\n"
+    write(tmp_path, "lives.csv", table)
+    histories = as_proposed(tmp_path)[1].histories
+    assert (histories.count.tolist(), histories.modes.tolist()) == ([3, 1, 40], ["Wear", "Surge", ""])
+    assert histories.failure_window[0].tolist() == [20, 50]

@@ -9,7 +9,8 @@ from scipy.stats import binom, poisson
 
 from cbm.config.fleet import FleetSettings
 from cbm.domain.fleet import Fleet
-from cbm.domain.histories import Event, Moments
+from cbm.domain.histories import Event, Moments, Repairs
+from cbm.domain.register import Register
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
 from cbm.onboarding.simulation import Degradation, simulate_histories
@@ -178,3 +179,20 @@ def test_spares_cover_a_binomial_demand_with_little_to_spare(assets, chance, lev
 
 def test_a_remote_risk_needs_no_spare_however_uncertain():
     assert spares_for(np.array([0, 1e-4, 0.01]), np.array([0, 1.1e-4, 0.02]), 0.95).tolist() == [0, 0, 0]
+
+
+def test_repairs_counts_and_own_costs_are_in_the_outlook():
+    rng = np.random.default_rng(0)
+    repairs = Repairs(np.repeat(np.arange(50), 8), np.tile(np.arange(8) * 50 + 25.0, 50), np.full(400, "", object))
+    past = replace(lifetimes_only(np.full(50, 400.0), Event.RUNNING), repairs=repairs)
+    settings = SETTINGS.model_copy(update={"repair_cost": 800, "model": "run_to_failure"})
+    model = train(past, settings).model
+    tonight = replace(lifetimes_only(rng.uniform(100, 300, 2), Event.RUNNING), count=np.array([1, 30]))
+    register = Register(tonight.asset_id[:1], np.array([np.nan]), np.array([160_000.0]), np.array([""], object))
+    outlook = score(model, Fleet(tonight, register=register), settings, version="v")["outlook"]
+
+    (cause,), edges = model.life.causes, tonight.end_age[:, None] + INTERVAL * np.arange(PERIODS + 1)
+    each = np.diff((edges / cause.scale) ** cause.shape)
+    np.testing.assert_allclose(outlook.expected_repairs, [1, 30] @ each, rtol=1e-6)
+    np.testing.assert_allclose(outlook.expected_cost, [8000, 30 * 800] @ each, rtol=1e-6)
+    assert not outlook[["expected_failures", "spares"]].any(axis=None)

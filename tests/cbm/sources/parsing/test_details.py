@@ -95,10 +95,10 @@ def test_modes_are_spelled_alike_and_belong_to_failures_alone(tmp_path):
 
 
 def test_one_column_may_give_the_event_and_the_mode(tmp_path):
-    extra = 'columns = { event = "how", failure_mode = "how" }\nevent_names = { failure = ["Wear", "Surge"], running = "OK" }'
-    fleet = read(tmp_path, "asset_id,age,how\na,1,Wear\nb,2,Surge\nc,3,OK\n", extra=extra)
+    extra = 'columns = { event = "x", failure_mode = "x" }\nevent_names = { failure = ["W", "S"], running = "OK" }'
+    fleet = read(tmp_path, "asset_id,age,x\na,1,W\nb,2,S\nc,3,OK\n", extra=extra)
     assert (fleet.histories.modes.tolist(), fleet.histories.failed.tolist()) == (
-        ["Wear", "Surge", ""],
+        ["W", "S", ""],
         [True, True, False],
     )
 

@@ -26,12 +26,13 @@ def registered(folder, content, name="register.csv", extra=""):
     ("name", "content"),
     [
         ("register.csv", REGISTER),
+        ("register.csv", REGISTER.assign(failure_cost=["$90,000.50", "", "$4,000.00"])),
         ("register.xlsx", REGISTER),
         ("register.parquet", REGISTER),
         (
             "register.csv",
-            "Asset register\nAsset ID;Failure cost;Machine;supplier;duty\np-3;4000;n/a;Bolt;\n7;90000,5;Line 2;Acme;0,5\n"
-            "P-2;;line 2;ACME ;12\nP-2;;Line 2;Acme;\nQ-9;1;;Other;3\n",
+            "Asset register\nAsset ID;Failure cost;Machine;supplier;duty\np-3;4000;n/a;Bolt;\n"
+            "7;90000,5;Line 2;Acme;0,5\nP-2;;line 2;ACME ;12\nP-2;;Line 2;Acme;\nQ-9;1;;Other;3\n",
         ),
     ],
 )
@@ -62,7 +63,7 @@ def test_attributes_names_the_columns_that_models_may_use(tmp_path):
     fleet = registered(tmp_path, REGISTER, extra='attributes = ["Supplier"]')
     assert fleet.histories.attributes.names == ("Supplier",)
     assert "duty" in found(fleet, "column_not_used")[0].message
-    with pytest.raises(RefusedError, match="no column 'suplier'. Did you mean 'supplier'"):
+    with pytest.raises(RefusedError, match=r"no column 'suplier'. Did you mean 'supplier'"):
         registered(tmp_path, REGISTER, extra='attributes = ["suplier"]')
     with pytest.raises(ConfigurationError, match="asset register"):
         read(tmp_path, EVENTS, extra='attributes = ["supplier"]')

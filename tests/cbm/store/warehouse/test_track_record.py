@@ -69,3 +69,11 @@ def test_a_night_is_not_counted_while_only_its_failures_are_known(warehouse):
     publish_night(warehouse, 1, lives=lives)
     assert len(warehouse.read("track_record", "pumps")) == 1
     assert warehouse.read("track_record_counts", "pumps").empty
+
+
+def test_a_repair_is_a_failure_that_was_forecast(warehouse):
+    for night in range(3):
+        publish_night(warehouse, night, lives={"mended": (["continue"] * 3, None, None)})
+    repairs = example_frame(PUBLISHED_TABLES["repairs"], 2, life_id="mended", age=[100.0, 115.0])
+    warehouse.publish(published_run("again", day=20), {"repairs": repairs})
+    assert warehouse.read("track_record_counts", "pumps")["observed_failures"].tolist() == [0, 1]
