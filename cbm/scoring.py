@@ -17,10 +17,11 @@ from cbm.policy.asset_policies import AssetPolicies, is_set_by_hand
 from cbm.policy.fleet_model import FleetModel
 from cbm.support.errors import ConfigurationError
 from cbm.support.frames import as_table, or_null
-from cbm.support.names import listing
 from cbm.support.wording import quantity
 from data_contracts.outputs import SCORING_TABLES
 from data_contracts.scoring import DECISIONS
+
+_NOTABLE_SHARE = 0.25
 
 
 def score(
@@ -70,12 +71,14 @@ def model_findings(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> 
             "decision. Remove that setting to give each asset its own."
         )
         yield Finding("warning", "own_costs_unused", message)
-    if missing := [name for name in model.life.effects.attributes if name not in fleet.histories.attributes.names]:
-        message = (
-            f"The register lacks {listing(missing)}, which the model in service uses, so every asset counts as a "
-            "typical one. Restore it, or retrain with `cbm run`."
-        )
-        yield Finding("warning", "column_missing", message)
+    running = fleet.histories.with_columns((), ()).select(fleet.histories.running)
+    for name, share in model.life.effects.unknown_shares(running).items():
+        if share > _NOTABLE_SHARE:
+            message = (
+                f"The model uses {name}, but {share:.0%} of the assets in service have none, or one unlike those "
+                "that it was trained on. Check the register and its units, or retrain with `cbm run`."
+            )
+            yield Finding("warning", "attribute_drift", message)
 
 
 def _require_same_clock(model: FleetModel, settings: FleetSettings) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories
+from cbm.lifetime.fits import SHAPE_UNKNOWN
 from cbm.lifetime.tables import lifetime_rows, weibull_row
 from cbm.policy.candidates import AGE, CANDIDATES
 from cbm.policy.contest.running import Contest, run_contest
@@ -59,7 +60,7 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
     champion, baseline = contest.entries[contest.champion], contest.entries[AGE]
     cost_rate, cycle = champion.cost_rate or baseline.cost_rate, champion.cycle or baseline.cycle
     assert champion.fit is not None and cost_rate is not None and cycle is not None
-    failures = contest.lifetime.failures + len(histories.repairs)
+    failures = contest.lifetime.failures if contest.life.model.ending else len(histories.repairs)
     evidence, evidence_note = _judge_evidence(contest, failures)
     return FleetModel(
         method=contest.champion,
@@ -113,14 +114,19 @@ def _usual_gap(histories: Histories, measurement: str) -> float:
 
 def _judge_evidence(contest: Contest, failures: int) -> tuple[str, str]:
     champion = contest.entries[contest.champion]
+    kind = "failure" if contest.life.model.ending else "repair"
     if failures == 0:
         return "none", f"No failure is on record, so no forecast could be checked against one. {contest.reason}"
     if failures < _SOUND_FAILURES:
-        seen = counted(failures, "failure is", "failures are")
+        seen = counted(failures, f"{kind} is", f"{kind}s are")
         return "thin", f"Only {seen} on record, so forecasts and costs are rough. {contest.reason}"
+    if contest.lifetime.note == SHAPE_UNKNOWN:
+        return "thin", f"{SHAPE_UNKNOWN} {contest.reason}"
+    if kind == "repair" and CANDIDATES[contest.champion].predictor_type.uses_readings:
+        return "thin", f"No failure has ended a life, so no forecast of that could be checked. {contest.reason}"
     if champion.cost_rates is None or champion.cost_basis != "replay":
         return "thin", f"The policy could not be replayed on lives that it never saw. {contest.reason}"
-    replayed = f"The policy was replayed on lives that it never saw, with {failures:,} failures on record"
+    replayed = f"The policy was replayed on lives that it never saw, with {failures:,} {kind}s on record"
     if champion.observed_share < WELL_OBSERVED_SHARE:
         return "thin", f"{replayed}, but most lives outlast the records, so long-run costs are rough. {contest.reason}"
     return "sound", f"{replayed}. {contest.reason}"

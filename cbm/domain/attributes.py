@@ -34,7 +34,8 @@ class Attributes:
         return np.array(self._converted(name, lives, lambda text: place.get(name_key(text), -1)), dtype=np.int64)
 
     def _converted(self, name: str, lives: int, convert: Callable[[str], float]) -> list[float]:
-        return list(map(cache(convert), self.values[name] if name in self.values else [""] * lives))
+        own = next((each for key, each in self.values.items() if name_key(key) == name_key(name)), [""] * lives)
+        return list(map(cache(convert), own))
 
 
 def _number(text: str) -> float:

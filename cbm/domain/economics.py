@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cbm.domain.histories import UNKNOWN_MODE
 from cbm.support.arrays import FloatArray
 from cbm.support.names import name_key
 
@@ -28,7 +29,9 @@ class Economics:
     severities: Mapping[tuple[bool, str], float] = field(default_factory=dict)
 
     def severity(self, mode: str, *, is_repair: bool = False) -> float:
-        return self.severities.get((is_repair, name_key(mode)), self.severities.get((is_repair, ""), 1.0))
+        return self.severities.get(
+            (is_repair, name_key(mode or UNKNOWN_MODE)), self.severities.get((is_repair, ""), 1.0)
+        )
 
     def discounted_time(self, time: FloatArray) -> FloatArray:
         """What so much service from now on is worth, in units of today's."""

@@ -14,7 +14,7 @@ from cbm.lifetime.effects import Effects, Term, design_of
 from cbm.lifetime.fits import log_parameters, shapes_for, weibull_of
 from cbm.lifetime.likelihood import Likelihood, Maximum
 from cbm.lifetime.weibull import NORMAL_97_5
-from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.sampling import stable_draws
 
 _FOLDS = 5
@@ -24,7 +24,7 @@ _FEWEST_LIVES_OF_A_LEVEL = 3
 _MOST_CODES = 4
 """A column with no more numbers than this holds codes, such as those of sites, and not amounts."""
 _ROWS_ENOUGH = 2500
-_LEAST_OVERLAP = 0.1
+_LEAST_OVERLAP, _COPY_OF_AGE, _FEWEST_TO_COMPARE = 0.2, 0.99, 8
 _USUAL_SHARES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
@@ -106,8 +106,8 @@ class AttributeSelection:
             return f"Not tested: that takes {_FEWEST_FAILURES} assets that have failed."
         if _tells_the_outcome(name, terms[0], histories):
             return (
-                "Not used: the running lives hardly share a value with those that failed. Either it records the "
-                "outcome, as a status does, or nothing is known yet of the values in service."
+                "Not used: it follows the age at failure, or the failed lives hardly share a value with the others. "
+                "Either it records the outcome, as a status does, or nothing is known yet of the values in service."
             )
         return ""
 
@@ -163,16 +163,27 @@ def _terms_of(name: str, histories: Histories) -> tuple[Term, ...]:
 
 def _tells_the_outcome(name: str, term: Term, histories: Histories) -> bool:
     """Such an attribute would pass any test on the records, and promise every running asset a long life."""
-    running, failed = histories.running, histories.failed | (histories.repair_counts > 0)
-    if not running.any() or not failed.any():
+    texts, weights = histories.attributes.values[name], histories.weights
+    failed = (histories.failed | (histories.repair_counts > 0)) & (texts != "")
+    if not failed.any():
         return False
+    group = pd.factorize(texts)[0]
     if term.level is None:
-        values = design_of((term,), histories)[:, 0]
-        is_shared = (values[running] >= values[failed].min()) & (values[running] <= values[failed].max())
-    else:
-        texts = histories.attributes.values[name]
-        is_shared = pd.Index(texts[running]).isin(texts[failed])
-    return bool(np.average(is_shared, weights=histories.weights[running]) < _LEAST_OVERLAP)
+        values, ended = histories.attributes.numbers(name, len(histories)), histories.failed & failed
+        ranks = pd.DataFrame({"value": values[ended], "age": histories.end_age[ended]})
+        if len(ranks) >= _FEWEST_TO_COMPARE and abs(ranks.corr("spearman").iloc[0, 1]) > _COPY_OF_AGE:
+            return True
+        group = np.searchsorted(np.quantile(values[failed], [0.0, 0.5, 1.0]), values)
+
+    def shares(lives: BoolArray) -> FloatArray:
+        return np.bincount(group[lives], weights[lives], group.max() + 1) / weights[lives].sum()
+
+    others = (lives & (texts != "") for lives in (histories.running, histories.suspended))
+    return any(
+        np.minimum(shares(lives), shares(failed)).sum() < _LEAST_OVERLAP
+        for lives in others
+        if weights[lives].sum() >= _FEWEST_TO_COMPARE
+    )
 
 
 def _bounded(ages: Ages, asset: IntArray) -> Ages:

@@ -57,6 +57,18 @@ class Effects:
         """How many times as long as a typical one each life is expected to last, (lives,)."""
         return np.exp(design_of(self.terms, histories) @ np.array(self.coefficients))
 
+    def unknown_shares(self, histories: Histories) -> dict[str, float]:
+        """By attribute, the share of these lives without a value, or with one unlike any that was learned from."""
+        shares = {}
+        for name, term in {term.attribute: term for term in self.terms}.items():
+            if term.level is None:
+                values = histories.attributes.numbers(name, len(histories))
+                is_known = (values >= term.low) & (values <= term.high)
+            else:
+                is_known = histories.attributes.places(name, term.levels, len(histories)) >= 0
+            shares[name] = float(1 - np.average(is_known, weights=histories.weights)) if len(histories) else 0.0
+        return shares
+
     def as_condition(self, histories: Histories) -> Histories:
         """The histories with the stretch as one more operating condition, which is how it reaches a learned method."""
         if not self.terms:

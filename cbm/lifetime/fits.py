@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cbm.lifetime.ages import Ages
-from cbm.lifetime.distribution import LARGEST_LOG, Family, Lifetime
+from cbm.lifetime.distribution import Family, Lifetime
 from cbm.lifetime.families import COMPETING, FAMILIES, WEIBULL, Competing
 from cbm.lifetime.likelihood import Likelihood, parts_of, row_log_likelihoods
 from cbm.lifetime.weibull import NORMAL_97_5, Weibull, WeibullFit, credible_shapes, describe_evidence, fit_weibull
@@ -17,6 +17,13 @@ FEWEST_FAILURES = {**dict.fromkeys(FAMILIES, 2), WEIBULL: 0, COMPETING: 8}
 """What it takes to fit each distribution at all."""
 CLEAR_EVIDENCE = 10.0
 """How much lower Schwarz's criterion must be than the Weibull's: "very strong" in [kass-raftery]."""
+SHAPE_UNKNOWN = (
+    "The failures were found at too few ages to show whether the hazard rises, so a constant one is assumed and "
+    "wear-out cannot be ruled out. Test at other ages too."
+)
+_WIDEST_LOG_SHAPE = 1.5
+_WIDEST_MARGIN = 14.0
+"""A bound that lies a million times off is none."""
 _AGES_PER_PARAMETER = 5
 _SHARPEST_PART = 20.0
 """A sharper one of two competing Weibulls would fit a single late failure."""
@@ -57,12 +64,8 @@ class Fit:
             slope = (above - below) / 2e-4
             # Widened for few failures, as the Weibull's own intervals are.
             margin = NORMAL_97_5 * np.sqrt(slope @ self.covariance @ slope * (1 + 2 / self.failures))
-            low, high = np.log(figure(self.lifetime)) + np.array([-margin, margin])
-        return _bound(low), _bound(high)
-
-
-def _bound(log_value: float) -> float | None:
-    return float(np.exp(log_value)) if abs(log_value) < LARGEST_LOG else None
+            low, high = (figure(self.lifetime) * np.exp([-margin, margin])).tolist()
+        return (low, high) if margin < _WIDEST_MARGIN and np.isfinite(high) else (None, None)
 
 
 def shapes_for(family: type[Family], failures: float) -> tuple[float, float]:
@@ -81,6 +84,11 @@ def weibull_of(ages: Ages) -> WeibullFit:
         return midway
     low, high = shapes_for(Weibull, ages.failures)
     found = Likelihood(Weibull, ages.condensed(), (low, high)).maximise(log_parameters(midway.weibull))
+    if found.covariance[0, 0] > _WIDEST_LOG_SHAPE**2:
+        # One proof test shows how many have failed by then, and nothing of when.
+        scale = np.exp(Likelihood(Weibull, ages.condensed(), (1.0, 1.0)).maximise(found.parameters).parameters[1])
+        constant, covariance = Weibull(1.0, float(scale)), np.diag([0.25, 1 / ages.failures])
+        return WeibullFit(constant, None, None, None, None, midway.failures, midway.censored, SHAPE_UNKNOWN, covariance)
     fit = Fit(WEIBULL, found.parameters, found.covariance, found.log_likelihood, ages.failures)
     shape, scale = np.exp(found.parameters).tolist()
     likeliest = np.inf if np.isclose(shape, high) else 0.0 if np.isclose(shape, low) else shape
@@ -101,7 +109,7 @@ def fit_distributions(ages: Ages, wanted: tuple[str, ...] = tuple(FEWEST_FAILURE
     value = float(row_log_likelihoods(weibull.weibull, few).sum())
     fits = {WEIBULL: Fit(WEIBULL, log_parameters(weibull.weibull), weibull.log_covariance, value, ages.failures)}
     for name in wanted:
-        if name != WEIBULL and weibull.failures >= FEWEST_FAILURES[name]:
+        if name != WEIBULL and weibull.failures >= FEWEST_FAILURES[name] and weibull.note != SHAPE_UNKNOWN:
             fits[name] = _fit(name, few, weibull.weibull)
     return fits
 

@@ -19,6 +19,8 @@ from cbm.support.arrays import BoolArray, FloatArray
 
 FEWEST_FOR_OWN_SHAPE = 3
 """Modes with fewer failures share one shape."""
+_FEWEST_REPAIRS_ALONE = 5
+"""With fewer, and no other failure, nothing shows that a life cannot end, so the cautious bound on that stays."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def learn_life(
     if len(set(endings.mode[endings.failed])) > 1:
         distribution = WEIBULL if setting == "auto" else setting
         fitted += _by_mode(endings, endings.failed, WEIBULL if distribution == COMPETING else distribution)
-    elif endings.failed.any() or not len(histories.repairs):
+    elif endings.failed.any() or len(histories.repairs) < _FEWEST_REPAIRS_ALONE:
         compared = fit_distributions(endings, wanted)
         chosen = choose_fit(compared, endings, setting, real_share)
         distribution = chosen.distribution

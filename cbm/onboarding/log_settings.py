@@ -21,7 +21,8 @@ def is_log(survey: Survey) -> bool:
         return True
     if "event" in survey.roles:
         is_known = any(guess_events(survey.labels("event")).values())
-        if name_key(survey.name("event")) == "event" or len(survey.readings) < 1 + is_known:
+        readings = [name for name in survey.readings if not detail_like(name, "timestamp" in survey.roles)]
+        if name_key(survey.name("event")) == "event" or len(readings if is_known else survey.readings) < 1 + is_known:
             return True
     is_named = says(words.LOG_NAME, survey.raw.label) or _lists_installs(survey)
     return is_named and ("event" in survey.roles or not survey.readings)

@@ -82,7 +82,7 @@ def time_to_deadline(
     """
     action, step, acts = decisions["action"].to_numpy(), settings.decision_step, policies.threshold < NEVER
     wait = policies.replacement_age - decisions["age"].to_numpy()
-    if (by_threshold := np.isnan(wait) & acts).any():
+    if (by_threshold := policies.goes_by_risk & acts).any():
         level = -np.log1p(-np.where(acts, policies.threshold, 0.0)) / settings.interval
         passes, before = search.first_above(level, model.span, 0.0)
         if model.predictor.uses_readings:
@@ -96,7 +96,8 @@ def time_to_deadline(
             level = np.divide(policies.service_worth, penalty, out=np.full(len(wait), _HUGE), where=penalty > 0)
             dearer = search.first_above(level, _INSTANT * settings.interval, step)[0]
             found = np.where(penalty > 0, np.minimum(found, dearer), found)
-        wait = np.where(by_threshold, found, wait)
+        wait = np.where(by_threshold, np.minimum(found, wait), wait)
+    acts |= np.isfinite(policies.replacement_age)
     wait = np.select([action == "replace", action == "inspect"], [0.0, step], np.maximum(wait, step))
     return np.where(acts & np.isfinite(wait), wait, np.nan)
 

@@ -59,7 +59,7 @@ def decide(
     is_soon = _due_soon(judged, age, model.span, policies, settings) | (median <= notice_needed(settings))
     decisions["action"] = np.select([is_due, doubt != "", is_soon], ["replace", "inspect", "prepare"], "continue")
     decisions["threshold"] = _threshold_shown(policies.threshold, judged_risk, risk, is_due)
-    decisions["reason"] = explain(decisions, risk, doubt, model, policies, settings)
+    decisions["reason"] = explain(decisions, risk, doubt, running.repair_counts, model, policies, settings)
     horizon = _curve_horizons(quantiles[:, 2], settings.interval)
     log_survival = np.minimum(forecast.log_survival(horizon), 0.0)
     search = HazardSearch(judged, horizon, log_survival if judged is forecast else judged.log_survival(horizon))

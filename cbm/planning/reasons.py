@@ -11,7 +11,7 @@ from cbm.planning.deadlines import notice_needed
 from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.candidates import CANDIDATES
 from cbm.policy.fleet_model import FleetModel
-from cbm.support.arrays import FloatArray, TextArray
+from cbm.support.arrays import FloatArray, IntArray, TextArray
 from cbm.support.wording import chance, quantity
 
 _BY_THRESHOLD = {
@@ -28,18 +28,13 @@ _TO_FAILURE = {
     "prepare": ". The policy is to run to failure, which is likely within {notice}.",
     "continue": ". The policy is to run to failure.",
 }
-_WITH_REPAIRS = {
-    "replace": ". Replace it rather than repair it again: from the age of {age}, a new one is cheaper to run.",
-    "prepare": ". If it fails, repair it, but have a new one ready: replacing pays from the age of {age}.",
-    "continue": ". If it fails, repair it: replacing pays only from the age of {age}.",
-}
-_REPAIR_ALWAYS = dict.fromkeys(_TO_FAILURE, ". If it fails, repair it: a planned replacement does not pay.")
 
 
 def explain(
     decisions: pd.DataFrame,
     risks: FloatArray,
     doubts: TextArray,
+    repairs: IntArray,
     model: FleetModel,
     policies: AssetPolicies,
     settings: FleetSettings,
@@ -50,17 +45,18 @@ def explain(
         within = f"per {quantity(settings.interval, unit)} until the next decision"
     notice = quantity(notice_needed(settings), unit)
     uses_readings, has_repairs = model.predictor.uses_readings, policies.life.repairs is not None
-    failing = "failing or needing a repair" if has_repairs and policies.life.ending else "failing"
-    if uses_readings and model.failures == 0:
+    failing = "failing"
+    if uses_readings and (model.failures == 0 or policies.life.ending is None):
         by_alarm = CANDIDATES[model.method].works_from_alarm
         failing = "reaching the alarm limit" if by_alarm else "passing the worst state ever run"
+    failing += " or needing a repair" if has_repairs and (uses_readings or policies.life.ending) else ""
 
     def verdict(row: Any, risk: str) -> str:
-        if math.isfinite(row.replacement_age) and (has_repairs or not 0 < row.threshold < NEVER):
-            age = quantity(row.replacement_age, unit)
-            return (_WITH_REPAIRS if has_repairs else _BY_AGE)[row.action].format(age=age, notice=notice)
+        is_by_age = not 0 < row.threshold < NEVER or (has_repairs and not uses_readings)
+        if math.isfinite(row.replacement_age) and is_by_age:
+            return _BY_AGE[row.action].format(age=quantity(row.replacement_age, unit), notice=notice)
         if row.threshold >= NEVER:
-            return (_REPAIR_ALWAYS if has_repairs else _TO_FAILURE)[row.action].format(notice=notice)
+            return _TO_FAILURE[row.action].format(notice=notice)
         # "2.7%, above the threshold of 2.7%" would read as a mistake.
         limit = chance(row.threshold)
         threshold = "the threshold" if risk == limit else f"the threshold of {limit}"
@@ -78,6 +74,8 @@ def explain(
         sentence = f"{basis}, the chance of {failing} {within} is {risk}{verdict(row, risk)}"
         if row.has_own_costs:
             sentence += " That goes by its own costs."
+        if has_repairs:
+            sentence += _repair_or_replace(row)
         if row.likeliest_mode:
             sentence += f" The likeliest failure mode{' at its age' if uses_readings else ''} is {row.likeliest_mode}."
         if model.failures and row.age > model.survived_age:
@@ -85,6 +83,18 @@ def explain(
         return f"{sentence}{stands_for} {doubt}".rstrip()
 
     rows = decisions[["action", "age", "last_inspection_age", "threshold", "likeliest_mode"]].assign(
-        lives=decisions["count"], replacement_age=policies.replacement_age, has_own_costs=policies.has_own_costs
+        lives=decisions["count"],
+        replacement_age=policies.replacement_age,
+        has_own_costs=policies.has_own_costs,
+        repair_pays=policies.repair_pays(decisions["age"].to_numpy(), settings.interval),
+        repairs=repairs,
     )
     return list(map(reason, rows.astype(object).itertuples(index=False), risks.tolist(), doubts))
+
+
+def _repair_or_replace(row: Any) -> str:
+    if row.action == "replace":
+        return " Replace it rather than repair it again." if row.repairs else ""
+    if row.repair_pays:
+        return " If it fails and can be mended, repair it."
+    return " If it fails, replace it: a repair costs too much for the life that is left."

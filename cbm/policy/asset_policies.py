@@ -10,7 +10,7 @@ from cbm.domain.economics import NEVER, Economics
 from cbm.domain.histories import AGE_TOLERANCE, Histories
 from cbm.domain.register import Register
 from cbm.lifetime.model import LifeModel
-from cbm.policy.analytic.age_replacement import best_ages
+from cbm.policy.analytic.age_replacement import ages_for_repairs, best_ages
 from cbm.policy.analytic.time_based import HIGHEST_THRESHOLD, threshold_at_age
 from cbm.policy.candidates import RUN_TO_FAILURE
 from cbm.policy.costs import fleet_economics
@@ -20,7 +20,7 @@ from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True)
 class AssetPolicies:
-    """For running lives, (n,). An asset is due at its `replacement_age` or, where that is NaN, above its `threshold`.
+    """For running lives, (n,). Each is due at its `replacement_age` and, if it `goes_by_risk`, above `threshold`.
 
     `failure_cost` is the mean over the modes, and so the unit of `economics.severity`. `cost_rate` is what a position
     with these costs comes to in the long run. With `has_own_costs`, they have moved its threshold or age.
@@ -29,6 +29,7 @@ class AssetPolicies:
     life: LifeModel
     economics: Economics
     threshold: FloatArray
+    goes_by_risk: BoolArray
     replacement_age: FloatArray
     cost_rate: FloatArray
     preventive_cost: FloatArray
@@ -45,7 +46,8 @@ class AssetPolicies:
             life=model.life,
             economics=economics,
             threshold=np.full(len(running), model.threshold),
-            replacement_age=np.full(len(running), np.nan),
+            goes_by_risk=np.ones(len(running), dtype=bool),
+            replacement_age=np.full(len(running), np.inf),
             cost_rate=model.cost_rate * preventive,
             preventive_cost=own.preventive_cost,
             failure_cost=economics.failure_cost * failure,
@@ -68,7 +70,7 @@ class AssetPolicies:
     def is_due(self, risk: FloatArray, age: FloatArray) -> BoolArray:
         """At decisions with these risks and ages, all (n, k). An age is acted on at the nearest decision."""
         by_age = age * (1 + AGE_TOLERANCE) > self.replacement_age[:, None] - self.economics.step / 2
-        return np.where(np.isnan(self.replacement_age)[:, None], risk > self.threshold[:, None], by_age)
+        return by_age | self.goes_by_risk[:, None] & (risk > self.threshold[:, None])
 
     def expected_failures(self, age: FloatArray, horizon: FloatArray | float) -> FloatArray:
         """By age alone, each cause's cumulative hazard from these ages on, (n, k) -> (causes, n, k)."""
@@ -84,6 +86,12 @@ class AssetPolicies:
         repair_cost = self.failure_cost[:, None] * np.tensordot(severity * is_repair, expected, 1)
         penalty = self.failure_cost[:, None] * mean - self.preventive_cost[:, None]
         return penalty, expected[is_repair].sum(axis=0), repair_cost
+
+    def repair_pays(self, age: FloatArray, horizon: float) -> BoolArray:
+        """Whether mending a failure, with the share of a planned replacement that is used up, beats replacing then."""
+        _, repairs, cost = (each[:, 0] for each in self.costs_over(age[:, None], horizon))
+        used_up = self.preventive_cost * np.minimum(age / self.replacement_age, 1.0)
+        return cost / np.maximum(repairs, 1e-300) + used_up < self.failure_cost * (1 - 1e-9)
 
     def _by_readings(self, model: FleetModel) -> Self:
         """Waiting pays while hazard * (Cf - Cp) is below the cost rate, which goes with Cp.
@@ -105,7 +113,8 @@ class AssetPolicies:
         to_failure = self.failure_cost / model.lifetime.mean
         cost_rate = np.where(may_move, np.minimum(self.cost_rate, to_failure), self.cost_rate)
         threshold = np.where(may_move, own, self.threshold)
-        return replace(self, threshold=threshold, cost_rate=cost_rate, has_own_costs=may_move)
+        age = ages_for_repairs(self.life, economics, self.stretch, self.failure_cost / self.preventive_cost)
+        return replace(self, threshold=threshold, replacement_age=age, cost_rate=cost_rate, has_own_costs=may_move)
 
     def _by_age(self, model: FleetModel) -> Self:
         """Each asset's best age by the lifetime model, moved as far as replay has moved the fleet's."""
@@ -126,7 +135,14 @@ class AssetPolicies:
         is_typical = np.isnan(age) | np.isclose(age, model.replacement_age or 0.0, rtol=1e-9) & (self.stretch == 1)
         threshold = np.select([is_typical, is_finite], [self.threshold, at_age], NEVER)
         cost_rate = self.cost_rate * rates[:-1] / rates[-1]
-        return replace(self, threshold=threshold, replacement_age=age, cost_rate=cost_rate, has_own_costs=is_moved)
+        return replace(
+            self,
+            threshold=threshold,
+            goes_by_risk=np.isnan(age),
+            replacement_age=np.where(is_finite, age, np.inf),
+            cost_rate=cost_rate,
+            has_own_costs=is_moved,
+        )
 
 
 def is_set_by_hand(model: FleetModel, settings: FleetSettings) -> bool:

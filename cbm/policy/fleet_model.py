@@ -22,7 +22,7 @@ class FleetModel:
     `threshold` was chosen for decisions that are acted on every `decide_every`; None is the interval. `wear` is there
     if suspensions follow condition, as `suspension_note` then says, or if many lives end past the worst state run.
     `lifetime` is the fleet's one Weibull, and `life` its full model. The age policy has a `replacement_age`, that of a
-    typical asset. `failures` includes those that were repaired.
+    typical asset. `failures` counts the repairs if no failure has ended a life.
     """
 
     method: str

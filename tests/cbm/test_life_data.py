@@ -53,8 +53,10 @@ def test_repair_again_or_replace():
     best = 100 * (3000 / 800 / 1.2) ** (1 / 2.2)
     assert (policy(fitted).replacement_age, policy(fitted).cost_basis) == (pytest.approx(best, rel=0.05), "replay")
     assert policy(fitted).expected_cost_rate == pytest.approx(3000 * 2.2 / 1.2 / best, rel=0.04)
-    young, old = fitted.decide(None, running([80, 300])).itertuples()
-    assert "If it fails, repair it" in young.reason and "Replace it rather than repair it again" in old.reason
+    mended = pd.DataFrame({"asset_id": ["A1"], "age": [250], "event": ["repair"]})
+    young, old = fitted.decide(None, pd.concat([running([80, 300]), mended])).itertuples()
+    assert "can be mended, repair it" in young.reason and "It is due by" in old.reason
+    assert "Replace it rather than repair it again" in old.reason
     assert old.failure_probability == pytest.approx(-np.expm1(3**2.2 - 3.05**2.2), rel=0.1)
     assert young.cost_of_delay < 0 < old.cost_of_delay
 
@@ -162,3 +164,29 @@ def test_counts_past_the_limit_cannot_combine_with_readings():
     events = life_table(np.array([50.0, 60, 70]), count=[1, 1, 10**6])
     with pytest.raises(cbm.CbmError, match="Give the counted rows a fleet of their own"):
         cbm.fit(pd.DataFrame({"asset_id": "A0", "age": [5, 10], "wear": [1, 2]}), events, **COSTS)
+
+
+@pytest.mark.parametrize(("repair_cost", "action"), [(1, "continue"), (4000, "replace")])
+def test_repairs_never_switch_the_alarm_off_and_can_call_for_a_new_one_themselves(repair_cost, action):
+    rng, ages = np.random.default_rng(6), np.arange(5.0, 201, 5)
+    slopes = np.append(0.0049, np.full(19, 0.001))
+    inspections = pd.DataFrame({"asset_id": np.repeat([f"A{n}" for n in range(20)], 40), "age": np.tile(ages, 20)})
+    inspections["wear"] = np.outer(slopes, ages).ravel() + rng.normal(0, 0.002, 800)
+    settings = COSTS | {"repair_cost": repair_cost, "alarm": {"measurement": "wear", "limit": 1.0}}
+    decisions = cbm.fit(inspections, repair_log(np.full(20, 200.0), rng), **settings).decide().set_index("asset_id")
+    assert (decisions.action["A0"], decisions.action["A1"], decisions.model["A0"]) == ("replace", action, "trend")
+
+
+def test_one_repair_is_no_precedent_for_an_old_asset():
+    events = pd.concat(
+        [running([50, 55, 60, 900]), pd.DataFrame({"asset_id": ["A0"], "age": [20], "event": ["repair"]})]
+    )
+    assert cbm.fit(None, events, repair_cost=50, **COSTS).decide().action.iloc[-1] == "inspect"
+
+
+def test_a_single_proof_test_shows_no_shape():
+    failed = 100 * np.random.default_rng(7).weibull(4, 200) < 80
+    events = life_table(np.where(failed, 80, np.inf), np.where(failed, 81, 80), last_good_age=0)
+    (fit,) = cbm.fit(None, events, **COSTS).tables["lifetime_models"].itertuples()
+    assert (fit.shape, fit.scale) == pytest.approx((1, -80 / np.log1p(-failed.mean())), rel=1e-3)
+    assert np.isnan(fit.shape_low) and "wear-out cannot be ruled out" in fit.note

@@ -102,6 +102,14 @@ def best_ages(
     return age * stretch, cost_rate / stretch
 
 
+def ages_for_repairs(
+    life: LifeModel, economics: Economics, stretch: FloatArray, cost_ratio: FloatArray | None = None
+) -> FloatArray:
+    """The age at which each asset's repairs alone call for a new one, whatever its readings say; else infinite."""
+    repairs = replace(life, causes=tuple(cause for cause in life.causes if cause.is_repair))
+    return best_ages(repairs, economics, stretch, cost_ratio)[0] if repairs.causes else np.full(len(stretch), np.inf)
+
+
 def _cheapest(ages: FloatArray, costs: FloatArray, marginal: FloatArray) -> tuple[float, float]:
     """The best age is where one more instant of service comes to cost as much as the cycle's average."""
     best = int(costs.argmin())

@@ -15,10 +15,11 @@ from cbm.lifetime.completion import Completion
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
 from cbm.lifetime.weibull import Weibull
+from cbm.policy.analytic.age_replacement import ages_for_repairs
 from cbm.policy.candidates import CANDIDATES, Candidate
 from cbm.policy.contest.accuracy import Accuracy, measure_accuracy
 from cbm.prognostics.protocol import FitContext, Predictor
-from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.errors import NotEnoughEvidenceError
 from cbm.support.workers import Steps, Workers
 
@@ -55,6 +56,14 @@ class ContestInput:
     def as_seen_without(self, held_out: int, histories: Histories) -> Histories:
         """The histories with what the attributes tell, by the effects that were learned without this fold."""
         return self.life_models[held_out].effects.as_condition(histories)
+
+    def is_due_for_repairs(self, decisions: Moments, step: float) -> BoolArray:
+        """Which decisions come at or past the age for repairs that was worked out without their fold."""
+        ages = np.full(len(self.fold), np.inf)
+        for number, life in self.life_models.items():
+            if life.repairs and (own := self.fold == number).any():
+                ages[own] = ages_for_repairs(life, self.economics, life.effects.stretch(self.histories)[own])
+        return decisions.age >= ages[decisions.life] - step / 2
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,7 @@ class _Costing:
                 entry = replace(
                     entry, rank_beyond_age=rank_beyond_age(risks[0], contest.schedule.moments().age, fails_next)
                 )
+        risks[:, contest.is_due_for_repairs(contest.schedule.moments(), economics.step)] = 1.0
         if CANDIDATES[entry.method].keeps_own_threshold:
             # It was chosen inside each fold, so its plain replay has no selection to correct for.
             return self._replayed(entry, self._own_replacements(entry, risks[0]))

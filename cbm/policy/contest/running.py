@@ -81,7 +81,9 @@ def run_contest(
     economics = fleet_economics(settings, life.model)
     # Completing lives adds no evidence, so the fit stays as unsure as the failures on record leave it.
     lifetime = replace(recorded, weibull=completion.lifetime().weibull) if correction.wear else recorded
-    evidence = (completion.life_failed if correction.follows_condition else sample.failed) | (sample.repair_counts > 0)
+    evidence = completion.life_failed if correction.follows_condition else sample.failed
+    # Repairs can judge an age, but not a method that forecasts the end of the life.
+    of_any_kind = evidence | (sample.repair_counts > 0)
     contest = ContestInput(
         histories=sample,
         fold=fold,
@@ -98,7 +100,7 @@ def run_contest(
     methods = _entrants(settings.model)
     has_readings = bool(np.isfinite(sample.readings).any())
     able = [name for name in methods if has_readings or not CANDIDATES[name].predictor_type.uses_readings]
-    validations = cross_validate(contest, able, held_out[1:] if len(np.unique(fold[evidence])) >= 2 else [], workers)
+    validations = cross_validate(contest, able, held_out[1:] if len(np.unique(fold[of_any_kind])) >= 2 else [], workers)
     replay = Replay.of(sample, completion, life, economics, seed)
 
     entries = {name: Entry(name, notes=("The fleet has no readings.",)) for name in methods}
@@ -106,14 +108,14 @@ def run_contest(
         each.method: each for each in workers.map(evaluate, (contest, replay), validations, "Replaying policies")
     }
     for name in (AGE, RUN_TO_FAILURE):
-        if _require(entries[name]).cost_rates is None or not contest.trusts_replay:
+        if _require(entries[name]).cost_rates is None or of_any_kind.sum() < FAILURES_TO_TRUST_REPLAY:
             entries[name] = _costed_by_lifetime(entries[name], life, economics, seed)
     if settings.model != "auto":
         champion, reason = _require(entries[settings.model]).method, "The configuration names this model."
     elif contest.trusts_replay:
         champion, reason = choose_champion(entries, incumbent)
     else:
-        champion, reason = champion_without_replay(entries, int(evidence.sum()), settings.alarm is not None)
+        champion, reason = champion_without_replay(entries, recorded.failures, settings.alarm is not None)
     (significance,) = workers.map(_test_measurements, sample, [None], "Testing measurements")
     folds = next(each.folds for each in validations if each.method == champion)
     by_interval = interval_costs(contest, replay, entries[champion], folds, workers) if has_readings else {}

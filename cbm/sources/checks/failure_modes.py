@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cbm.config.fleet import FleetSettings
-from cbm.domain.histories import Histories
+from cbm.domain.histories import UNKNOWN_MODE, Histories
 from cbm.sources.parsing.details import spelled_alike
 from cbm.sources.problems import Problems
 from cbm.support.names import name_key, suggestion
@@ -35,10 +35,10 @@ def with_tidy_modes(histories: Histories, settings: FleetSettings, problems: Pro
 def check_failure_costs(histories: Histories, settings: FleetSettings, problems: Problems) -> None:
     modes = sorted({*histories.modes, *histories.repairs.mode} - {""})
     for name in settings.failure_costs:
-        if name_key(name) not in map(name_key, modes):
+        if name_key(name) not in map(name_key, [*modes, UNKNOWN_MODE]):
             hint = suggestion(name, modes) if modes else 'Name the column, as in columns = { failure_mode = "..." }.'
             message = f"failure_costs names '{name}', but no failure on record has that mode. {hint}"
             problems.note("warning", "unknown_mode", message)
     if len(histories.repairs) and settings.repair_cost is None:
-        message = "The log has repairs and repair_cost is not set, so each costs failure_cost. Set it if that is wrong."
+        message = "The log has repairs and repair_cost is not set, so each costs as much as a failure. Set it."
         problems.note("warning", "repair_cost_assumed", message)

@@ -13,7 +13,7 @@ from cbm.sources.lives import event_log
 from cbm.sources.lives.clocks import Clock, Elapsed, as_time, date_of, midnight
 from cbm.sources.lives.meters import Meter, after_reset, fit_meter, without_idle
 from cbm.sources.lives.record_span import question_lone_install_date, records_begin, records_end
-from cbm.sources.lives.repairs import within_lives
+from cbm.sources.lives.repairs import warn_of_double_entries, within_lives
 from cbm.sources.lives.repeats import without_repeats
 from cbm.sources.lives.silence import has_stopped, silent_assets
 from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, highest, life_at, seconds
@@ -50,6 +50,7 @@ def lives_by_calendar(
     events = event_log.count_once(events, problems)
     events, inspections = event_log.without_retired(events, inspections, problems)
     events = without_repeats(events, source.same_failure_days, problems)
+    warn_of_double_entries(repairs, events, problems)
     logged = event_log.logs_reinstalls(events, source, problems)
     events = event_log.without_instant_lives(events, problems) if logged else events
     lives = event_log.cut_into_lives(events, _visits(inspections, repairs), logged, problems)

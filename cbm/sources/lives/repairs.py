@@ -8,6 +8,7 @@ from cbm.sources.lives.table import LIFE, LIFE_AGE
 from cbm.sources.problems import ORIGIN, Problems
 
 _MOST_IN_A_ROW = 1000
+_SOON = pd.Timedelta(days=3)
 
 
 def split_repairs(events: pd.DataFrame, problems: Problems) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -38,6 +39,21 @@ def _counted_once(repairs: pd.DataFrame, key: list[str], problems: Problems) -> 
     message = "Another repair of this asset has the same time, and both count. If they are one, remove this row."
     problems.report(repairs[(place > 0) & ~overlaps], "warning", "repeated_repair", message)
     return repairs[~overlaps]
+
+
+def warn_of_double_entries(repairs: pd.DataFrame, events: pd.DataFrame, problems: Problems) -> None:
+    """A breakdown that is logged as a failure and then as its repair would start a new life, and count twice."""
+    if repairs.empty:
+        return
+    failures = events.loc[events["event"] == "failure", ["asset_id", "timestamp"]].assign(has_failure=True)
+    paired = pd.merge_asof(
+        *(rows.sort_values("timestamp") for rows in (repairs, failures)), on="timestamp", by="asset_id", tolerance=_SOON
+    )
+    message = (
+        "This repair comes just after a failure, which has started a new life. If both are one breakdown that was "
+        "mended, remove the failure; if the component was replaced, remove the repair."
+    )
+    problems.report(paired[paired["has_failure"].notna()], "warning", "repair_after_failure", message)
 
 
 def within_lives(repairs: pd.DataFrame, lives: pd.DataFrame, problems: Problems) -> pd.DataFrame:

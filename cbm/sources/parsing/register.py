@@ -1,5 +1,7 @@
 """The asset register: each asset's own costs, its machine and its attributes."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -19,11 +21,12 @@ from cbm.sources.parsing.numbers import count_numbers, read_numbers
 from cbm.sources.problems import MOST_LISTED, ORIGIN, ROW, Problems
 from cbm.support.arrays import FloatArray, TextArray
 from cbm.support.errors import InputError
-from cbm.support.names import listing, name_key, natural_order, suggestion
+from cbm.support.names import listing, name_key, natural_order, suggestion, words_of
 from data_contracts.inputs import ASSETS, DETAILS_BY_AGE, DETAILS_BY_CALENDAR
 
 _COSTS = ("preventive_cost", "failure_cost")
-_RESERVED = {name_key(column.name) for column in (*ASSETS.columns, *DETAILS_BY_AGE, *DETAILS_BY_CALENDAR)}
+_OWN = set(map(name_key, ASSETS.column_names))
+_RESERVED = _OWN | {name_key(column.name) for column in (*DETAILS_BY_AGE, *DETAILS_BY_CALENDAR)}
 _COST_RANGE = (1e-9, 1e15)
 _NUMBERS_PER_TEXT = 4
 
@@ -50,18 +53,34 @@ def read_register(
 
 def _attribute_names(extracts: list[Extract], source: SourceSettings, problems: Problems) -> list[str]:
     found = {name_key(each.names[place]): each.names[place] for each in extracts for place in free_places(each, source)}
-    found = {key: name for key, name in found.items() if key not in _RESERVED}
-    if source.attributes is None:
-        return sorted(found.values(), key=natural_order)
+    asked = None if source.attributes is None else {name_key(name): name for name in source.attributes}
+    lacking = [
+        name for name in _COSTS if name not in source.columns and all(each.place(name) is None for each in extracts)
+    ]
+    used: list[str] = []
+    unused: list[str] = []
+    for key, name in found.items():
+        if key in _OWN or key in (asked or ()):
+            continue
+        if lacking and re.search(r"\bcosts?\b", words_of(name)):
+            message = (
+                f"The column {name} is not used, though it looks like a cost. If it is the asset's own, set columns = "
+                f'{{ {lacking[-1]} = "{name}" }}, or likewise for the other cost. An empty list ends this warning.'
+            )
+            problems.note("warning", "column_not_used", message, extracts[0].raw.label)
+        else:
+            (used if asked is None and key not in _RESERVED else unused).append(name)
+    if unused:
+        problems.note("info", "column_not_used", f"These columns of the assets are not used: {', '.join(unused)}.")
+    if asked is None:
+        return sorted(used, key=natural_order)
     known = {name_key(name): name for each in extracts for name in each.names if name}
-    for name in source.attributes if extracts else ():
+    for name in asked.values() if extracts else ():
         if name_key(name) not in known:
             raise InputError(f"{extracts[0].raw.label} has no column '{name}'. {suggestion(name, known.values())}")
         if name_key(name) in _RESERVED:
             raise InputError(f"{name} has a meaning of its own, so it is no attribute. Copy it under another name.")
-    if unused := [name for key, name in found.items() if key not in map(name_key, source.attributes)]:
-        problems.note("info", "column_not_used", f"These columns of the assets are not used: {', '.join(unused)}.")
-    return list({name_key(name): name for name in source.attributes}.values())
+    return list(asked.values())
 
 
 def _tidy(extract: Extract, names: list[str], assets: pd.Index, problems: Problems) -> pd.DataFrame:

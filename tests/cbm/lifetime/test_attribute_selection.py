@@ -44,16 +44,18 @@ def test_an_asset_without_a_value_or_with_a_new_one_is_typical_and_no_amount_is_
     )
     stretch = fit.model.effects.stretch(new)
     assert stretch[:2].tolist() == [1, 1] and stretch[2] == stretch[3] == stretch[4] != 1
+    assert fit.model.effects.unknown_shares(new)["supplier"] == pytest.approx(0.4)
 
 
 def test_an_attribute_that_records_the_outcome_or_names_each_asset_is_not_used():
     rng = np.random.default_rng(1)
 
     def register(lives):
-        return {"status": np.where(lives.failed, "scrapped", "in use"), "serial": lives.asset_id}
+        is_marked = lives.failed & (np.arange(len(lives)) % 20 > 0)
+        return {"status": np.where(is_marked, "scrapped", "in use"), "serial": lives.asset_id, "days": lives.end_age}
 
     fit, rows, _ = learned(register, 100 * rng.weibull(3, 200), rng)
-    assert not fit.model.effects.terms
+    assert not fit.model.effects.terms and "follows the age" in rows["days", None].note
     assert "records the outcome" in rows["status", None].note and "Not tested" in rows["serial", None].note
 
 

@@ -176,7 +176,7 @@ def test_the_work_list_and_its_csv_give_the_deadline(warehouse, training, tmp_pa
     fleet = fleet_of({"old": 90, "young": 10}, calendar=Calendar(NIGHT, usage_per_day))
     page = page_of(warehouse, tmp_path, training, fleet)
     rows = pd.read_csv(page.with_suffix(".csv"))
-    assert list(rows)[-4:] == ["time_unit", "currency", "replace_by_age", "replace_by"]
+    assert list(rows)[18:22] == ["time_unit", "currency", "replace_by_age", "replace_by"]
     age, work = np.floor(10 * rows.replace_by_age[1]) / 10, text_of(page, "work")
     if usage_per_day:
         day = NIGHT + timedelta(int(age) - 10)

@@ -53,3 +53,9 @@ def test_a_repair_gives_its_meter(tmp_path):
 def test_a_repair_under_a_tag_with_several_lives_is_refused(tmp_path):
     with pytest.raises(RefusedError, match="row 4: a has several lives"):
         read(tmp_path, "asset_id,age,event\na,50,failure\na,20,running\na,10,repair\n", extra='meter = "resets"')
+
+
+def test_a_breakdown_that_is_logged_as_a_failure_and_as_its_repair_gets_a_warning(tmp_path):
+    events = "asset_id,timestamp,event\na,2024-10-01,install\na,2024-11-01,failure\na,2024-11-03,repair\n"
+    events += "a,2024-12-01,repair\n"
+    assert [each.row for each in found(read(tmp_path, events), "repair_after_failure")] == [4]

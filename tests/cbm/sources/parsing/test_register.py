@@ -67,3 +67,9 @@ def test_attributes_names_the_columns_that_models_may_use(tmp_path):
         registered(tmp_path, REGISTER, extra='attributes = ["suplier"]')
     with pytest.raises(ConfigurationError, match="asset register"):
         read(tmp_path, EVENTS, extra='attributes = ["supplier"]')
+
+
+def test_a_column_that_looks_like_a_cost_is_no_attribute_and_is_not_ignored_silently(tmp_path):
+    fleet = registered(tmp_path, "asset_id,Failure cost (EUR)\n007,9\nP-2,8\nP-3,7\n")
+    assert not fleet.histories.attributes.names
+    assert 'failure_cost = "Failure cost (EUR)"' in found(fleet, "column_not_used")[0].message
