@@ -18,6 +18,7 @@ BENCHMARKS = (
     "suspensions",
     "closed_loop",
     "life_data",
+    "work_plan",
     "suspension_experiment",
     "iple_comparison",
 )

@@ -11,6 +11,7 @@ from cbm.domain.findings import NOT_AS_NEW, Finding, findings_table
 from cbm.domain.fleet import Fleet
 from cbm.planning.deadlines import deadline_dates
 from cbm.planning.decisions import decide
+from cbm.planning.delay_costs import delay_costs
 from cbm.planning.doubts import doubts_about, drift_findings
 from cbm.planning.tables import planning_tables
 from cbm.policy.asset_policies import AssetPolicies, is_set_by_hand
@@ -32,8 +33,12 @@ def score(
     version: str,
     seed: int = 0,
     degraded_reason: str | None = None,
+    reach_days: int | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Every scoring table. Each asset in service gets exactly one decision."""
+    """Every scoring table. Each asset in service gets exactly one decision.
+
+    For a work plan, `reach_days` says how far off a deadline may be for its asset to get `delay_costs`.
+    """
     _require_same_clock(model, settings)
     histories = fleet.histories
     running = histories.select(histories.running)
@@ -53,6 +58,9 @@ def score(
     rows: dict[str, Any] = {
         "decisions": decisions,
         "survival_curves": curves,
+        "delay_costs": delay_costs(model, policies, running, decisions, fleet.calendar, reach_days)
+        if reach_days and fleet.calendar
+        else [],
         "findings": findings_table(findings),
         "fleets": [_fleet_row(model, fleet, settings) | stamp | {"degraded_reason": degraded_reason}],
         **planning_tables(model, policies, running, histories, decisions, settings, seed),
@@ -126,4 +134,5 @@ def _fleet_row(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> dict
         "evidence_note": note,
         "repairs": len(fleet.histories.repairs),
         "discount_rate": settings.discount_rate,
+        "usage_per_day": fleet.calendar and fleet.calendar.usage_per_day,
     }

@@ -1,9 +1,11 @@
 """The Prefect flows. Their parameters are shown in the UI, so a warehouse's URL comes from CBM_WAREHOUSE instead."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
+import pandas as pd
 from prefect import State, flow
 
 from cbm.config.file import load_configuration
@@ -14,6 +16,8 @@ from cbm_flows.night.fleet_night import FleetNight, UndatedInputError
 from cbm_flows.night.outcome import Outcome
 from cbm_flows.night.plant import Plant
 from cbm_flows.plant_run import run_plant
+
+_DEMO_DAYS_AGO = (84, 70, 56, 42, 28, 14)
 
 
 @flow(name="cbm-nightly", persist_result=False)
@@ -50,6 +54,27 @@ def backfill(
     nights = [first + timedelta(days) for days in range(0, (last - first).days + 1, every)]
     configuration = load_configuration(config, artifacts=artifacts)
     return run_plant(configuration, "backfill", fleets, f"{first} to {last}", partial(_past_nights, nights, again))
+
+
+@flow(name="cbm-demo", persist_result=False)
+def demo(
+    config: str, fleets: list[str] | None = None, as_of: date | None = None, artifacts: str | None = None
+) -> State:
+    """As `nightly`, after enough earlier nights for a track record."""
+    configuration = load_configuration(config, artifacts=artifacts)
+    night = as_of or today(configuration.timezone)
+    return run_plant(configuration, "run", fleets, str(night), partial(_with_earlier_nights, night))
+
+
+def _with_earlier_nights(night: date, plant: Plant, fleet: str) -> Iterator[Outcome]:
+    """The first of them trains, and the others decide with that model."""
+    done = set(pd.to_datetime(plant.publisher.catch_up(fleet).as_of).dt.date)
+    for turn, days in enumerate(_DEMO_DAYS_AGO):
+        if (earlier := night - timedelta(days)) not in done:
+            outcome = FleetNight(replace(plant, command="score" if turn else "backfill"), fleet, earlier).work()
+            if not outcome.is_sound:
+                yield outcome
+    yield FleetNight(plant, fleet, night).work()
 
 
 def _one_night(night: date, plant: Plant, fleet: str) -> Iterator[Outcome]:

@@ -1,4 +1,4 @@
-"""What every flow does round its fleets: take the lock, run them side by side, report, and end in a named state."""
+"""What every flow does round its fleets: take the lock, run them side by side, plan, report, and name the end."""
 
 import contextvars
 import logging
@@ -14,7 +14,9 @@ from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
 from cbm.config.file import Configuration
+from cbm.domain.shutdowns import Shutdown
 from cbm.report.build import write_reports
+from cbm.sources.shutdowns import read_shutdowns
 from cbm.store.locks import run_lock
 from cbm.store.models.cache import DiskCache
 from cbm.store.models.versions import ModelStore
@@ -25,6 +27,7 @@ from cbm_flows.night.plant import Plant
 from cbm_flows.night.prefect_artifacts import create_artifacts
 from cbm_flows.night.publisher import Publisher
 from cbm_flows.night.summary import summary
+from cbm_flows.night.work_planner import WorkPlanner, describe_plan
 from cbm_flows.runtime.cluster import Cluster
 from cbm_flows.runtime.ending import NIGHT
 from cbm_flows.runtime.owner import exit_with_owner
@@ -62,6 +65,7 @@ def _run_fleets(
 ) -> tuple[State, bool]:
     """The final state, and whether Prefect's server is still there to take it."""
     names = list(configuration.select(fleets))
+    shutdowns = read_shutdowns(configuration)
     _name_flow_run(f"{command} {nights}", names)
     run_logger, publisher = get_run_logger(), Publisher(configuration)
     with ProgressDisplay(run_logger) as progress, run_lock(configuration.artifacts, _LOCK_WAIT_SECONDS):
@@ -69,13 +73,15 @@ def _run_fleets(
             stages = {name: Stages(progress, name) for name in names}
             plant = Plant(configuration, command, str(flow_run.id), publisher, cluster, progress, stages)
             outcomes = _side_by_side(plant, names, work)
-        report, problem = _write_report(plant, outcomes)
+        last_steps = Stages(progress, "plant", [state for each in stages.values() for state in each.last])
+        plan, plan_problem = _plan_work(plant, last_steps, outcomes, shutdowns)
+        report, report_problem = _write_report(plant, last_steps, outcomes)
         _prune(configuration, names)
         has_server = _attach_artifacts(outcomes, report)
-    closing = summary(outcomes, publisher.warehouse.display_location, report)
+    closing = summary(outcomes, publisher.warehouse.display_location, report, plan_problem or plan)
     run_logger.info(closing)
     print(closing, flush=True)
-    return _final_state(outcomes, problem), has_server
+    return _final_state(outcomes, plan_problem or report_problem), has_server
 
 
 def _name_flow_run(title: str, fleets: list[str]) -> None:
@@ -101,14 +107,37 @@ def _side_by_side(plant: Plant, fleets: list[str], work: FleetWork) -> Outcomes:
         threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _write_report(plant: Plant, outcomes: Outcomes) -> tuple[Path | None, str | None]:
+def _plan_work(
+    plant: Plant, steps: Stages, outcomes: Outcomes, shutdowns: Sequence[Shutdown]
+) -> tuple[str | None, str | None]:
+    """What was planned for the run's last night, and what went wrong. The decisions are published either way."""
+    nights, settings = [night.run.as_of for own in outcomes.values() for night in own], plant.configuration.plan
+    if not nights or plant.publisher.has_failed:
+        return None, None
+    planner, tables = WorkPlanner(plant, max(nights)), None
+    try:
+        if settings is None:
+            with suppress(StoreError):  # The next run tries again.
+                planner.withdraw()
+            return None, None
+        tables = steps.run("plan", partial(planner.plan, settings, shutdowns), lambda made: [describe_plan(made)])
+        planner.export(tables)
+        return describe_plan(tables), None
+    except Exception as error:
+        problem = f"The work plan was not {'made' if tables is None else 'exported'}. {plant.explain('plan', error)}"
+    if tables is None:
+        with suppress(StoreError):
+            planner.record_failure(problem)
+    return None, problem
+
+
+def _write_report(plant: Plant, steps: Stages, outcomes: Outcomes) -> tuple[Path | None, str | None]:
     """The index of the reports, or else why there is none. A fleet that was not published has its page say so."""
     if plant.publisher.has_failed and not any(night.method for nights in outcomes.values() for night in nights):
         return None, None
     write = partial(write_reports, plant.publisher.warehouse, plant.configuration.artifacts, list(outcomes))
     try:
-        after = [state for stages in plant.stages.values() for state in stages.last]
-        return Stages(plant.progress, "plant", after).run("report", write, lambda path: [f"wrote {path}"]), None
+        return steps.run("report", write, lambda path: [f"wrote {path}"]), None
     except Exception as error:
         problem = f"The report was not written. {plant.explain('report', error)}"
         logger.warning("%s", problem)

@@ -6,6 +6,7 @@ from data_contracts import inputs, outputs
 from data_contracts.schema import Column, Table
 from data_contracts.sql import SQL_TYPES
 from data_contracts.views import LATEST_RUNS, TRACK_RECORD, TRACK_RECORD_COUNTS
+from data_contracts.work_plan import WORK_PLAN_TABLES
 
 _INTRODUCTION = """\
 <!-- Generated from data_contracts/ by `python -m data_contracts.docs > docs/tables.md`. -->
@@ -34,6 +35,7 @@ def tables_page() -> str:
         f"In SQL, {types}.",
         _section("Decisions and planning", f"Written by `cbm run` and `cbm score`. {latest}", outputs.SCORING_TABLES),
         _section("Training", f"Written by `cbm run`. {latest}", outputs.TRAINING_TABLES),
+        _section("Work plan", f"Written after all fleets, if there is a `[plan]`. {latest}", WORK_PLAN_TABLES),
         _section("Track record", _TRACK_RECORD, views),
         _section(
             "Bookkeeping",
@@ -53,7 +55,7 @@ def tables_page() -> str:
                 inputs.with_details(inputs.EVENTS_BY_CALENDAR, inputs.DETAILS_BY_CALENDAR),
             ),
         ),
-        _section("Input of either kind", "It is optional.", (inputs.ASSETS,)),
+        _section("Input of either kind", "Both are optional.", (inputs.ASSETS, inputs.SHUTDOWNS)),
     ]
     return "\n\n".join(parts) + "\n"
 

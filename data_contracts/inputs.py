@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from data_contracts.schema import Column, Table, amount, number, text
+from data_contracts.schema import Column, Table, amount, day, number, text
 
 _ASSET_ID = text("asset_id", "The component by age; the position that holds one component after another by calendar.")
 _TIMESTAMP = Column("timestamp", "timestamp", "When it happened.")
@@ -67,6 +67,17 @@ ASSETS = Table(
         text("machine", "Assets of any fleet with one machine stop together.", nullable=True),
     ),
     key=("asset_id",),
+)
+
+SHUTDOWNS = Table(
+    "shutdowns",
+    "For the work plan: one row per shutdown.",
+    (
+        day("start", "Its first day."),
+        day("end", "Its last day."),
+        text("machine", "The machine that stands still; empty for the whole plant.", nullable=True),
+        amount("crew_hours", "The crew's hours on each of its days, in place of the usual ones.", nullable=True),
+    ),
 )
 
 FIXED_COLUMNS = tuple(dict.fromkeys(EVENTS_BY_CALENDAR.column_names + EVENTS_BY_AGE.column_names))

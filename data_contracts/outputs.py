@@ -5,6 +5,7 @@ from dataclasses import replace
 from data_contracts import scoring, training
 from data_contracts.planning import PLANNING_TABLES
 from data_contracts.schema import Column, Table, count, text
+from data_contracts.work_plan import WORK_PLAN_TABLES
 
 STAMP = (
     text("run_id", "The attempt that wrote the row."),
@@ -62,7 +63,7 @@ RUNS = Table(
     ),
 )
 
-PUBLISHED_TABLES = {table.name: table for table in (*SCORING_TABLES, *TRAINING_TABLES)}
+PUBLISHED_TABLES = {table.name: table for table in (*SCORING_TABLES, *TRAINING_TABLES, *WORK_PLAN_TABLES)}
 
 PUBLICATIONS = Table(
     "publications",

@@ -77,4 +77,15 @@ READING_EFFECTS = Table(
     key=("asset_id", "measurement"),
 )
 
-PLANNING_TABLES = (OUTLOOK, ASSET_RISK, ASSET_READINGS, READING_BANDS, READING_EFFECTS)
+DELAY_COSTS = Table(
+    "delay_costs",
+    "With a `[plan]`, for the assets within its reach: what it costs to replace on another day than the deadline.",
+    (
+        ASSET_ID,
+        amount("days", "Days from `as_of`. The cost runs straight from one to the next."),
+        number("cost", "Expected failures and repairs, less the service gained, against those at `replace_by`."),
+    ),
+    key=("asset_id", "days"),
+)
+
+PLANNING_TABLES = (OUTLOOK, DELAY_COSTS, ASSET_RISK, ASSET_READINGS, READING_BANDS, READING_EFFECTS)

@@ -56,3 +56,7 @@ def count(name: str, description: str, *, nullable: bool = False) -> Column:
 
 def flag(name: str, description: str, *, nullable: bool = False) -> Column:
     return Column(name, "boolean", description, nullable)
+
+
+def day(name: str, description: str, *, nullable: bool = False) -> Column:
+    return Column(name, "date", description, nullable)

@@ -119,5 +119,8 @@ FLEETS = Table(
         ),
         count("repairs", f"Repairs in tonight's input. {EARLIER}", nullable=True),
         amount("discount_rate", f"Per year; above 0, every cost rate is a discounted one. {EARLIER}", nullable=True),
+        amount(
+            "usage_per_day", "Time units that a typical asset runs in a day; NULL where nothing tells.", nullable=True
+        ),
     ),
 )

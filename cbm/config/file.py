@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,6 +10,7 @@ from pydantic import ValidationError
 
 from cbm.config.base import Settings
 from cbm.config.fleet import METHODS, Alarm, FleetSettings
+from cbm.config.plan import JobSettings, PlanSettings
 from cbm.config.plant import Configuration, FleetConfiguration, PlantSettings
 from cbm.config.sources import Source, SourceSettings
 from cbm.config.toml import read_toml
@@ -18,8 +20,11 @@ from cbm.support.names import name_key, suggestion
 
 _Settings = TypeVar("_Settings", bound=Settings)
 _SOURCE_KEYS = [key for key in SourceSettings.model_fields if key != "folder"]
-_FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS]
-_INNER_KEYS = {"alarm": Alarm.model_fields, **dict.fromkeys(("inspections", "events", "assets"), Source.model_fields)}
+_FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS, *JobSettings.model_fields]
+_INNER_KEYS = {
+    "alarm": Alarm.model_fields,
+    **dict.fromkeys(("inspections", "events", "assets", "shutdowns"), Source.model_fields),
+}
 
 
 def load_configuration(
@@ -29,10 +34,11 @@ def load_configuration(
     path = Path(path).expanduser().absolute()
     document = read_toml(path)
     try:
-        _check_keys(document, [*PlantSettings.model_fields, "fleets"], "")
-        tables = document.pop("fleets", None)
+        _check_keys(document, [*PlantSettings.model_fields, "fleets", "plan"], "")
+        tables, plan_table = document.pop("fleets", None), document.pop("plan", None)
         plant = _validate(PlantSettings, document, "")
         fleets = _fleets(tables, path.parent, document.get("timezone"))
+        plan = None if plan_table is None else _plan(plan_table, fleets)
     except ConfigurationError as error:
         raise ConfigurationError(f"{path}: {error}") from None
     warehouse = warehouse or os.environ.get("CBM_WAREHOUSE")
@@ -41,7 +47,7 @@ def load_configuration(
         "artifacts": _locate(artifacts, Path.cwd()) if artifacts else _locate(plant.artifacts, path.parent),
         "export": _locate(plant.export, path.parent) if plant.export else None,
     }
-    return Configuration.model_validate(dict(plant) | places | {"path": path, "fleets": fleets})
+    return Configuration.model_validate(dict(plant) | places | {"path": path, "fleets": fleets, "plan": plan})
 
 
 def _locate(place: str | Path, folder: Path) -> str:
@@ -62,13 +68,27 @@ def _fleets(tables: Any, folder: Path, timezone: str | None) -> dict[str, FleetC
     return fleets
 
 
+def _plan(table: Any, fleets: dict[str, FleetConfiguration]) -> PlanSettings:
+    if not isinstance(table, dict):
+        raise ConfigurationError("plan: it should be a table, which starts with the line [plan].")
+    _check_keys(table, list(PlanSettings.model_fields), "plan.")
+    if len(currencies := sorted({fleet.settings.currency for fleet in fleets.values()} - {""})) > 1:
+        raise ConfigurationError(
+            f"one plan cannot weigh costs in {' and '.join(currencies)}. Give all fleets one currency."
+        )
+    return _validate(PlanSettings, table, "plan.")
+
+
 def configure_fleet(
     table: dict[str, Any], prefix: str = "", folder: Path = Path(), timezone: str | None = None
 ) -> FleetConfiguration:
     """One fleet from its keys; `prefix` goes before a key in an error."""
     _check_keys(table, _FLEET_KEYS, prefix)
     reading = {"folder": folder, "timezone": timezone} | {key: table[key] for key in table if key in _SOURCE_KEYS}
-    settings = _validate(FleetSettings, {key: table[key] for key in table if key not in _SOURCE_KEYS}, prefix)
+    settings = _validate(FleetSettings, {key: table[key] for key in table if key in FleetSettings.model_fields}, prefix)
+    jobs = _validate(JobSettings, {key: table[key] for key in table if key in JobSettings.model_fields}, prefix)
+    if jobs.spares_on_order and jobs.spares_in_stock is None:
+        raise ConfigurationError(f"{prefix}spares_on_order needs spares_in_stock, even if that is 0.")
     source = _validate(SourceSettings, reading, prefix)
     if settings.model not in (models := ["auto", *METHODS]):
         hint = suggestion(settings.model, models)
@@ -77,16 +97,14 @@ def configure_fleet(
         not source.inspections or name_key(settings.alarm.measurement) in map(name_key, source.conditions)
     ):
         raise ConfigurationError(f"{prefix}alarm: '{settings.alarm.measurement}' must be a measurement in inspections.")
-    return FleetConfiguration(settings, source)
+    return FleetConfiguration(settings, source, jobs)
 
 
 def _split(name: str, fleet: FleetConfiguration) -> dict[str, FleetConfiguration]:
     """A fleet per listed value of the column in `split`."""
     source = fleet.source
     return {
-        f"{name}_{value}": FleetConfiguration(
-            fleet.settings, source.model_copy(update={"where": source.where | {column: (value,)}})
-        )
+        f"{name}_{value}": replace(fleet, source=source.model_copy(update={"where": source.where | {column: (value,)}}))
         for column, values in source.split.items()
         for value in values
     } or {name: fleet}
@@ -98,6 +116,8 @@ def _check_keys(table: dict[str, Any], known: list[str], prefix: str) -> None:
             continue
         if key in PlantSettings.model_fields:
             hint = "It is a setting of the plant: move it above the first [fleets] table."
+        elif key in PlanSettings.model_fields:
+            hint = "It is a setting of the work plan: move it below a line [plan]."
         elif key in _FLEET_KEYS:
             hint = "It is a setting of a fleet: move it below a line such as [fleets.pumps]."
         else:

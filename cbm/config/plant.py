@@ -1,7 +1,7 @@
 """The settings of the whole plant, and its fleets."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field
 
 from cbm.config.base import Settings, Timezone
 from cbm.config.fleet import FleetSettings
+from cbm.config.plan import JobSettings, PlanSettings
 from cbm.config.schedules import valid_cron
 from cbm.config.sources import SourceSettings
 from cbm.support.errors import ConfigurationError
@@ -21,6 +22,7 @@ _Cron = Annotated[str, AfterValidator(valid_cron)]
 class FleetConfiguration:
     settings: FleetSettings
     source: SourceSettings
+    jobs: JobSettings = field(default_factory=JobSettings)
 
 
 class PlantSettings(Settings):
@@ -44,6 +46,7 @@ class Configuration(PlantSettings):
 
     path: Path
     fleets: dict[str, FleetConfiguration]
+    plan: PlanSettings | None = None
 
     def select(self, names: Iterable[str] | None) -> dict[str, FleetConfiguration]:
         """The named fleets, or all of them if none is named."""

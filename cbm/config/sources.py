@@ -15,16 +15,16 @@ from data_contracts.inputs import FIXED_COLUMNS
 EventName = Literal["failure", "suspension", "install", "running", "retire", "meter_change", "repair"]
 
 
-def _as_list(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _as_texts(value: Any) -> list[Any]:
-    return [str(item) if isinstance(item, int | float) else item for item in _as_list(value)]
+    return [str(item) if isinstance(item, int | float) else item for item in as_list(value)]
 
 
 def _as_sources(value: Any) -> list[Any]:
-    return [{"path": str(item)} if isinstance(item, str | Path) else item for item in _as_list(value)]
+    return [{"path": str(item)} if isinstance(item, str | Path) else item for item in as_list(value)]
 
 
 def _known_encoding(name: str) -> str:
@@ -70,7 +70,7 @@ class Spelling(Settings):
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     timezone: Timezone | None = None
-    error_codes: Annotated[tuple[float, ...], BeforeValidator(_as_list)] = ()
+    error_codes: Annotated[tuple[float, ...], BeforeValidator(as_list)] = ()
     valid_ranges: dict[str, Annotated[tuple[_Limit, _Limit], AfterValidator(_rising)]] = Field(default_factory=dict)
     quality: str | None = None
     good_quality: Names = ()
@@ -120,7 +120,7 @@ class SourceSettings(Spelling):
     reinstalls: Literal["auto", "logged", "at_once"] = "auto"
     records_begin: date | None = None
     records_end: date | Literal["current"] | None = None
-    unknown_dates: Annotated[tuple[date, ...], BeforeValidator(_as_list)] | None = None
+    unknown_dates: Annotated[tuple[date, ...], BeforeValidator(as_list)] | None = None
     same_failure_days: float | None = Field(default=None, ge=0)
     keep_as_read: Names = ()
     max_bad_share: float = Field(default=0.2, ge=0, le=1)

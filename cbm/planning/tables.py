@@ -19,7 +19,7 @@ def planning_tables(
     settings: FleetSettings,
     seed: int,
 ) -> dict[str, pd.DataFrame]:
-    """Every table of `data_contracts.planning`; `running` holds the running lives among `histories`."""
+    """The outlook, and the evidence behind the decisions; `running` holds the running lives among `histories`."""
     running, histories = (
         lives.with_columns(model.measurement_names, model.condition_names) for lives in (running, histories)
     )

@@ -35,7 +35,8 @@ def linear_axis(title: str, *values: ArrayLike, suffix: str = "", whole: bool = 
     rough = max((high - low) / _MOST_STEPS, 1 if whole else 1e-300)
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * (1 - 1e-9))
-    marks = step * np.arange(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)
+    first = math.floor(low / step + 1e-9)
+    marks = step * np.arange(first, max(math.ceil(high / step - 1e-9), first + 1) + 1)
     digits = max(3, 2 + math.ceil(math.log10(np.abs(marks).max() / step)))
     return Axis(title, marks[0], marks[-1], [(mark, _short(mark, step, digits) + suffix) for mark in marks])
 

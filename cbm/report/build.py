@@ -3,10 +3,12 @@
 from datetime import date, timedelta
 from pathlib import Path
 
+from cbm.report.calendar_file import work_plan_ics
 from cbm.report.night import Night
-from cbm.report.pages import fleet_page, index_page
-from cbm.report.spreadsheet import work_list_csv
-from cbm.store.files import write_atomically
+from cbm.report.pages import PLAN_CSV, PLAN_ICS, fleet_page, index_page
+from cbm.report.spreadsheet import work_list_csv, work_plan_csv
+from cbm.report.work import Work
+from cbm.store.files import remove_atomically, write_atomically
 from cbm.store.paths import folder_name
 from cbm.store.warehouse.nights import Warehouse
 from cbm.support.records import digest
@@ -25,9 +27,14 @@ def write_reports(warehouse: Warehouse, artifacts: Path, fleets: list[str]) -> P
     others = [fleet for fleet in warehouse.fleets() if fleet not in fleets and report_path(artifacts, fleet).exists()]
     written = {fleet: _write_fleet(warehouse, fleet, report_path(artifacts, fleet)) for fleet in fleets}
     index = artifacts / "reports" / "index.html"
-    _write(
-        index, index_page([written.get(fleet) or Night.read_summary(warehouse, fleet) for fleet in (*fleets, *others)])
-    )
+    nights = [written.get(fleet) or Night.read_summary(warehouse, fleet) for fleet in (*fleets, *others)]
+    work = Work.of(nights)
+    for name, content_of in ((PLAN_CSV, work_plan_csv), (PLAN_ICS, work_plan_ics)):
+        if work and work.is_planned:
+            _write(index.with_name(name), content_of(work))
+        elif not (work and work.status):  # If planning has failed, the last plan is still the best there is.
+            remove_atomically(index.with_name(name))
+    _write(index, index_page(nights, work))
     return index
 
 

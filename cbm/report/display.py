@@ -95,6 +95,10 @@ def short_day(night: date) -> str:
     return f"{night.day} {night:%b %Y}"
 
 
+def weekday(planned: date) -> str:
+    return f"{planned:%a} {planned.day} {planned:%b}"
+
+
 def distribution(name: str) -> str:
     return {"loglogistic": "Log-logistic", "competing": "Two competing Weibulls"}.get(name, name.capitalize())
 

@@ -17,8 +17,8 @@ from data_contracts.scoring import ACTIONS
 Row = Any
 """A named tuple of a table's columns."""
 
-_SUMMARY_TABLES = ("fleets", "decisions", "outlook", "runs")
-_ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name not in ("lives", "repairs")), "runs")
+_SUMMARY_TABLES = ("fleets", "decisions", "outlook", "runs", "work_plan", "plans", "plan_days")
+_ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name not in ("lives", "repairs", "delay_costs")), "runs")
 _TRACK_RECORD_VIEWS = ("track_record", "track_record_counts")
 
 

@@ -22,10 +22,12 @@ from cbm.report.night import Night
 from cbm.report.practice import Practice
 from cbm.report.ranking import Ranking
 from cbm.report.track_record import TrackRecord
+from cbm.report.work import MOST_SHOWN, Work
 from cbm.store.paths import folder_name
 from cbm.support.wording import counted
 from data_contracts.scoring import SEVERITIES
 
+PLAN_CSV, PLAN_ICS = "work_plan.csv", "work_plan.ics"
 _FINDINGS_PER_KIND = 10
 
 
@@ -61,12 +63,12 @@ def fleet_page(night: Night, csv_name: str, edition: str) -> str:
     )
 
 
-def index_page(nights: list[Night]) -> str:
-    """Fleets in trouble come first, and then those with the most to replace."""
+def index_page(nights: list[Night], work: Work | None) -> str:
+    """The planner's page. Below the work, fleets in trouble come first, and then those with the most to replace."""
     ordered = sorted(
         nights, key=lambda night: (night.is_published and night.unpublished_attempt is None, -night.due, night.fleet)
     )
-    return _templates().get_template("index.html").render(nights=ordered)
+    return _templates().get_template("index.html").render(nights=ordered, work=work)
 
 
 @cache
@@ -86,6 +88,7 @@ def _templates() -> jinja2.Environment:
         display.chance,
         display.day,
         display.short_day,
+        display.weekday,
         display.method,
         display.distribution,
     )
@@ -97,6 +100,9 @@ def _templates() -> jinja2.Environment:
     templates.globals |= {
         "ACTION_WORDS": display.ACTION_WORDS,
         "NEVER": NEVER,
+        "MOST_SHOWN": MOST_SHOWN,
+        "PLAN_CSV": PLAN_CSV,
+        "PLAN_ICS": PLAN_ICS,
         "UNKNOWN": display.UNKNOWN,
         "style": Markup(style),
         "script": Markup(script),

@@ -22,7 +22,7 @@ ADDED_IN_FORMAT_3: AddedColumns = {
         "preventive_cost": "number",
         "failure_cost": "number",
     },
-    "fleets": {"repairs": "integer", "discount_rate": "number"},
+    "fleets": {"repairs": "integer", "discount_rate": "number", "usage_per_day": "number"},
     "outlook": {"expected_repairs": "number"},
     "lives": {"count": "integer", "failure_mode": "text", "last_good_age": "number"},
 }

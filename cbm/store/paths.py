@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 _PLAIN = re.compile(r"\w([\w .-]*\w)?")
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|index\.html", re.IGNORECASE)
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|index\.html|work_plan\.(csv|ics)", re.IGNORECASE)
 _LONGEST_BYTES = 100
 
 

@@ -17,3 +17,13 @@ def quantity(value: float, unit: str = "") -> str:
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def money(amount: float, currency: str) -> str:
+    """An estimate, so to three digits."""
+    return f"{quantity(float(f'{amount:.3g}'))} {currency}".rstrip()
+
+
+def printable(line: str) -> str:
+    """A name must not be able to start a new line, or to move a terminal's cursor."""
+    return "".join(character if character.isprintable() else " " for character in line)

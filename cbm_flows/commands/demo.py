@@ -18,11 +18,11 @@ def demo(
     warehouse: WarehouseOption = None,
     artifacts: ArtifactsOption = None,
 ) -> None:
-    """Write a simulated plant and its cbm.toml, then run it."""
+    """Write a simulated plant and its cbm.toml, then run it for some earlier nights and tonight."""
     from cbm.onboarding.demo import write_demo
 
     config = write_demo(folder, as_of or today("UTC"))
     print(f"Wrote a simulated plant: {config}", file=sys.stderr)
     # A CBM_WAREHOUSE that is set names the real plant's warehouse, which is no place for simulated fleets.
     own_warehouse = warehouse or str(config.with_name("warehouse.duckdb"))
-    launch("nightly", hand_over(config, own_warehouse, artifacts), fleet, as_of=as_of)
+    launch("demo", hand_over(config, own_warehouse, artifacts), fleet, as_of=as_of)

@@ -38,8 +38,10 @@ def validate(
 ) -> None:
     """Read and check the input, and say what was understood. Changes nothing."""
     from cbm.config.file import load_configuration
+    from cbm.sources.shutdowns import read_shutdowns
 
     configuration = load_configuration(config, warehouse=warehouse, artifacts=artifacts)
+    read_shutdowns(configuration)
     night = as_of or today(configuration.timezone)
     fleets = {name: _examine(configuration, name, night, expectations) for name in configuration.select(fleet)}
     if as_json:

@@ -119,7 +119,7 @@ class FleetNight:
 
     def _decide(self, fleet: Fleet, settings: FleetSettings, choice: Choice, *, is_trained_for_tonight: bool) -> Tables:
         stored, findings = choice.stored, list(fleet.findings)
-        degraded_reason = choice.degraded_reason
+        degraded_reason, plan = choice.degraded_reason, self._plant.configuration.plan
         if not is_trained_for_tonight:
             findings += continuity.unsuited_model(stored.version, self._configured.settings, self._run)
         if self._trainings is not None and self._is_scoring:
@@ -135,6 +135,7 @@ class FleetNight:
                 version=stored.version.name,
                 seed=self._plant.configuration.seed,
                 degraded_reason=degraded_reason,
+                reach_days=self._configured.jobs.reach_days(plan) if plan else None,
             )
             if not is_trained_for_tonight and not self._is_scoring:
                 # The track record must learn of new failures even when no model does.

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -74,6 +74,10 @@ class Publisher:
             self._publish_kept(run.fleet)
             warehouse.publish(run, tables)
             self._unfinished.pop(run.fleet, None)
+
+    def publish_together(self, nights: Iterable[tuple[RunRecord, Mapping[str, pd.DataFrame]]]) -> None:
+        with self._access(is_write=True) as warehouse:
+            warehouse.publish_together(nights)
 
     def was_published(self, run: RunRecord) -> bool:
         with self._access() as warehouse:

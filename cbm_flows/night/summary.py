@@ -4,20 +4,22 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from cbm.support.wording import printable
 from cbm_flows.night.outcome import Outcome
 
 _FINDINGS_SHOWN = 3
 
 
-def summary(outcomes: Mapping[str, Sequence[Outcome]], warehouse: str, report: Path | None) -> str:
+def summary(outcomes: Mapping[str, Sequence[Outcome]], warehouse: str, report: Path | None, plan: str | None) -> str:
     """A few lines for each fleet's nights, which only a backfill has more than one of. It ends with the report."""
     width = max(map(len, outcomes))
     lines = []
     for fleet, nights in outcomes.items():
         headline, *details = _one_night(nights[0]) if len(nights) == 1 else _many_nights(nights)
         lines += [f"{fleet:<{width}}  {headline}", *(f"    {detail}" for detail in details)]
-    lines += ["", f"Warehouse: {warehouse}", *([f"Report: {report}"] if report else [])]
-    return "\n".join(map(_printable, lines))
+    lines += ["", *([f"Plan: {plan}"] if plan else [])]
+    lines += [f"Warehouse: {warehouse}", *([f"Report: {report}"] if report else [])]
+    return "\n".join(map(printable, lines))
 
 
 def _one_night(outcome: Outcome) -> list[str]:
@@ -43,8 +45,3 @@ def _many_nights(nights: Sequence[Outcome]) -> list[str]:
     troubled = [night.run for night in nights if not night.is_sound]
     details = [f"{run.as_of} {run.status}: {run.message}" for run in troubled[:_FINDINGS_SHOWN]]
     return [f"{nights[0].run.as_of} to {nights[-1].run.as_of}  {counts}", *details]
-
-
-def _printable(line: str) -> str:
-    """An asset's name must not be able to move the cursor."""
-    return "".join(character if character.isprintable() else " " for character in line)

@@ -59,16 +59,20 @@ function workList(table) {
     if (button.closest("thead")) sortBy(button.parentNode, button);
     else open(button.closest("tbody"), button.getAttribute("aria-expanded") === "false");
   });
+  const jobOf = (asset) => jobs.find((candidate) => candidate.dataset.asset === asset);
+  function reveal(job) {
+    search.value = "";
+    limit = Math.max(limit, jobs.indexOf(job) + 1);
+    show();
+    open(job, true);
+    job.scrollIntoView();
+  }
   for (const link of document.querySelectorAll("a[data-asset]")) {
-    const job = jobs.find((candidate) => candidate.dataset.asset === link.dataset.asset);
+    const job = jobOf(link.dataset.asset);
     if (!job) link.removeAttribute("href");
     else link.addEventListener("click", (event) => {
       event.preventDefault();
-      search.value = "";
-      limit = Math.max(limit, jobs.indexOf(job) + 1);
-      show();
-      open(job, true);
-      job.scrollIntoView();
+      reveal(job);
     });
   }
   search.addEventListener("input", () => show());
@@ -79,6 +83,9 @@ function workList(table) {
   addEventListener("beforeprint", () => show(true));
   addEventListener("afterprint", () => show());
   show();
+  // The planner's page links to an asset.
+  const linked = jobOf(new URLSearchParams(location.hash.slice(1)).get("asset"));
+  if (linked) reveal(linked);
 }
 
 const table = document.getElementById("jobs");

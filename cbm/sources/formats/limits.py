@@ -8,6 +8,7 @@ LIMITS = {
     "cells": 1_000_000_000,
     "columns": 2_000,
     "measurements and conditions": 500,
+    "shutdowns": 10_000,
     "attributes": 100,
     "bytes of text": 2_000_000_000,
     "cells in a sheet": 50_000_000,

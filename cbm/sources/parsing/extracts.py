@@ -89,11 +89,14 @@ def load_extracts(
     for kind in kinds:
         for source in map(settings.spelling_of, getattr(settings, kind)):
             named = [*source.tag, *source.value, *filter(None, [source.installed])]
-            common, event = _keys(source, ["asset_id", "age", "timestamp", *named]), _keys(source, ["event"])
+            common, event = (
+                spellings_of(source, ["asset_id", "age", "timestamp", *named]),
+                spellings_of(source, ["event"]),
+            )
             expected, unexpected = (common | event, set()) if kind == "events" else (common, event)
             if kind == "assets":
-                expected = _keys(source, [*ASSETS.column_names, *(settings.attributes or ())])
-                unexpected = _keys(source, ["age", "timestamp", "event"])
+                expected = spellings_of(source, [*ASSETS.column_names, *(settings.attributes or ())])
+                unexpected = spellings_of(source, ["age", "timestamp", "event"])
             for raw in load_source(source, settings.folder, query, expected, unexpected):
                 problems.add(*raw.findings)
                 extract = _with_shared_column(Extract(kind, source, raw, translate(raw.table.column_names, source)))
@@ -127,7 +130,7 @@ def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Pro
 def _with_shared_column(extract: Extract) -> Extract:
     """A life table often has one column for the event and the failure mode, with words such as Wear and Suspended."""
     source, keys = extract.source, [name_key(name) for name in extract.raw.table.column_names]
-    shared = _keys(source, ["event"]) & _keys(source, ["failure_mode"]) & set(keys)
+    shared = spellings_of(source, ["event"]) & spellings_of(source, ["failure_mode"]) & set(keys)
     if extract.kind != "events" or not shared:
         return extract
     place = min(map(keys.index, shared))
@@ -185,7 +188,8 @@ def _spellings(source: Source, name: str) -> list[str]:
     return [*given, name]
 
 
-def _keys(source: Source, names: Iterable[str]) -> set[str]:
+def spellings_of(source: Source, names: Iterable[str]) -> set[str]:
+    """The name keys under which a file may have these columns."""
     return {name_key(spelling) for name in names for spelling in _spellings(source, name)}
 
 

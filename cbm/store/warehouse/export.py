@@ -89,11 +89,13 @@ EXPORT_FORMAT: Format[Callable[[Destination], None]] = Format(
 _FORMAT_FILE = "_cbm_format.json"
 
 
-def export_night(destination: str | Path, run: RunRecord, tables: Mapping[str, pd.DataFrame]) -> None:
+def export_night(
+    destination: str | Path, run: RunRecord, tables: Mapping[str, pd.DataFrame], *, is_attempt: bool = True
+) -> None:
     """Write each table to `<table>/<fleet>/<as_of>.<unique>.parquet`, in place of that night's earlier file.
 
     `publications/<fleet>/<as_of>.parquet` names the night's files and is replaced in one step, so a reader who follows
-    it sees the whole old night or the whole new one.
+    it sees the whole old night or the whole new one. Unless `is_attempt`, the run only stamps the rows.
     """
     rows, url = night_rows(run, tables), str(destination)
     shown = re.sub(r"(?<=://).*@|\?.*", "", url) if "://" in url else url
@@ -102,6 +104,9 @@ def export_night(destination: str | Path, run: RunRecord, tables: Mapping[str, p
         with _MIGRATION_TURN:
             _check_format(target, shown)
         _export(target, run, rows)
+        if is_attempt:
+            path = f"{RUNS.name}/{folder_name(run.fleet)}/{run.as_of}.{folder_name(run.run_id)}.parquet"
+            target.write(path, to_parquet(run_row(run)))
         return
     except StoreError:
         raise
@@ -144,7 +149,6 @@ def _export(target: Destination, run: RunRecord, rows: dict[str, pa.Table]) -> N
     except Exception:
         _remove_unlisted(target, fleet, run.as_of)
         raise
-    target.write(f"{RUNS.name}/{fleet}/{run.as_of}.{folder_name(run.run_id)}.parquet", to_parquet(run_row(run)))
     if earlier is not None:
         _remove_unlisted(target, fleet, run.as_of)
     target.remove(marker)

@@ -79,17 +79,16 @@ class Warehouse:
                 tables = {name: table for name, table in tables.items() if name not in newer}
                 rows = night_rows(run, tables)
             rename_first_lives(transaction, run.fleet, tables)
-            earlier = transaction.select(f"SELECT table_name FROM publications WHERE {_NIGHT}", run.fleet, run.as_of)
-            for name in sorted(tables.keys() & set(earlier[0].to_pylist())):
-                transaction.execute(f"DELETE FROM {quoted(name)} WHERE {_NIGHT}", run.fleet, run.as_of)
-                transaction.execute(
-                    f"DELETE FROM publications WHERE {_NIGHT} AND table_name = $3", run.fleet, run.as_of, name
-                )
-            for name, own in rows.items():
-                if len(own):
-                    transaction.insert(name, own)
+            _replace_rows(transaction, run, rows)
             _record(transaction, run)
         return list(tables)
+
+    def publish_together(self, nights: Iterable[tuple[RunRecord, Mapping[str, pd.DataFrame]]]) -> None:
+        """Several fleets' tables in one transaction. The runs only stamp them, and are not recorded."""
+        stamped_rows = [(run, night_rows(run, tables)) for run, tables in nights]
+        with self._writing() as transaction:
+            for run, rows in stamped_rows:
+                _replace_rows(transaction, run, rows)
 
     def read(self, table: str, fleet: str, as_of: date | None = None) -> pd.DataFrame:
         """A fleet's newest publication of a table at or before `as_of`, with its stamp, sorted by its key.
@@ -117,6 +116,10 @@ class Warehouse:
     def fleets(self) -> list[str]:
         """The fleets with a publication."""
         return self._sorted_values("SELECT DISTINCT fleet FROM publications")
+
+    def planned_fleets(self) -> list[str]:
+        """The fleets whose newest work plan has not been withdrawn."""
+        return self._sorted_values("SELECT fleet FROM latest_plans WHERE status <> 'off'")
 
     def query(self, sql: str) -> pa.Table:
         """Run one SELECT, read-only. Names resolve as in a SQL client, not in the warehouse's schema."""
@@ -169,6 +172,16 @@ def _published_since(transaction: Transaction, run: RunRecord) -> set[str]:
         f"SELECT table_name FROM publications JOIN runs USING (run_id, as_of, fleet) WHERE {_NIGHT} AND started_at > $3"
     )
     return set(transaction.select(sql, run.fleet, run.as_of, run.started_at)[0].to_pylist())
+
+
+def _replace_rows(transaction: Transaction, run: RunRecord, rows: Mapping[str, pa.Table]) -> None:
+    earlier = transaction.select(f"SELECT table_name FROM publications WHERE {_NIGHT}", run.fleet, run.as_of)
+    for name in sorted(rows.keys() & set(earlier[0].to_pylist())):
+        transaction.execute(f"DELETE FROM {quoted(name)} WHERE {_NIGHT}", run.fleet, run.as_of)
+        transaction.execute(f"DELETE FROM publications WHERE {_NIGHT} AND table_name = $3", run.fleet, run.as_of, name)
+    for name, own in rows.items():
+        if len(own):
+            transaction.insert(name, own)
 
 
 def _record(transaction: Transaction, run: RunRecord) -> None:

@@ -1,0 +1,202 @@
+"""The work plan: how fast and how well 2,000 jobs are planned, and what following it saves over the years."""
+
+import argparse
+import time
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.life_data import supplied_lives
+from benchmarks.trials import on_all_cores, print_header
+from cbm.config.fleet import FleetSettings
+from cbm.config.plan import JobSettings, PlanSettings
+from cbm.domain.attributes import Attributes
+from cbm.domain.calendar import Calendar
+from cbm.domain.fleet import Fleet
+from cbm.domain.histories import Event, Histories
+from cbm.planning.work.jobs import FAILED, FleetWork, list_jobs
+from cbm.planning.work.planner import choose_days, formulate, plan_work
+from cbm.scoring import score
+from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.frames import as_table
+from cbm.training import train
+from data_contracts.work_plan import WORK_PLAN
+
+MONDAY = date(2025, 3, 3)
+FLEETS = pd.DataFrame(
+    [(3.0, 500, 3000, 16000, 6), (2.5, 900, 2500, 30000, 4), (4.0, 700, 1500, 4000, 2)],
+    columns=["shape", "scale", "preventive_cost", "failure_cost", "hours"],
+)
+ASSETS, MACHINES, YEARS = 40, 24, 3
+"""Of each fleet, and of the plant."""
+_OLDEST = 2500
+
+
+def _lives(age: FloatArray, event: Event) -> Histories:
+    lives = supplied_lives(len(age), np.random.default_rng(0))
+    return replace(lives, end_age=age, event=np.full(len(age), int(event)), attributes=Attributes())
+
+
+@cache
+def scored_by_age(fleet: int) -> dict[str, pd.DataFrame]:
+    """A model that was trained on 200 lives, and its tables for an asset of each age in days."""
+    own = FLEETS.iloc[fleet]
+    settings = FleetSettings(interval=7, decide_every=1, model="age", **own[["preventive_cost", "failure_cost"]])
+    past = _lives(own["scale"] * np.random.default_rng(fleet).weibull(own["shape"], 200), Event.FAILURE)
+    tonight = Fleet(_lives(np.arange(float(_OLDEST)), Event.RUNNING), calendar=Calendar(MONDAY, 1.0))
+    return score(train(past, settings).model, tonight, settings, version="", reach_days=180)
+
+
+def work_of(
+    fleet: int, age: IntArray, machine: IntArray, last_plan: pd.DataFrame, failed: IntArray | None = None
+) -> FleetWork:
+    """Each night is told as MONDAY, so that the tables by age serve them all."""
+    tables, names = scored_by_age(fleet), np.arange(len(age)).astype(str)
+    decisions = tables["decisions"].iloc[age].assign(asset_id=names, life_id=names, machine=machine.astype(str))
+    decisions = decisions.reset_index(drop=True)
+    if failed is not None:
+        decisions.loc[failed, "action"] = FAILED
+    curves = pd.DataFrame({"asset_id": age.astype(str), "name": names}).merge(tables["delay_costs"])
+    facts, jobs = tables["fleets"].assign(as_of=MONDAY).iloc[0], JobSettings(job_hours=FLEETS["hours"][fleet])
+    return FleetWork(str(fleet), jobs, facts, decisions, curves.assign(asset_id=curves["name"]), last_plan)
+
+
+def time_large_plan(machines: int, load: float, setup_cost: float) -> str:
+    rng, empty, works = np.random.default_rng(0), as_table(WORK_PLAN, []), []
+    for fleet, count in enumerate((667, 667, 666)):
+        best = int(scored_by_age(fleet)["decisions"]["replace_by_age"][0])
+        works.append(work_of(fleet, best - rng.integers(-10, 90, count), rng.integers(0, machines, count), empty))
+    settings = PlanSettings(crew_hours=round(8000 / 65 / load), setup_cost=setup_cost)
+    started = time.perf_counter()
+    tables = plan_work(works, settings, (), MONDAY)
+    seconds, plan = time.perf_counter() - started, tables["0"]["plans"].iloc[0]
+    jobs = pd.concat([own["work_plan"] for own in tables.values()])
+    at_stake = (
+        jobs["delay_cost"].sum()
+        + 667 * np.minimum(setup_cost, FLEETS["preventive_cost"]).sum()
+        - jobs["setup_saving"].sum()
+    )
+    shown = f"{machines:,} | {load:.0%} | {setup_cost:,.0f} | {len(jobs):,} | {seconds:.1f}"
+    return f"| {shown} | {plan['gap']:.2%} | {plan['most_to_gain'] / at_stake:.1%} |"
+
+
+@dataclass
+class Plant:
+    """Arrays are over all assets. Whatever the policy, the nth component at a position has the same life."""
+
+    lives: FloatArray
+    machine: IntArray
+    age: IntArray
+    fleet = np.repeat(np.arange(len(FLEETS)), ASSETS)
+
+    def __post_init__(self) -> None:
+        self.number = np.zeros(len(self.age), dtype=np.int64)
+        self.hours, self.preventive, self.failure = (
+            FLEETS[name].to_numpy(float)[self.fleet] for name in ("hours", "preventive_cost", "failure_cost")
+        )
+        self.best_age = np.array([scored_by_age(fleet)["decisions"]["replace_by_age"][0] for fleet in FLEETS.index])[
+            self.fleet
+        ]
+        self.cost_of_delay = np.array([scored_by_age(fleet)["decisions"]["cost_of_delay"] for fleet in FLEETS.index])
+
+    @property
+    def has_failed(self) -> np.ndarray:
+        return self.age >= self.lives[np.arange(len(self.age)), self.number]
+
+    def planned_days(self, settings: PlanSettings, last: IntArray) -> IntArray:
+        works = []
+        for fleet in FLEETS.index:
+            own = self.fleet == fleet
+            names, days = np.flatnonzero(last[own] >= 0).astype(str), last[own][last[own] >= 0].tolist()
+            dates = [MONDAY + timedelta(day) for day in days]
+            before = as_table(WORK_PLAN, {"asset_id": names, "life_id": names, "job_id": names, "planned_for": dates})
+            works.append(work_of(fleet, self.age[own], self.machine[own], before, self.has_failed[own]))
+        formulation = formulate(list_jobs(works, settings, MONDAY), works, settings, (), MONDAY)
+        days = np.full(len(self.age), -1)
+        days[formulation.jobs["fleet"] * ASSETS + formulation.jobs["asset_id"].astype(int)] = choose_days(
+            formulation, 0.3
+        )[1]
+        return days
+
+    def work_a_day(self, wanted: IntArray, crew_hours: float, setup_cost: float) -> tuple[float, list[int]]:
+        """What has failed goes first, then these jobs as far as they fit. Returns the cost, and what was done."""
+        has_failed, done, stopped, cost = self.has_failed, [], {}, 0.0
+        for asset in dict.fromkeys([*np.flatnonzero(has_failed), *wanted]):
+            if self.hours[asset] <= crew_hours:
+                crew_hours, setup = crew_hours - self.hours[asset], min(setup_cost, self.preventive[asset])
+                paid = stopped.get(self.machine[asset], 0.0)
+                cost += self.failure[asset] if has_failed[asset] else self.preventive[asset] - min(setup, paid)
+                stopped[self.machine[asset]] = max(paid, setup_cost if has_failed[asset] else setup)
+                done.append(asset)
+        self.age[done], self.number[done] = 0, self.number[done] + 1
+        return cost, done
+
+    def most_urgent(self, days_ahead: int, shares_stops: bool) -> IntArray:
+        """What is due within so many days, the dearest delay first; and then what is nearly due on those machines."""
+        order = np.argsort(-self.cost_of_delay[self.fleet, self.age], kind="stable")
+        due = order[(self.age + days_ahead >= self.best_age)[order]]
+        mates = order[(self.age >= 0.75 * self.best_age)[order]] if shares_stops else order[:0]
+        leaders = [*np.flatnonzero(self.has_failed), *due]
+        return np.array(
+            [each for lead in leaders for each in (lead, *mates[self.machine[mates] == self.machine[lead]])], int
+        )
+
+
+POLICIES = ("the plan", "most urgent first", "the same, two weeks ahead", "the same, sharing stops by a rule")
+
+
+def years_of(policy: str, seed: int, crew_hours: float, setup_cost: float, years: float) -> float:
+    """The cost of a day. Life that is left in the components at the end counts, so that no policy gains by timing."""
+    rng = np.random.default_rng(seed)
+    shape, scale = (FLEETS[name].to_numpy()[Plant.fleet, None] for name in ("shape", "scale"))
+    lives = np.minimum(scale * rng.weibull(shape, (len(shape), 60)), _OLDEST - 1)
+    plant = Plant(lives, rng.integers(0, MACHINES, len(shape)), np.zeros(len(shape), dtype=np.int64))
+    plant.age = (rng.random(len(shape)) * np.minimum(plant.best_age, lives[:, 0])).astype(np.int64)
+    settings, planned = PlanSettings(crew_hours=crew_hours, setup_cost=setup_cost), np.full(len(shape), -1)
+    cost, days = -plant.preventive @ np.minimum(plant.age / plant.best_age, 1), int(365 * years)
+    for day in range(days):
+        if policy == POLICIES[0] and day % 7 == 0:
+            planned = plant.planned_days(settings, planned - 7)
+        if day % 7 < 5:
+            if policy == POLICIES[0]:
+                # A job that a failure has pushed out waits for the first room.
+                wanted = np.flatnonzero((planned >= 0) & (planned <= day % 7))
+                wanted = wanted[np.argsort(planned[wanted] != day % 7, kind="stable")]
+            else:
+                wanted = plant.most_urgent(14 if policy == POLICIES[2] else 0, policy == POLICIES[3])
+            spent, done = plant.work_a_day(wanted, crew_hours, setup_cost)
+            cost, planned[done] = cost + spent, -1
+        plant.age += ~plant.has_failed
+    unpaid = np.where(plant.has_failed, plant.failure, plant.preventive * np.minimum(plant.age / plant.best_age, 1))
+    return float(cost + unpaid.sum()) / days
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=["speed", "years"], help="default: both")
+    parser.add_argument("--data", help="not needed: the plant is simulated")
+    parser.add_argument("--quick", action="store_true", help="two seeds of one year")
+    options = parser.parse_args()
+    if options.part != "years":
+        time_large_plan(400, 0.5, 0)  # It compiles.
+        print_header("machines | crew's load | setup cost | jobs | seconds | gap | of delays and stops alone")
+        for case in ((10**6, 1.0, 0), (400, 0.7, 1500), (400, 1.0, 1500), (40, 1.0, 1500))[
+            : 1 if options.quick else None
+        ]:
+            print(time_large_plan(*case), flush=True)
+    if options.part != "speed":
+        seeds, years = (2, 1) if options.quick else (20, YEARS)
+        print_header(" | ".join(["crew hours", "setup cost", *(f"saving over {policy}" for policy in POLICIES[1:])]))
+        for crew_hours, setup_cost in ((6, 1500), (12, 1500), (6, 0)):
+            jobs = [(policy, seed, crew_hours, setup_cost, years) for seed in range(seeds) for policy in POLICIES]
+            costs = np.reshape(list(on_all_cores(years_of, jobs)), (seeds, -1))
+            savings = 1 - costs[:, :1] / costs[:, 1:]
+            cells = (f"{each.mean():.1%} ± {each.std(ddof=1) / np.sqrt(seeds):.1%}" for each in savings.T)
+            print(f"| {crew_hours} | {setup_cost:,} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""The choice of days as a mixed-integer program, for HiGHS."""
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import coo_array
+
+from cbm.planning.work.problem import LEFT_OUT, ROUNDING, Problem
+from cbm.support.arrays import FloatArray, IntArray
+
+
+class Program:
+    """A variable for each job and day on which it can be done or be left out, and for each stop that may be shared.
+
+    A stop is paid in layers, one for each of its jobs' setup costs, which gives a tighter bound.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._job, self._day = job, day = np.nonzero(np.isfinite(problem.cost))
+        self._entries: list[tuple[IntArray, IntArray, FloatArray]] = []
+        self._bounds: list[FloatArray] = []
+        cell, is_placed = np.arange(len(job)), day < problem.days
+        setup = np.append(problem.setup_by_day, np.zeros((len(problem), 1)), axis=1)[job, day]
+        is_shared = problem.shares_machine[job] & (setup > 0)
+
+        self._require(job, cell, 1.0, np.ones(len(problem)), lowest=1.0)
+        self._require(day[is_placed], cell[is_placed], problem.hours[job[is_placed]], problem.crew_hours + ROUNDING / 4)
+        for fleet, last in problem.limits_on_parts:
+            used = cell[(problem.fleet[job] == fleet) & (day <= last)]
+            self._require(0 * used, used, 1.0, problem.parts[fleet, [last]])
+
+        stop = problem.machine[job] * problem.days + day
+        layers, layer = np.unique((stop + 1j * setup)[is_shared], return_inverse=True)
+        upper = np.flatnonzero(np.diff(layers.real) == 0) + 1
+        self._at_most(cell[is_shared], len(cell) + layer)
+        self._at_most(len(cell) + upper, len(cell) + upper - 1)
+        # A stop holds no more than the day's hours. That follows for whole stops, and tightens the bound.
+        stops, lowest, of_stop = np.unique(layers.real.astype(np.int64), return_index=True, return_inverse=True)
+        self._require(
+            np.append(of_stop[layer], np.arange(len(stops))),
+            np.append(cell[is_shared], len(cell) + lowest),
+            np.append(problem.hours[job[is_shared]], -problem.crew_hours[stops % problem.days] - ROUNDING / 4),
+            np.zeros(len(stops)),
+        )
+        layer_cost = layers.imag.copy()
+        layer_cost[upper] -= layers.imag[upper - 1]
+        self._cost = np.append(problem.cost[job, day] + setup * ~is_shared, layer_cost)
+
+    def solve(self, seconds: float) -> tuple[IntArray | None, float]:
+        """The best plan found in that time, if any, and a bound on the cost of the best."""
+        row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
+        low, high = np.hstack(self._bounds)
+        # HiGHS's tolerances are absolute, and the currency must not matter.
+        unit = float(np.median(self._cost[self._cost > 0])) / 1000 if self._cost.any() else 1.0
+        found = milp(
+            self._cost / unit,
+            integrality=np.ones(len(self._cost)),
+            bounds=Bounds(0, 1),
+            constraints=LinearConstraint(coo_array((value, (row, column)), (len(low), len(self._cost))), low, high),
+            options={"time_limit": seconds, "mip_rel_gap": 0.0},
+        )
+        if found.x is None:
+            return None, 0.0
+        plan, chosen = np.full(len(self._problem), LEFT_OUT), found.x[: len(self._job)] > 0.5
+        chosen &= self._day < self._problem.days
+        plan[self._job[chosen]] = self._day[chosen]
+        bound = self._problem.total(plan) if found.success else unit * found.mip_dual_bound
+        return (plan, bound) if self._problem.allows(plan) else (None, 0.0)
+
+    def _require(
+        self, row: IntArray, column: IntArray, value: FloatArray | float, highest: FloatArray, lowest: float = -np.inf
+    ) -> None:
+        first = sum(each.shape[1] for each in self._bounds)
+        self._entries.append((first + row, column, np.broadcast_to(value, len(row))))
+        self._bounds.append(np.array([np.full(len(highest), lowest), highest]))
+
+    def _at_most(self, smaller: IntArray, larger: IntArray) -> None:
+        rows = np.tile(np.arange(len(smaller)), 2)
+        self._require(rows, np.append(smaller, larger), np.repeat([1.0, -1.0], len(smaller)), np.zeros(len(smaller)))

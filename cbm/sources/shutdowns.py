@@ -1,0 +1,94 @@
+"""Reading the plant's shutdowns, and holding the plan's settings to them."""
+
+import numpy as np
+
+from cbm.config.plant import Configuration
+from cbm.config.sources import Source
+from cbm.domain.shutdowns import Shutdown
+from cbm.sources.formats.grids import RawTable
+from cbm.sources.formats.limits import check_limit
+from cbm.sources.formats.loading import load_source
+from cbm.sources.parsing.dates import read_dates, to_clock
+from cbm.sources.parsing.details import read_labels
+from cbm.sources.parsing.extracts import Extract, spellings_of, translate
+from cbm.sources.parsing.numbers import read_numbers
+from cbm.support.arrays import BoolArray
+from cbm.support.errors import ConfigurationError, InputError
+from cbm.support.names import name_key, words_of
+from data_contracts.inputs import SHUTDOWNS
+
+_LOOKS_LIKE = {"machine": {"machine", "machines", "line", "asset", "equipment"}, "crew_hours": {"crew", "hours"}}
+
+
+def read_shutdowns(configuration: Configuration) -> tuple[Shutdown, ...]:
+    """They are settings, so any fault in them is a `ConfigurationError`, and no row is ever set aside."""
+    plan, shutdowns = configuration.plan, []
+    if plan is None:
+        return ()
+    try:
+        if source := plan.shutdowns:
+            expected = spellings_of(source, SHUTDOWNS.column_names)
+            for raw in load_source(source, configuration.path.parent, None, expected, ()):
+                shutdowns += _rows(raw, source, source.timezone or configuration.timezone)
+    except InputError as error:
+        raise ConfigurationError(f"plan.shutdowns: {error}") from None
+    _check_job_hours(configuration, shutdowns)
+    return tuple(shutdowns)
+
+
+def _rows(raw: RawTable, source: Source, zone: str) -> list[Shutdown]:
+    check_limit(raw.label, "shutdowns", len(raw.rows))
+    extract = Extract("shutdowns", source, raw, translate(raw.table.column_names, source))
+
+    def refuse(bad: BoolArray, why: str) -> None:
+        if bad.any():
+            raise InputError(f"{raw.label} row {raw.rows[bad][0]}: {why}")
+
+    _refuse_lookalikes(extract)
+    refuse(np.isin(raw.rows, raw.overfull), "it has more cells than the header. Put quotes around a name with a comma.")
+    days = {}
+    for name in ("start", "end"):
+        dates = read_dates(raw, extract.require(name), source.date_format, zone)
+        refuse(np.isnat(dates.instants), f"{name} is no date. Write it as 2025-04-14.")
+        days[name] = to_clock(dates.instants, zone).astype("datetime64[D]")
+    refuse(
+        days["end"] < days["start"],
+        "the shutdown ends before it starts. Check both dates, and the order of day and month.",
+    )
+    hours = np.full(len(raw.rows), np.nan)
+    if (place := extract.place("crew_hours")) is not None:
+        numbers = read_numbers(raw, place, source.decimal, exact=True)
+        hours = numbers.values
+        refuse(numbers.unreadable | (hours < 0) | np.isinf(hours), "crew_hours is no number of at least 0. Mend it.")
+    machines = read_labels(extract, extract.place("machine"))
+    return [
+        Shutdown(start, end, machine or "", None if np.isnan(own) else own)
+        for start, end, machine, own in zip(
+            days["start"].tolist(), days["end"].tolist(), machines, hours.tolist(), strict=True
+        )
+    ]
+
+
+def _refuse_lookalikes(extract: Extract) -> None:
+    """Without its machine, one line's shutdown would pass for the whole plant's."""
+    others = [name for name in extract.names if name_key(name) not in map(name_key, SHUTDOWNS.column_names)]
+    for ours, words in _LOOKS_LIKE.items():
+        alike = [name for name in others if words.intersection(words_of(name).split())]
+        if alike and extract.place(ours) is None and ours not in extract.source.columns:
+            raise InputError(
+                f"{extract.raw.label}: {alike[0]} may be the column {ours}. If so, rename it, or give shutdowns as "
+                f'{{ path = "...", columns = {{ {ours} = "{alike[0]}" }} }}. If not, give an empty list there.'
+            )
+
+
+def _check_job_hours(configuration: Configuration, shutdowns: list[Shutdown]) -> None:
+    assert configuration.plan
+    usual = np.inf if configuration.plan.crew_hours is None else configuration.plan.crew_hours
+    in_shutdowns = [usual if each.crew_hours is None else each.crew_hours for each in shutdowns]
+    for name, fleet in configuration.fleets.items():
+        if fleet.jobs.job_hours > (most := max([usual, *in_shutdowns])):
+            raise ConfigurationError(
+                f"{configuration.path}: a job of {name} takes {fleet.jobs.job_hours:g} crew hours, but no day has more "
+                f"than {most:g}, and a job is done in one day. Check job_hours and crew_hours, or list a shutdown with "
+                "more crew_hours."
+            )

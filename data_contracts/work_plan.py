@@ -1,0 +1,78 @@
+"""Tables of the plant's work plan. Each fleet has its own rows, and all are published together."""
+
+from dataclasses import replace
+
+from data_contracts.schema import Table, amount, count, day, flag, probability, text
+from data_contracts.scoring import ASSET_ID, LIFE_ID
+
+WORK_PLAN = Table(
+    "work_plan",
+    "One row per replacement that is due within the plan, or brought forward into it.",
+    (
+        text("job_id", "The same on every night, until the component is replaced."),
+        ASSET_ID,
+        replace(LIFE_ID, nullable=True),
+        text("machine", "The machine that stops for it.", nullable=True),
+        text("action", "The asset's decision.", allowed=("replace_failed", "replace", "prepare", "continue")),
+        day("planned_for", "The day to do it; NULL if it cannot be placed.", nullable=True),
+        day("due_on", "Its deadline or, once that has passed, the day on which it fell due.", nullable=True),
+        count("count", "Components. A counted row of the input has a job for each day that it takes."),
+        amount("job_hours", "Crew hours for all of them."),
+        text("reason", "Why that day, or why none."),
+        text(
+            "blocked_by",
+            "What keeps it from its deadline; else NULL. `no_date`: age cannot be turned into a date. `size`: the plan "
+            "is full.",
+            nullable=True,
+            allowed=("crew", "spare", "shutdown", "working_days", "no_date", "size"),
+        ),
+        amount(
+            "delay_cost",
+            "What that day is expected to cost more than its deadline; without a day, what waiting for the next chance "
+            "does. NULL for a failed asset, or where it is not known.",
+            nullable=True,
+        ),
+        amount("setup_saving", "What it saves because its machine stands still anyway."),
+        count("parts_to_order", "Parts that neither the stock nor the orders cover."),
+        day("order_by", "The last day to order them.", nullable=True),
+        day("moved_from", "Its day in the plan of the night before, if that was another.", nullable=True),
+        flag("is_stale", "Whether it is planned from an earlier night's decisions."),
+    ),
+    key=("job_id",),
+)
+
+PLANS = Table(
+    "plans",
+    "One row per fleet in the plan. Up to `crew_day_saving`, the columns are the plant's, and the same in each row.",
+    (
+        text(
+            "status",
+            "`failed`: tonight has no plan. `off`: `[plan]` was removed.",
+            allowed=("planned", "failed", "off"),
+        ),
+        text("message", "What went wrong or deserves notice; else empty."),
+        count("horizon_days", "The days planned, from `as_of` on.", nullable=True),
+        amount("expected_cost", "Of the planned replacements and their delays, less the savings.", nullable=True),
+        amount("most_to_gain", "How much cheaper the best possible plan can be; 0 if this is it.", nullable=True),
+        probability("gap", "That as a share of `expected_cost`.", nullable=True),
+        day("extra_crew_day", "The day on which one more crew would help most.", nullable=True),
+        amount("crew_day_saving", "What it would save; NULL without `crew_hours`.", nullable=True),
+        day("decided_on", "The night of this fleet's decisions.", nullable=True),
+        count("spares_in_stock", "As configured for this fleet.", nullable=True),
+        amount("spare_saving", "What one more would save; NULL where that is not known.", nullable=True),
+    ),
+)
+
+PLAN_DAYS = Table(
+    "plan_days",
+    "One row per fleet and day of the plan.",
+    (
+        day("day", "The day."),
+        amount("crew_hours", "The plant's; 0 on a day off, and NULL if there is no limit.", nullable=True),
+        text("shutdown", "What stands still on it.", nullable=True),
+        amount("job_hours", "Planned for this fleet's jobs."),
+    ),
+    key=("day",),
+)
+
+WORK_PLAN_TABLES = (WORK_PLAN, PLANS, PLAN_DAYS)

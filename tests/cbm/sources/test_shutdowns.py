@@ -1,0 +1,71 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from cbm.config.file import load_configuration
+from cbm.domain.shutdowns import Shutdown
+from cbm.sources.shutdowns import read_shutdowns
+from cbm.support.errors import ConfigurationError
+from tests.support.sources import configure, write
+
+ROWS = pd.DataFrame(
+    {
+        "start": pd.to_datetime(["2025-04-14", "2025-05-20"]),
+        "end": pd.to_datetime(["2025-04-18", "2025-05-20"]),
+        "machine": [None, "Line 2"],
+        "crew_hours": [40.5, None],
+    }
+)
+
+
+def read(folder, content=ROWS, name="stops.csv", plan="", fleet=""):
+    path = configure(folder, "asset_id,age,event\n", extra=fleet)
+    write(
+        folder,
+        path.name,
+        f'timezone = "Asia/Tokyo"\n{path.read_text()}\n[plan]\nshutdowns = "{write(folder, name, content)}"\n{plan}',
+    )
+    return read_shutdowns(load_configuration(path))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("stops.csv", ROWS),
+        ("stops.xlsx", ROWS),
+        ("stops.parquet", ROWS),
+        (
+            "stops.csv",
+            "Stops\nStart;End;Machine;Crew hours;Why\n14.04.2025;18.04.2025;;40,5;x\n20.05.2025;20.05.2025;Line 2;;\n",
+        ),
+    ],
+)
+def test_shutdowns_read_the_same_however_they_are_saved(tmp_path, name, content):
+    assert read(tmp_path, content, name) == (
+        Shutdown(date(2025, 4, 14), date(2025, 4, 18), "", 40.5),
+        Shutdown(date(2025, 5, 20), date(2025, 5, 20), "Line 2"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"content": "start,end\n2025-04-14,2025-04-13\n"}, "stops.csv row 2: the shutdown ends before it starts"),
+        ({"content": "start,end\n2025-04-14,soon\n"}, "row 2: end is no date"),
+        ({"content": "start,end,crew_hours\n2025-04-14,2025-04-14,-1\n"}, "row 2: crew_hours is no number"),
+        ({"content": "start,end,Line\n2025-04-14,2025-04-14,2\n"}, "Line may be the column machine"),
+        ({"content": "from,to\n2025-04-14,2025-04-14\n"}, "no column 'start'"),
+        ({"plan": "crew_hours = 16", "fleet": "job_hours = 41"}, "takes 41 crew hours, but no day has more than 40.5"),
+        ({"plan": 'working_days = ["mon", "t"]'}, "plan.working_days: 't' is no day of the week"),
+        ({"plan": "horizon_days = 0"}, "plan.horizon_days"),
+        ({"plan": "crew_hour = 8"}, "Did you mean 'crew_hours'"),
+        ({"plan": "job_hours = 8"}, "It is a setting of a fleet"),
+        ({"fleet": "setup_cost = 8"}, "It is a setting of the work plan"),
+        ({"fleet": "spares_on_order = 2025-04-01"}, "needs spares_in_stock"),
+    ],
+)
+def test_bad_settings_get_a_clear_message(tmp_path, changes, message):
+    with pytest.raises(ConfigurationError) as error:
+        read(tmp_path, **changes)
+    assert message in str(error.value)
