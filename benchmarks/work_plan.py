@@ -121,8 +121,8 @@ class Plant:
         )[1]
         return days
 
-    def work_a_day(self, wanted: IntArray, crew_hours: float, setup_cost: float) -> tuple[float, list[int]]:
-        """What has failed goes first, then these jobs as far as they fit. Returns the cost, and what was done."""
+    def work_a_day(self, wanted: IntArray, crew_hours: float, setup_cost: float) -> float:
+        """What has failed goes first, then these jobs as far as they fit. Returns the cost."""
         has_failed, done, stopped, cost = self.has_failed, [], {}, 0.0
         for asset in dict.fromkeys([*np.flatnonzero(has_failed), *wanted]):
             if self.hours[asset] <= crew_hours:
@@ -132,7 +132,7 @@ class Plant:
                 stopped[self.machine[asset]] = max(paid, setup_cost if has_failed[asset] else setup)
                 done.append(asset)
         self.age[done], self.number[done] = 0, self.number[done] + 1
-        return cost, done
+        return cost
 
     def most_urgent(self, days_ahead: int, shares_stops: bool) -> IntArray:
         """What is due within so many days, the dearest delay first; and then what is nearly due on those machines."""
@@ -145,30 +145,32 @@ class Plant:
         )
 
 
-POLICIES = ("the plan", "most urgent first", "the same, two weeks ahead", "the same, sharing stops by a rule")
+POLICIES = ("the plan", "most urgent first", "the same, four weeks ahead", "the same, sharing stops by a rule")
 
 
 def years_of(policy: str, seed: int, crew_hours: float, setup_cost: float, years: float) -> float:
-    """The cost of a day. Life that is left in the components at the end counts, so that no policy gains by timing."""
+    """The cost of a day, with a crew that comes on Mondays. The work takes about 12 hours a week.
+
+    Life that is left in the components at the end counts, so that no policy gains by timing.
+    """
     rng = np.random.default_rng(seed)
     shape, scale = (FLEETS[name].to_numpy()[Plant.fleet, None] for name in ("shape", "scale"))
     lives = np.minimum(scale * rng.weibull(shape, (len(shape), 60)), _OLDEST - 1)
     plant = Plant(lives, rng.integers(0, MACHINES, len(shape)), np.zeros(len(shape), dtype=np.int64))
     plant.age = (rng.random(len(shape)) * np.minimum(plant.best_age, lives[:, 0])).astype(np.int64)
-    settings, planned = PlanSettings(crew_hours=crew_hours, setup_cost=setup_cost), np.full(len(shape), -1)
+    settings, planned = (
+        PlanSettings(crew_hours=crew_hours, setup_cost=setup_cost, working_days=("mon",)),
+        np.full(len(shape), -1),
+    )
     cost, days = -plant.preventive @ np.minimum(plant.age / plant.best_age, 1), int(365 * years)
     for day in range(days):
-        if policy == POLICIES[0] and day % 7 == 0:
-            planned = plant.planned_days(settings, planned - 7)
-        if day % 7 < 5:
+        if day % 7 == 0:
             if policy == POLICIES[0]:
-                # A job that a failure has pushed out waits for the first room.
-                wanted = np.flatnonzero((planned >= 0) & (planned <= day % 7))
-                wanted = wanted[np.argsort(planned[wanted] != day % 7, kind="stable")]
+                planned = plant.planned_days(settings, planned - 7)
+                wanted = np.flatnonzero(planned == 0)
             else:
-                wanted = plant.most_urgent(14 if policy == POLICIES[2] else 0, policy == POLICIES[3])
-            spent, done = plant.work_a_day(wanted, crew_hours, setup_cost)
-            cost, planned[done] = cost + spent, -1
+                wanted = plant.most_urgent(28 if policy == POLICIES[2] else 3, policy == POLICIES[3])
+            cost += plant.work_a_day(wanted, crew_hours, setup_cost)
         plant.age += ~plant.has_failed
     unpaid = np.where(plant.has_failed, plant.failure, plant.preventive * np.minimum(plant.age / plant.best_age, 1))
     return float(cost + unpaid.sum()) / days
@@ -190,7 +192,7 @@ def main() -> None:
     if options.part != "speed":
         seeds, years = (2, 1) if options.quick else (20, YEARS)
         print_header(" | ".join(["crew hours", "setup cost", *(f"saving over {policy}" for policy in POLICIES[1:])]))
-        for crew_hours, setup_cost in ((6, 1500), (12, 1500), (6, 0)):
+        for crew_hours, setup_cost in ((12, 1500), (16, 1500), (12, 0)):
             jobs = [(policy, seed, crew_hours, setup_cost, years) for seed in range(seeds) for policy in POLICIES]
             costs = np.reshape(list(on_all_cores(years_of, jobs)), (seeds, -1))
             savings = 1 - costs[:, :1] / costs[:, 1:]
