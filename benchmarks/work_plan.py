@@ -112,7 +112,9 @@ class Plant:
             own = self.fleet == fleet
             names, days = np.flatnonzero(last[own] >= 0).astype(str), last[own][last[own] >= 0].tolist()
             dates = [MONDAY + timedelta(day) for day in days]
-            before = as_table(WORK_PLAN, {"asset_id": names, "life_id": names, "job_id": names, "planned_for": dates})
+            due = [MONDAY + timedelta(int(day)) for day in (self.best_age - self.age)[own][last[own] >= 0]]
+            ids = dict.fromkeys(("asset_id", "life_id", "job_id"), names)
+            before = as_table(WORK_PLAN, ids | {"planned_for": dates, "due_on": due})
             works.append(work_of(fleet, self.age[own], self.machine[own], before, self.has_failed[own]))
         formulation = formulate(list_jobs(works, settings, MONDAY), works, settings, (), MONDAY)
         days = np.full(len(self.age), -1)

@@ -1,5 +1,6 @@
 """The plant's work as the planner's page shows it: from the work plan or, without one, by the deadlines."""
 
+import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -107,9 +108,9 @@ class Work:
 
     @cached_property
     def overdue(self) -> list[Row]:
-        """Jobs with no day, and then those whose day comes after their deadline."""
-        dated = (job for job in self.rows if pd.notna(job.planned_for))
-        return [*self.undated, *(job for job in dated if job.planned_for > job.due_on)]
+        """Jobs with no day or one past their deadline: those of unknown cost, such as failed ones, then the dearest."""
+        late = (job for job in self.rows if pd.isna(job.planned_for) or job.planned_for > job.due_on)
+        return sorted(late, key=lambda job: -job.delay_cost if pd.notna(job.delay_cost) else -math.inf)
 
     @cached_property
     def moved(self) -> list[Row]:

@@ -22,7 +22,7 @@ class PlantFolder:
         self.folder, self.environment = folder, environment
         self.artifacts = folder / "artifacts"
         self.models = ModelStore(self.artifacts)
-        self.settings, self.fleets, self.started = {}, {}, []
+        self.settings, self.plan, self.fleets, self.started = {}, {}, {}, []
 
     def add_fleet(self, name="pumps", lives=(14, 4, 6), **settings):
         """`lives` counts failures, suspensions and running lives."""
@@ -41,6 +41,7 @@ class PlantFolder:
 
     def write_configuration(self):
         sections = {"": self.settings} | {f"[fleets.{json.dumps(name)}]": fleet for name, fleet in self.fleets.items()}
+        sections |= {"[plan]": self.plan} if self.plan else {}
         lines = [
             line
             for title, values in sections.items()

@@ -15,10 +15,12 @@ from cbm.planning.work.jobs import FleetWork
 from cbm.planning.work.planner import plan_work
 from cbm.planning.work.problem import Problem
 from cbm.scoring import score
+from cbm.store.runs import RunRecord
 from cbm.support.frames import as_table
 from cbm.training import train
 from data_contracts.work_plan import WORK_PLAN
 from tests.support.fleets import lifetimes, settings_with
+from tests.support.reports import publish
 
 MONDAY = date(2025, 3, 3)
 SETTINGS = settings_with(model="age", decide_every=1, lead_time=14, currency="EUR")
@@ -84,3 +86,16 @@ def random_problem(rng, jobs, days):
         crew_hours=rng.choice([0, 0.5, 0.9, 1.1], days) * max(jobs // days, 1),
         parts=parts,
     )
+
+
+def publish_plan(warehouse, fleets, night=MONDAY, shutdowns=(), jobs=None, **plan):
+    """Publishes the night of each fleet, by name, and then their plan."""
+    works = []
+    for name, fleet in fleets.items():
+        publish(warehouse, name, night, training(), fleet, SETTINGS)
+        last_plan = warehouse.read("work_plan", name, night - timedelta(1))
+        works.append(work_of(fleet, name, last_plan, **jobs or {}))
+    jobs, tables = planned(*works, shutdowns=shutdowns, night=night, **plan)
+    for name, own in tables.items():
+        warehouse.publish(RunRecord(f"plan of {night}", night, name, "run").finished("published"), own)
+    return jobs

@@ -91,7 +91,7 @@ def choose_days(formulation: Formulation, seconds: float) -> tuple[Formulation, 
 
     plan[is_failed] = without_sharing(is_failed)
     if formulation.problem.setup.any():
-        is_held = ~is_failed & formulation.is_late[:, -1]
+        is_held = ~is_failed & formulation.is_late[:, -1] & ~formulation.jobs["was_put_off"].to_numpy(bool)
         is_held[is_held] = ~formulation.is_late[np.flatnonzero(is_held), without_sharing(is_held)]
         formulation = formulation.holding_to_deadlines(is_held)
     # A job takes part only if some day could be better for it than being left out.

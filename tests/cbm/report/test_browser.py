@@ -14,6 +14,7 @@ from cbm.config.file import load_configuration
 from cbm.config.fleet import FleetSettings
 from cbm.domain.findings import Finding
 from cbm.domain.fleet import Fleet
+from cbm.domain.shutdowns import Shutdown
 from cbm.onboarding.demo import write_demo
 from cbm.onboarding.simulation import simulate_histories
 from cbm.report.build import report_path, write_reports
@@ -21,6 +22,7 @@ from cbm.sources.reading import read_fleet
 from cbm.store.warehouse.nights import Warehouse
 from cbm.training import train
 from tests.support.reports import publish
+from tests.support.work import fleet_due_in, on_day, publish_plan
 
 TODAY = date(2026, 3, 2)
 SHOWN = "#jobs > tbody:not([hidden])"
@@ -79,7 +81,7 @@ def test_a_planner_sorts_searches_and_opens_an_asset(browser, demo):
     index, decisions = demo
     due = decisions[decisions["action"] == "replace"].sort_values("cost_of_delay", ascending=False).index.tolist()
     with opened(browser, index) as page:
-        page.get_by_role("link", name="pumps").click()
+        page.get_by_role("link", name="pumps", exact=True).click()
         expect(page.locator("#today .answer")).to_contain_text(f"{len(due)} asset")
         assert due and shown_assets(page)[: len(due)] == due
 
@@ -187,3 +189,31 @@ def test_the_advice_keeps_awkward_names_as_text_and_fits_a_phone(browser, tmp_pa
         expect(page.locator("#ranking tbody tr")).to_have_count(3)
         assert page.locator("img, b").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+def test_a_planner_goes_from_the_calendar_to_a_job_and_its_asset(browser, tmp_path, width):
+    name, warehouse = "../<b>50% #1?</b> 泵", Warehouse(tmp_path / "warehouse.duckdb")
+    days = {asset: 3 * place for place, asset in enumerate(AWKWARD_NAMES)}
+    fleet = fleet_due_in(days, machines={asset: asset for asset in AWKWARD_NAMES})
+    shutdowns = [Shutdown(on_day(7), on_day(9), machine, None) for machine in AWKWARD_NAMES[:2]]
+    jobs = publish_plan(warehouse, {name: fleet}, shutdowns=shutdowns, jobs={"spares_in_stock": 1}, crew_hours=8)
+    index = write_reports(warehouse, tmp_path, [name])
+
+    with opened(browser, index, width) as page:
+        for answer in page.locator(".answer").all():
+            expect(answer).to_be_in_viewport(ratio=1)
+        last = jobs.sort_values("day").iloc[-1]
+        page.locator(f'#calendar a[href="#d{last.planned_for}"]').click()
+        expect(page.locator(f"#d{last.planned_for}")).to_be_in_viewport()
+        assert sorted(page.locator(".day li a").all_text_contents()) == sorted(AWKWARD_NAMES)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert (page.title(), page.locator("img, b").count()) == ("Plant maintenance", 0)
+
+        page.emulate_media(media="print")
+        expect(page.locator("#week")).to_be_visible()
+        expect(page.get_by_text("Plan as CSV")).to_be_hidden()
+        page.emulate_media(media="screen")
+        page.locator(".day").get_by_role("link", name=AWKWARD_NAMES[3]).click()
+        expect(page.locator("h1")).to_have_text(name)
+        assert AWKWARD_NAMES[3] in page.locator(f"{SHOWN} th").all_text_contents()

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cbm.report.axes import linear_axis, log_axis, probability_axis, time_axis, weibull_axis
@@ -31,6 +31,7 @@ def points(chart, label):
 
 
 @given(VALUES, st.sampled_from([linear_axis, time_axis]))
+@example([0.0, 1e-310], linear_axis)
 def test_a_linear_axis_holds_its_values_under_distinct_labels(values, kind):
     axis = kind("", values)
     slack = 1e-6 * (axis.high - axis.low) + 1e-200

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from cbm.store.warehouse.nights import Warehouse
 from tests.support.commands import wait_until
 from tests.support.plants import LAST_NIGHT, TONIGHT
 
@@ -163,8 +164,11 @@ def test_a_wrong_call_exits_with_2(plant, arguments, message):
     assert not (plant.folder / "warehouse.duckdb").exists()
 
 
-def test_the_demo_stays_out_of_the_real_warehouse(plant):
+def test_the_demo_has_a_past_and_a_plan_and_stays_out_of_the_real_warehouse(plant):
     plant.environment["CBM_WAREHOUSE"] = "real.duckdb"
     output = plant.cbm("demo", "--fleet", "contactors")
     assert re.search(r"contactors .* published +\d+ replace", output)
     assert [path.parent.name for path in plant.folder.rglob("*.duckdb")] == ["demo"]
+    warehouse = Warehouse(plant.folder / "demo" / "warehouse.duckdb")
+    assert warehouse.runs("contactors").as_of.nunique() > 3
+    assert warehouse.read("work_plan", "contactors").planned_for.count() > 3

@@ -75,6 +75,13 @@ def test_a_job_keeps_its_day_and_its_id_until_moving_is_a_real_saving():
     assert planned(failed, night=on_day(1))[0].job_id["a"] == first.job_id["a"]
 
 
+def test_a_job_that_missed_its_deadline_keeps_the_stop_that_it_was_put_off_to():
+    options = {"crew_hours": 12, "setup_cost": 2000, "shutdowns": [Shutdown(on_day(9), on_day(9), "", None)]}
+    first, tables = planned(work_of(fleet_due_in({"A": 0}, failed=["F", "G"])), **options)
+    tuesday = work_of(fleet_due_in({"A": -1}, night=on_day(1)), last_plan=tables["pumps"]["work_plan"])
+    assert first.day["A"] == planned(tuesday, night=on_day(1), **options)[0].day["A"] == 9
+
+
 def test_a_fleet_is_planned_from_older_decisions_even_without_their_curves_and_is_marked():
     work = work_of(fleet_due_in({"a": 1, "b": 10}))
     for own in (work, replace(work, delay_costs=work.delay_costs.iloc[:0])):
