@@ -30,7 +30,7 @@ FLEETS = pd.DataFrame(
     [(3.0, 500, 3000, 16000, 6), (2.5, 900, 2500, 30000, 4), (4.0, 700, 1500, 4000, 2)],
     columns=["shape", "scale", "preventive_cost", "failure_cost", "hours"],
 )
-ASSETS, MACHINES, YEARS = 40, 24, 3
+ASSETS, MACHINES, YEARS = 40, 24, 2
 """Of each fleet, and of the plant."""
 _OLDEST = 2500
 
@@ -112,9 +112,8 @@ class Plant:
             own = self.fleet == fleet
             names, days = np.flatnonzero(last[own] >= 0).astype(str), last[own][last[own] >= 0].tolist()
             dates = [MONDAY + timedelta(day) for day in days]
-            due = [MONDAY + timedelta(int(day)) for day in (self.best_age - self.age)[own][last[own] >= 0]]
             ids = dict.fromkeys(("asset_id", "life_id", "job_id"), names)
-            before = as_table(WORK_PLAN, ids | {"planned_for": dates, "due_on": due})
+            before = as_table(WORK_PLAN, ids | {"planned_for": dates})
             works.append(work_of(fleet, self.age[own], self.machine[own], before, self.has_failed[own]))
         formulation = formulate(list_jobs(works, settings, MONDAY), works, settings, (), MONDAY)
         days = np.full(len(self.age), -1)
@@ -194,7 +193,7 @@ def main() -> None:
     if options.part != "speed":
         seeds, years = (2, 1) if options.quick else (20, YEARS)
         print_header(" | ".join(["crew hours", "setup cost", *(f"saving over {policy}" for policy in POLICIES[1:])]))
-        for crew_hours, setup_cost in ((12, 1500), (16, 1500), (12, 0)):
+        for crew_hours, setup_cost in ((12, 1500), (12, 0)):
             jobs = [(policy, seed, crew_hours, setup_cost, years) for seed in range(seeds) for policy in POLICIES]
             costs = np.reshape(list(on_all_cores(years_of, jobs)), (seeds, -1))
             savings = 1 - costs[:, :1] / costs[:, 1:]

@@ -59,6 +59,7 @@ PLANS = Table(
         amount("crew_day_saving", "What it would save; NULL without `crew_hours`.", nullable=True),
         day("decided_on", "The night of this fleet's decisions.", nullable=True),
         count("spares_in_stock", "As configured for this fleet.", nullable=True),
+        text("no_longer_due", "Assets in place that had a day the night before, and have no job now.", nullable=True),
         amount("spare_saving", "What one more would save; NULL where that is not known.", nullable=True),
     ),
 )

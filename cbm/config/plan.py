@@ -32,7 +32,15 @@ def _a_file(source: Source) -> Source:
 
 
 def _as_source(value: object) -> object:
+    if isinstance(value, list):
+        raise ValueError('give a file with the columns start and end, as in shutdowns = "shutdowns.csv"')
     return {"path": value} if isinstance(value, str) else value
+
+
+def _as_dates(value: object) -> list[object]:
+    if any(isinstance(each, int | float) for each in as_list(value)):
+        raise ValueError("give the day on which each part arrives, as in [2025-04-02, 2025-04-02]")
+    return as_list(value)
 
 
 class PlanSettings(Settings):
@@ -52,7 +60,7 @@ class JobSettings(Settings):
     job_hours: float = Field(default=1.0, gt=0, le=100_000)
     needs_shutdown: bool = False
     spares_in_stock: int | None = Field(default=None, ge=0)
-    spares_on_order: Annotated[tuple[date, ...], BeforeValidator(as_list)] = ()
+    spares_on_order: Annotated[tuple[date, ...], BeforeValidator(_as_dates)] = ()
 
     def reach_days(self, plan: PlanSettings) -> int:
         """How far off a deadline may be for its job to be brought forward into the plan."""

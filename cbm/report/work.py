@@ -116,6 +116,10 @@ class Work:
     def moved(self) -> list[Row]:
         return [job for job in self.rows if pd.notna(job.moved_from)]
 
+    @property
+    def with_withdrawn_jobs(self) -> list[Row]:
+        return [fleet for fleet in self.by_fleet if pd.notna(fleet.no_longer_due)]
+
     @cached_property
     def orders(self) -> list[Order]:
         needed = self.jobs[self.jobs["parts_to_order"] > 0].groupby(["order_by", "fleet"])

@@ -17,7 +17,10 @@ from cbm.support.errors import ConfigurationError, InputError
 from cbm.support.names import name_key, words_of
 from data_contracts.inputs import SHUTDOWNS
 
-_LOOKS_LIKE = {"machine": {"machine", "machines", "line", "asset", "equipment"}, "crew_hours": {"crew", "hours"}}
+_LOOKS_LIKE = {
+    "machine": {"machine", "machines", "line", "asset", "equipment", "unit", "area", "system", "tag", "location"},
+    "crew_hours": {"crew", "hours"},
+}
 
 
 def read_shutdowns(configuration: Configuration) -> tuple[Shutdown, ...]:

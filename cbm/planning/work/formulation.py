@@ -11,7 +11,7 @@ import pandas as pd
 from cbm.config.plan import DAYS_TO_A_SHUTDOWN, PlanSettings
 from cbm.planning.work.crew import CrewCalendar
 from cbm.planning.work.jobs import FAILED, FleetWork, delay_by_day
-from cbm.planning.work.problem import ROUNDING, Problem
+from cbm.planning.work.problem import LEFT_OUT, ROUNDING, Problem
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.names import name_key
 
@@ -26,14 +26,14 @@ class Formulation:
     """`jobs` has a row per component. `delay`, (jobs, days + 1), is the expected cost alone, without the charges.
 
     `if_crewed` is the problem's cost were there a crew on every day. A job that is left out waits for the day
-    `next_chance`. Its share of a stop then costs `later_setup`. `is_late` is shaped like `delay`.
+    `next_chance`. Its share of a stop then costs `later_setup`. `is_due` is within the horizon.
     """
 
     jobs: pd.DataFrame
     problem: Problem
     delay: FloatArray
     if_crewed: FloatArray
-    is_late: BoolArray
+    is_due: BoolArray
     next_chance: IntArray
     later_setup: FloatArray
 
@@ -66,12 +66,16 @@ class Formulation:
         cost = np.where(is_failed, failure * day, cost)
 
         # Where no chance is in sight, the job is taken to wait for a year.
-        later = np.where(is_possible, cost + setup * ~still, np.inf)[:, horizon:]
+        is_due, wanted = deadline[:, 0] < horizon, np.zeros_like(parts)
+        np.add.at(wanted, (fleet, deadline[:, 0].clip(0, day[-1]).astype(int)), 1)
+        has_enough = parts >= wanted.cumsum(axis=1)
+        later = np.where(is_possible & has_enough[fleet], cost + setup * ~still, np.inf)[:, horizon:]
+        is_left = ~is_due | ~is_possible[:, :horizon].any(axis=1)
+        later = _as_hours_allow(later, hours[:, 0], crew.hours[horizon:], needs_shutdown[:, 0] & is_left)
         has_chance, rows = np.isfinite(later).any(axis=1), np.arange(len(jobs))
         next_chance = np.where(has_chance, horizon + later.argmin(axis=1), max(horizon, DAYS_TO_A_SHUTDOWN))
         in_shutdown = np.where(has_chance, still[rows, next_chance], needs_shutdown[:, 0])
         # The jobs of one machine that fall due after the horizon can share a stop then.
-        is_due = deadline[:, 0] < horizon
         later_setup = (
             setup[:, 0] * ~in_shutdown / np.where(is_due, 1, np.maximum(np.bincount(machine, ~is_due)[machine], 1))
         )
@@ -80,7 +84,7 @@ class Formulation:
 
         cost = np.column_stack([np.where(may_stop, cost, np.inf)[:, :horizon], left_out])
         was = (jobs["was_planned_for"] - pd.Timestamp(night)).dt.days.to_numpy(float)[:, None]
-        cost += (was >= 0) * (np.append(day[:horizon], -1) != was) * preventive * _FOR_A_MOVE * ~is_failed
+        cost += (was >= 0) * (np.append(day[:horizon], -1) != was) * preventive * _FOR_A_MOVE
         problem = Problem(
             cost=np.where(np.column_stack([has_crew[:, :horizon], rows >= 0]), cost, np.inf),
             hours=hours[:, 0].copy(),
@@ -92,17 +96,19 @@ class Formulation:
             parts=parts[:, :horizon],
         )
         delay = np.column_stack([delay[:, :horizon], delay[rows, next_chance]])
-        return cls(
-            jobs, problem, delay, cost, np.column_stack([is_late[:, :horizon], is_due]), next_chance, later_setup
-        )
+        return cls(jobs, problem, delay, cost, is_due, next_chance, later_setup)
 
     @property
     def is_failed(self) -> BoolArray:
         return (self.jobs["action"] == FAILED).to_numpy()
 
-    def holding_to_deadlines(self, held: BoolArray) -> Self:
-        """These jobs forfeit their setup cost if they are late, so none is put off to share a stop."""
-        charge = self.is_late * (self.problem.setup * held)[:, None]
+    def holding_to(self, days: IntArray) -> Self:
+        """A job that has one of these days forfeits its setup cost if it comes after both that and its deadline.
+
+        So none is put off to share a stop: that saves nothing if the asset fails first.
+        """
+        latest = np.maximum(days, self.jobs["deadline"].to_numpy(float))[:, None]
+        charge = (np.arange(self.problem.days + 1) > latest) * (self.problem.setup * (days != LEFT_OUT))[:, None]
         return replace(
             self, problem=replace(self.problem, cost=self.problem.cost + charge), if_crewed=self.if_crewed + charge
         )
@@ -120,6 +126,16 @@ def _machines(names: pd.Series, crew: CrewCalendar) -> tuple[IntArray, BoolArray
     machine, distinct = pd.factorize(np.array(keys, dtype=object))
     still = [crew.stands_still(key if isinstance(key, str) else "") for key in distinct]
     return machine.astype(np.int64), np.array(still, dtype=bool).reshape(-1, len(crew.hours))
+
+
+def _as_hours_allow(cost: FloatArray, hours: FloatArray, crew_hours: FloatArray, in_turn: BoolArray) -> FloatArray:
+    """A later shutdown cannot take every job. These take their best day in turn, and a full day is no chance."""
+    cost, left = cost.copy(), crew_hours.copy()
+    for job in np.flatnonzero(in_turn):
+        cost[job, left + ROUNDING / 2 < hours[job]] = np.inf
+        if np.isfinite(cost[job, best := cost[job].argmin()]):
+            left[best] -= hours[job]
+    return cost
 
 
 def _rising_from_deadline(delay: FloatArray, is_past: BoolArray) -> FloatArray:

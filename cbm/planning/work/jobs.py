@@ -66,11 +66,7 @@ def _of_fleet(work: FleetWork, plan: PlanSettings, night: date) -> pd.DataFrame:
     # A night that an earlier release published lacks these.
     usual = {"count": 1, "machine": "", **work.facts[["preventive_cost", "failure_cost"]]}
     rows = rows.fillna(usual).astype({"count": np.int64})
-    rows = _with_last_plan(rows, work)
-    return rows.assign(
-        needs_shutdown=work.settings.needs_shutdown & rows["action"].ne(FAILED),
-        was_put_off=(rows["due_on"] < pd.Timestamp(night)) & (rows["was_planned_for"] > pd.Timestamp(night)),
-    )
+    return _with_last_plan(rows, work).assign(needs_shutdown=work.settings.needs_shutdown & rows["action"].ne(FAILED))
 
 
 def _with_last_plan(rows: pd.DataFrame, work: FleetWork) -> pd.DataFrame:

@@ -12,19 +12,20 @@ from cbm.domain.shutdowns import Shutdown
 from cbm.planning.work.crew import CrewCalendar
 from cbm.planning.work.formulation import Formulation
 from cbm.planning.work.jobs import FAILED, FleetWork, list_jobs
+from cbm.planning.work.notices import notices
 from cbm.planning.work.problem import LEFT_OUT
 from cbm.planning.work.reasons import Reasons
 from cbm.planning.work.solver import solve
 from cbm.planning.work.what_if import best_extra_day, spare_savings
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.frames import as_table, or_null
-from cbm.support.names import listing, name_key
+from cbm.support.names import listing
 from data_contracts.work_plan import PLAN_DAYS, PLANS, WORK_PLAN
 
 Tables = dict[str, pd.DataFrame]
 _SIDE_SHARE = 0.1
 """Of the time limit, for each search beside the main one."""
-_UNDATED = "No date: it is due soon, but its age cannot be turned into a date. Set usage_per_day."
+_UNDATED = "No date: it is due soon, but its age cannot be turned into a date. Set usage_per_day, or check its meter."
 _TOO_MANY = "No date: there are more jobs than one plan can hold, and others are more urgent. Shorten horizon_days."
 
 
@@ -54,7 +55,7 @@ def plan_work(
         "gap": min(most_to_gain / max(expected_cost, 1e-300), 1.0),
         "extra_crew_day": None if extra_day is None else _dates(night, [extra_day])[0],
         "crew_day_saving": crew_day_saving if settings.crew_hours else None,
-        "message": _unknown_machines(fleets, shutdowns, night),
+        "message": " ".join(notices(fleets, settings, shutdowns, night)),
     }
     days, spare_saving = _day_rows(formulation, shutdowns, night), spare_savings(formulation, plan, seconds)
     tables = {}
@@ -62,6 +63,7 @@ def plan_work(
         own, stock = rows[rows["fleet"] == place], work.settings.spares_in_stock
         load = own.groupby("planned_for")["job_hours"].sum().reindex(days["day"], fill_value=0.0)
         facts = {"decided_on": work.facts["as_of"], "spares_in_stock": stock}
+        facts["no_longer_due"] = _no_longer_due(own, work)
         facts["spare_saving"] = None if stock is None else spare_saving[place]
         tables[work.name] = {
             WORK_PLAN.name: as_table(WORK_PLAN, _with_orders(own, work, night)),
@@ -91,9 +93,9 @@ def choose_days(formulation: Formulation, seconds: float) -> tuple[Formulation, 
 
     plan[is_failed] = without_sharing(is_failed)
     if formulation.problem.setup.any():
-        is_held = ~is_failed & formulation.is_late[:, -1] & ~formulation.jobs["was_put_off"].to_numpy(bool)
-        is_held[is_held] = ~formulation.is_late[np.flatnonzero(is_held), without_sharing(is_held)]
-        formulation = formulation.holding_to_deadlines(is_held)
+        is_due, alone = ~is_failed & formulation.is_due, plan.copy()
+        alone[is_due] = without_sharing(is_due)
+        formulation = formulation.holding_to(np.where(is_due, alone, LEFT_OUT))
     # A job takes part only if some day could be better for it than being left out.
     rest, takes_part = formulation.problem.of_jobs(~is_failed, plan), ~is_failed
     at_best = rest.cost[:, :-1] + rest.setup_by_day * ~rest.shares_machine[:, None]
@@ -167,10 +169,20 @@ def _with_orders(rows: pd.DataFrame, work: FleetWork, night: date) -> pd.DataFra
         orders.append(count - taken)
         used += taken
     latest = np.where(rows["day"] == LEFT_OUT, 0, np.maximum(rows["day"] - work.lead_days, 0))
-    needs_order = np.greater(orders, 0) & (work.lead_days > 0 or work.settings.spares_in_stock is not None)
+    needs_order = np.greater(orders, 0)
+    if work.settings.spares_in_stock is None:
+        is_near = (rows["day"] != LEFT_OUT) & (rows["day"] < work.lead_days)
+        needs_order &= ~is_near & (work.lead_days > 0)
     return rows.assign(
         parts_to_order=np.where(needs_order, orders, 0), order_by=_dates(night, np.where(needs_order, latest, LEFT_OUT))
     )
+
+
+def _no_longer_due(rows: pd.DataFrame, work: FleetWork) -> str | None:
+    last = work.last_plan[work.last_plan["planned_for"].notna()]
+    is_in_place = last["life_id"].isin(work.decisions["life_id"].dropna())
+    gone = last["asset_id"][is_in_place & ~last["asset_id"].isin(rows["asset_id"])]
+    return listing(gone.unique()) if len(gone) else None
 
 
 def _day_rows(formulation: Formulation, shutdowns: Sequence[Shutdown], night: date) -> pd.DataFrame:
@@ -183,18 +195,6 @@ def _day_rows(formulation: Formulation, shutdowns: Sequence[Shutdown], night: da
     names = np.array([listing(machines) if machines else "" for machines in stopped], dtype=object)
     return pd.DataFrame(
         {"day": days, "crew_hours": np.where(np.isinf(hours), np.nan, hours), "shutdown": or_null(names)}
-    )
-
-
-def _unknown_machines(fleets: Sequence[FleetWork], shutdowns: Sequence[Shutdown], night: date) -> str:
-    known = {"", *(name_key(name) for work in fleets for name in work.decisions["machine"].dropna().unique())}
-    unknown = dict.fromkeys(
-        each.machine for each in shutdowns if each.end >= night and name_key(each.machine) not in known
-    )
-    return (
-        f"The shutdowns name machines that no asset in service has: {listing(unknown)}. Check the spelling."
-        if unknown
-        else ""
     )
 
 

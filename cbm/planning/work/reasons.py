@@ -20,7 +20,7 @@ _LATE = {
     _CLOSED: "on the first day with a crew",
     _SHUTDOWN: "as it has to wait for a shutdown",
 }
-_ON_ITS_DEADLINE = {
+_ON_A_DAY = {
     _CREW: "the crew is fully booked",
     _SPARE: "there is no spare",
     _CLOSED: "there is no crew",
@@ -36,7 +36,7 @@ _NO_DAY = {
     _SPARE: "no spare is there in time",
     _CLOSED: "no day of the plan has enough crew hours",
     _SHUTDOWN: "it needs a shutdown, and none that would do lies within the plan",
-    _FREE: "the days that are free come so early that waiting costs less",
+    _FREE: "waiting costs less than any day that is free",
 }
 
 
@@ -66,10 +66,7 @@ class Reasons:
             reason = f"No date: {_NO_DAY[obstacle]}. {self._cost_of_waiting(number, job)}"
             return reason, _BLOCKED_BY.get(obstacle, "crew")
         if day > max(deadline, 0):
-            obstacle = obstacles[max(deadline, 0) : day].min()
-            why = _LATE.get(obstacle) or self._by_choice(number, job, "as the days before suit other jobs better")
-            if obstacle == _FREE and (first := obstacles[max(deadline, 0)]) != _FREE:
-                obstacle, why = first, f"{why}; {_ON_ITS_DEADLINE[first]} on its deadline"
+            why, obstacle = self._why_late(number, job, obstacles[max(deadline, 0) : day])
             lead = "It has failed, and goes first. It waits" if job.action == FAILED else "Put off"
             return f"{lead} {counted(day - max(deadline, 0), 'day')}, {why}.", _BLOCKED_BY.get(obstacle)
         if day < deadline:
@@ -78,7 +75,8 @@ class Reasons:
             obstacle = _FREE if is_free_later else between.min(initial=_SHUTDOWN)
             is_for_stop = self._shares_a_stop(number) and not job.needs_shutdown and obstacle != _CLOSED
             why = "" if is_for_stop else _EARLY.get(obstacle, "")
-            why = why or self._by_choice(number, job, "as that leaves room for other jobs")
+            otherwise = "as no later day costs less" if is_free_later else "as that leaves room for other jobs"
+            why = why or self._by_choice(number, job, otherwise)
             return f"Brought forward {counted(deadline - day, 'day')}, {why}.", None
         reason = (
             "It has failed, and goes first."
@@ -88,6 +86,16 @@ class Reasons:
             else "It is due now."
         )
         return reason + (f" It shares {self._stop(number, job)}." if self._shares_a_stop(number) else ""), None
+
+    def _why_late(self, number: int, job: Any, passed: IntArray) -> tuple[str, int]:
+        """From the obstacles of the days that it waits."""
+        if passed.min() == _FREE:
+            why = self._by_choice(number, job, "as the days before suit other jobs better")
+            return why + (f"; {_ON_A_DAY[passed[0]]} on its deadline" if passed[0] != _FREE else ""), passed[0]
+        passed = passed[(passed != _CLOSED) | (passed == _CLOSED).all()]
+        if (first := passed[0]) == (last := passed[-1]):
+            return _LATE[first], first
+        return f"as at first {_ON_A_DAY[first]}, and then {_ON_A_DAY[last]}", int(np.bincount(passed).argmax())
 
     def _obstacles(self, number: int) -> IntArray:
         """What keeps it from each day, as the other jobs stand. The lower, the nearer that day is to being free."""

@@ -1,5 +1,7 @@
 """The planner's page, and the plan as CSV and iCalendar."""
 
+import time
+
 import pandas as pd
 import pytest
 from icalendar import Calendar
@@ -32,17 +34,19 @@ def test_without_a_plan_the_work_of_all_fleets_stands_by_its_deadlines(warehouse
 
 def test_the_page_says_what_to_order_what_is_late_and_what_moved(warehouse, tmp_path):
     options = {"jobs": {"spares_in_stock": 1}, "crew_hours": 8}
-    publish_plan(warehouse, {"pumps": fleet_due_in({"P-1": 3, "P-2": 30})}, **options)
+    publish_plan(warehouse, {"pumps": fleet_due_in({"P-1": 3, "P-2": 30, "P-4": 60})}, **options)
     index = write_reports(warehouse, tmp_path, ["pumps"])
     assert "P-1" in text_of(index, "week") and "P-2" not in text_of(index, "week")
     assert "By Wed 19 Mar" in text_of(index, "order")
     assert "No job has moved" in text_of(index, "moved")
     before = {event["summary"]: event for event in events_beside(index)}
 
-    tuesday = fleet_due_in({"P-1": 2, "P-2": 29}, failed=["P-3"], night=on_day(1))
+    time.sleep(1)  # The sequence counts seconds.
+    tuesday = fleet_due_in({"P-1": 2, "P-2": 29, "P-4": 120}, failed=["P-3"], night=on_day(1))
     publish_plan(warehouse, {"pumps": tuesday}, night=on_day(1), **options)
     write_reports(warehouse, tmp_path, ["pumps"])
     assert "P-1 (pumps): from Thu 6 Mar to Tue 18 Mar" in text_of(index, "moved")
+    assert "No longer due within the plan: P-4 (pumps)" in text_of(index, "moved")
     assert "no spare is there" in text_of(index, "overdue")
     assert "One more spare for pumps would save about" in text_of(index, "help")
     after = {event["summary"]: event for event in events_beside(index)}

@@ -29,7 +29,8 @@ def test_a_plan_outlives_a_refused_fleet_and_its_own_failure_costs_no_decision(p
     away.rename(plant.file("events", "fans"))
     with psycopg.connect(postgres_url) as connection:
         connection.execute("ALTER TABLE work_plan ADD CHECK (job_hours < 0) NOT VALID")
-    assert "The work plan was not made" in plant.cbm("score", "--as-of", night := TONIGHT + timedelta(1), status=1)
+    night = TONIGHT + timedelta(1)
+    assert "The work plan was not made" in plant.cbm("score", "--as-of", night, status=1)
     assert set(plant.read("decisions", "fans").as_of) == {night}
     assert plant.read("plans").status.tolist() == ["failed"]
     assert "There is no plan tonight" in text_of(index)

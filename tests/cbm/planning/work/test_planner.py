@@ -75,11 +75,40 @@ def test_a_job_keeps_its_day_and_its_id_until_moving_is_a_real_saving():
     assert planned(failed, night=on_day(1))[0].job_id["a"] == first.job_id["a"]
 
 
-def test_a_job_that_missed_its_deadline_keeps_the_stop_that_it_was_put_off_to():
-    options = {"crew_hours": 12, "setup_cost": 2000, "shutdowns": [Shutdown(on_day(9), on_day(9), "", None)]}
-    first, tables = planned(work_of(fleet_due_in({"A": 0}, failed=["F", "G"])), **options)
-    tuesday = work_of(fleet_due_in({"A": -1}, night=on_day(1)), last_plan=tables["pumps"]["work_plan"])
-    assert first.day["A"] == planned(tuesday, night=on_day(1), **options)[0].day["A"] == 9
+def test_a_job_that_misses_its_deadline_takes_the_next_free_day_and_waits_for_no_stop():
+    options = {"crew_hours": 6, "setup_cost": 2000, "shutdowns": [Shutdown(on_day(9), on_day(9), "", None)]}
+    assert planned(work_of(fleet_due_in({"A": 0}, failed=["F"])), **options)[0].day["A"] == 1
+
+
+def test_what_a_shutdown_past_the_horizon_cannot_hold_comes_into_the_one_before():
+    shutdowns = [Shutdown(on_day(day), on_day(day), "", None) for day in (3, 98)]
+    work = work_of(fleet_due_in(dict.fromkeys("ABCD", 100)), needs_shutdown=True)
+    assert planned(work, crew_hours=12, shutdowns=shutdowns)[0].day.tolist() == [3, 3]
+
+
+def test_a_wait_for_a_spare_is_named_and_costed_whatever_the_horizon():
+    work = work_of(fleet_due_in({"A": -100}, failed=["F"]), spares_in_stock=1, spares_on_order=[on_day(-1)])
+    (short, tables), (long, _) = (planned(work, horizon_days=days) for days in (7, 30))
+    assert short.delay_cost["A"] == pytest.approx(long.delay_cost["A"])
+    message = tables["pumps"]["plans"].message.item()
+    assert "Raise horizon_days" in message and "should have come by now" in message
+
+    jobs, _ = planned(work_of(fleet_due_in({"A": 0}, failed=["F"]), spares_in_stock=0), crew_hours=6)
+    assert jobs.reason["A"] == "Put off 15 days, as at first there is no spare, and then the crew is fully booked."
+    assert jobs.blocked_by["A"] == "spare"
+
+
+def test_without_a_stock_no_order_is_listed_that_would_come_too_late():
+    jobs, _ = planned(work_of(fleet_due_in({"A": 3, "B": 30})))
+    assert jobs.order_by.dropna().to_dict() == {"B": on_day(16)}
+
+
+def test_failed_assets_keep_their_turns():
+    first, tables = planned(work_of(fleet_due_in({"Z": 150}, failed=list("FGHIJ"))), crew_hours=6)
+    waiting = first.day[first.day > 0]
+    tuesday = fleet_due_in({"Z": 149}, failed=sorted(waiting.index, reverse=True), night=on_day(1))
+    jobs, _ = planned(work_of(tuesday, last_plan=tables["pumps"]["work_plan"]), night=on_day(1), crew_hours=6)
+    assert jobs.day.to_dict() == waiting.to_dict()
 
 
 def test_a_fleet_is_planned_from_older_decisions_even_without_their_curves_and_is_marked():
