@@ -77,12 +77,13 @@ class Spelling(Settings):
 
 
 class Source(Spelling):
-    """Files, or a table or query in the warehouse. With `event`, every row is that event.
+    """Files, or a table or query in `database` or else the warehouse. With `event`, every row is that event.
 
     The keys from `tag` on describe a layout other than a row per inspection or event; see docs/input.md.
     """
 
     path: str | None = Field(default=None, min_length=1)
+    database: str | None = Field(default=None, min_length=1, repr=False)
     table: str | None = None
     query: str | None = None
     sheet: str | None = None
@@ -96,6 +97,8 @@ class Source(Spelling):
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
+        if self.database and (self.path or not (self.table or self.query)):
+            raise ValueError("database needs a table or a query, and no path")
         if sum(place is not None for place in (self.path, self.table, self.query)) != 1:
             raise ValueError("give exactly one of path, table and query")
         if self.value and not self.tag:

@@ -27,19 +27,23 @@ _SAMPLE_ROWS = 20_000
 
 def survey_file(file: DataFile) -> Iterator[Survey]:
     """A survey per table: a workbook may hold several."""
-    sheets: list[str | None] = [None]
-    with opened(file) as stream:
-        if (mark := stream.read(4)) in WORKBOOK_MARKS:
-            found = read_sheets(mark + read_all(stream, file.label), file.label)
-            filled: list[str | None] = [name for name in found if any(map(is_filled, rows_of(found[name].grid)))]
-            sheets = filled if len(filled) > 1 else sheets
-    for sheet in sheets:
+    for sheet in [None] if file.table_format else _sheets_of(file):
         source = Source(path=file.label, sheet=sheet)
         survey = Survey(load_file(file, source, EXPECTED, ()), source)
         survey.numeric = [place for place, name in survey.free if _is_numeric(survey, place, name)]
         for find in (_find_asset, _find_dates, _find_ages, _find_event, _find_others):
             find(survey)
         yield survey
+
+
+def _sheets_of(file: DataFile) -> list[str | None]:
+    """None stands for the only table."""
+    with opened(file) as stream:
+        if (mark := stream.read(4)) not in WORKBOOK_MARKS:
+            return [None]
+        found = read_sheets(mark + read_all(stream, file.label), file.label)
+    filled: list[str | None] = [name for name in found if any(map(is_filled, rows_of(found[name].grid)))]
+    return filled if len(filled) > 1 else [None]
 
 
 def _is_numeric(survey: Survey, place: int, name: str) -> bool:

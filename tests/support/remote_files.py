@@ -1,6 +1,7 @@
 """An SFTP server and a bucket on 127.0.0.1, for the real clients to talk to."""
 
 import asyncio
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, quote, unquote, urlsplit
@@ -10,6 +11,7 @@ import fsspec
 import pytest
 
 SFTP_PASSWORD = "s3cret/Pass@word"
+_WRITTEN = "<LastModified>2024-01-01T00:00:00Z</LastModified>"
 
 
 class _Login(asyncssh.SSHServer):
@@ -62,9 +64,9 @@ def bucket(monkeypatch):
                 status, body = 403, b"<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>"
             elif prefix:
                 listed = (
-                    f"<Contents><Key>{name}</Key><Size>1</Size></Contents>"
-                    for name in objects
-                    if name.startswith(prefix)
+                    f"<Contents><Key>{name}</Key><Size>{len(objects[name])}</Size>{_WRITTEN}</Contents>"
+                    for name in sorted(objects)
+                    if name.startswith(prefix) and name > parse_qs(url.query).get("start-after", [""])[0]
                 )
                 body = f"<ListBucketResult>{''.join(listed)}</ListBucketResult>".encode()
             elif self.command == "PUT":
@@ -75,7 +77,13 @@ def bucket(monkeypatch):
                 body = objects[key]
             else:
                 status, body = 404, b"<Error><Code>NoSuchKey</Code><Message>None</Message></Error>"
-            self.send_response(status)
+            wanted = status == 200 and re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
+            self.send_response(206 if wanted else status)
+            if wanted:
+                first, last = int(wanted[1]), min(int(wanted[2] or len(body)), len(body) - 1)
+                self.send_header("Content-Range", f"bytes {first}-{last}/{len(body)}")
+                body = body[first : last + 1]
+            self.send_header("Last-Modified", "Mon, 01 Jan 2024 00:00:00 GMT")
             self.send_header("Content-Length", str(len(body)))
             self.send_header("ETag", '"1"')
             self.end_headers()

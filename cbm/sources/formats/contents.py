@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from cbm.domain.findings import Finding
 from cbm.sources.formats.delimited import names_columns
 from cbm.sources.formats.files import DataFile, without_secrets
+from cbm.sources.formats.lake_tables import with_tables_whole
 from cbm.sources.formats.limits import check_limit
 from cbm.support.errors import InputError
 
@@ -61,7 +62,7 @@ def parquet_shape(file: DataFile) -> tuple[int, int]:
 
 def data_files(files: list[DataFile], expected: Collection[str]) -> tuple[list[DataFile], list[Finding]]:
     """The files to read, and a finding that names each of the others. `expected` are name keys of columns."""
-    chosen, findings = [], []
+    files, chosen, findings = with_tables_whole(files), [], []
     for file in files:
         if file.is_hidden:
             continue

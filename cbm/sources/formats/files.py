@@ -20,13 +20,17 @@ _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 @dataclass(frozen=True)
 class DataFile:
-    """`label` names the file to the user, and holds no password. `is_named` is False for one found in a folder."""
+    """`label` names the file to the user, and holds no password. `is_named` is False for one found in a folder.
+
+    With a `table_format`, such as Delta, it is the folder of a whole table.
+    """
 
     filesystem: fsspec.AbstractFileSystem
     path: str
     label: str
     is_named: bool = True
     is_hidden: bool = False
+    table_format: str | None = None
 
     @property
     def partitions(self) -> dict[str, str | None]:

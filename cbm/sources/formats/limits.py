@@ -21,3 +21,10 @@ def check_limit(label: str, what: str, amount: int) -> None:
             f"{label}: {amount:,} {what} are past the limit of {LIMITS[what]:,}. Leave out what is not needed, "
             "average dense readings, or divide the fleet."
         )
+
+
+def check_shapes(label: str, shapes: list[tuple[int, int]]) -> None:
+    """The rows and columns of each table of one source."""
+    check_limit(label, "columns", max((columns for _, columns in shapes), default=0))
+    check_limit(label, "rows", sum(rows for rows, _ in shapes))
+    check_limit(label, "cells", sum(rows * columns for rows, columns in shapes))

@@ -22,9 +22,11 @@ from cbm.sources.formats.contents import (
     read_all,
 )
 from cbm.sources.formats.delimited import read_delimited
+from cbm.sources.formats.delta import read_delta
 from cbm.sources.formats.files import DataFile, find_files, without_secrets
 from cbm.sources.formats.grids import CONTEXT, RawTable
-from cbm.sources.formats.limits import LIMITS, check_limit
+from cbm.sources.formats.lake_tables import DELTA, unsupported
+from cbm.sources.formats.limits import LIMITS, check_limit, check_shapes
 from cbm.sources.formats.workbooks import read_workbook
 from cbm.support.errors import InputError, StoreError
 from cbm.support.names import listing, name_key
@@ -37,6 +39,10 @@ def load_source(
     source: Source, folder: Path, query: Query | None, expected: Collection[str], unexpected: Collection[str]
 ) -> list[RawTable]:
     """A table per file. The name keys in `expected` and `unexpected` help to find the sheet and the header."""
+    if source.database:
+        from cbm.sources.formats.databases import read_database  # SQLAlchemy takes a while to import.
+
+        return [_numbered(*read_database(source, folder))]
     if source.path is None:
         return [_from_warehouse(source, query)]
     found, place = find_files(source.path, folder), without_secrets(source.path)
@@ -47,32 +53,39 @@ def load_source(
             f"{place if '://' in place else folder / place}: there is no such file, or no Parquet, CSV, TSV or Excel "
             f"file in it.{others} Check the path; a relative one starts at the configuration's folder."
         )
-    _check_size(place, [parquet_shape(file) for file in files])
+    check_shapes(place, [parquet_shape(file) for file in files if not file.table_format])
     first, *rest = [load_file(file, source, expected, unexpected) for file in files]
-    _check_size(place, [raw.table.shape for raw in (first, *rest)])
+    check_shapes(place, [raw.table.shape for raw in (first, *rest)])
     return [replace(first, findings=(*skipped, *first.findings)), *rest]
 
 
 def load_file(file: DataFile, source: Source, expected: Collection[str], unexpected: Collection[str]) -> RawTable:
-    with opened(file) as stream:
-        mark = stream.read(4)
-        stream.seek(0)
-        if mark == PARQUET_MARK or file.path.lower().endswith(PARQUET_SUFFIXES):
-            # Parquet is read from its end, which a gzip stream reaches only by unpacking all before it.
-            whole = io.BytesIO(read_all(stream, file.label)) if isinstance(stream, GzipFile) else stream
-            raw = _numbered(file.label, _read_parquet(whole, source))
-        else:
-            check_limit(file.label, "bytes of text", file.filesystem.size(file.path) or 0)
-            if mark in WORKBOOK_MARKS:
-                raw = read_workbook(read_all(stream, file.label), file.label, expected, unexpected, source.sheet)
-            else:
-                raw = read_delimited(read_all(stream, file.label), file.label, expected, source.encoding)
+    if file.table_format == DELTA:
+        raw = _numbered(file.label, read_delta(file))
+    elif file.table_format:
+        raise unsupported(file)
+    else:
+        raw = _read_file(file, source, expected, unexpected)
     table = raw.table
     for name, value in file.partitions.items():
         if name_key(name) not in map(name_key, table.column_names):
             column = pa.repeat(pa.scalar(value, pa.string()), len(table))
             table = table.append_column(pa.field(name, column.type, metadata=CONTEXT), column)
     return replace(raw, table=table)
+
+
+def _read_file(file: DataFile, source: Source, expected: Collection[str], unexpected: Collection[str]) -> RawTable:
+    with opened(file) as stream:
+        mark = stream.read(4)
+        stream.seek(0)
+        if mark == PARQUET_MARK or file.path.lower().endswith(PARQUET_SUFFIXES):
+            # Parquet is read from its end, which a gzip stream reaches only by unpacking all before it.
+            whole = io.BytesIO(read_all(stream, file.label)) if isinstance(stream, GzipFile) else stream
+            return _numbered(file.label, _read_parquet(whole, source))
+        check_limit(file.label, "bytes of text", file.filesystem.size(file.path) or 0)
+        if mark in WORKBOOK_MARKS:
+            return read_workbook(read_all(stream, file.label), file.label, expected, unexpected, source.sheet)
+        return read_delimited(read_all(stream, file.label), file.label, expected, source.encoding)
 
 
 def _read_parquet(stream: IO[bytes], source: Source) -> pa.Table:
@@ -87,12 +100,6 @@ def _read_parquet(stream: IO[bytes], source: Source) -> pa.Table:
     return table
 
 
-def _check_size(label: str, shapes: list[tuple[int, int]]) -> None:
-    check_limit(label, "columns", max((columns for _, columns in shapes), default=0))
-    check_limit(label, "rows", sum(rows for rows, _ in shapes))
-    check_limit(label, "cells", sum(rows * columns for rows, columns in shapes))
-
-
 def _from_warehouse(source: Source, query: Query | None) -> RawTable:
     label = f"table {source.table}" if source.table else "query"
     if query is None:
@@ -103,7 +110,7 @@ def _from_warehouse(source: Source, query: Query | None) -> RawTable:
         table = query(f"SELECT * FROM {selection} AS input LIMIT {LIMITS['rows'] + 1}")
     except StoreError as error:
         raise InputError(f"{label}: {error}") from error
-    _check_size(label, [table.shape])
+    check_shapes(label, [table.shape])
     return _numbered(label, table)
 
 
