@@ -13,6 +13,7 @@ from cbm.support.names import name_key
 from data_contracts.inputs import FIXED_COLUMNS
 
 EventName = Literal["failure", "suspension", "install", "running", "retire", "meter_change", "repair"]
+_WINDOW_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 
 
 def as_list(value: Any) -> list[Any]:
@@ -57,6 +58,18 @@ def _rising(limits: tuple[float, float]) -> tuple[float, float]:
     return limits
 
 
+def _seconds_of(window: str) -> int:
+    match = re.fullmatch(r"([1-9]\d{0,3}) ?(min(?:utes?)?|h(?:ours?)?|d(?:ays?)?|w(?:eeks?)?)", window.strip().lower())
+    return int(match[1]) * _WINDOW_SECONDS[match[2][0]] if match else 0
+
+
+def _known_window(window: str) -> str:
+    seconds, day = _seconds_of(window), _WINDOW_SECONDS["d"]
+    if not seconds or (seconds % day and day % seconds):
+        raise ValueError('give whole days, or a time that divides a day, such as "1d", "1w", "8h" or "30min"')
+    return window
+
+
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
 _Pattern = Annotated[str, AfterValidator(_pattern_with_groups)]
 _Limit = Annotated[float, Field(allow_inf_nan=True)]
@@ -94,6 +107,12 @@ class Source(Spelling):
     file_pattern: _Pattern | None = None
     installed: str | None = None
     fill_down: Names = ()
+    summarise: Annotated[str, AfterValidator(_known_window)] | None = None
+
+    @property
+    def window_seconds(self) -> int:
+        """0 without `summarise`."""
+        return _seconds_of(self.summarise or "")
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
@@ -103,6 +122,8 @@ class Source(Spelling):
             raise ValueError("give exactly one of path, table and query")
         if self.value and not self.tag:
             raise ValueError("value needs tag, the column that says what each value measures")
+        if self.summarise and self.fill_down:
+            raise ValueError("summarise reads rows in pieces, so it cannot be used with fill_down")
         return self
 
 
@@ -132,8 +153,8 @@ class SourceSettings(Spelling):
     def _is_consistent(self) -> Self:
         if not self.events and not self.inspections:
             raise ValueError('say where the data lies, as in events = "events.csv"')
-        if any(source.tag or source.tag_pattern for source in (*self.events, *self.assets)):
-            raise ValueError("tag and tag_pattern are for inspections, not for events or assets")
+        if any(source.tag or source.tag_pattern or source.summarise for source in (*self.events, *self.assets)):
+            raise ValueError("tag, tag_pattern and summarise are for inspections, not for events or assets")
         if any(source.event or source.installed or source.file_pattern for source in self.assets):
             raise ValueError("event, installed and file_pattern are not for assets, which has a row per asset")
         if self.attributes and not self.assets:

@@ -18,6 +18,9 @@ ORIGIN, ROW = "#origin", "#row"
 READING = "#reading"
 """In distrusted rows, the one measurement or condition that was left out, if the rest of the row stands."""
 
+IDLE = "#idle"
+"""In summarised inspections, whether some measurement stayed next to nothing."""
+
 MOST_LISTED = 200
 _FEWEST_ROWS_JUDGED = 10
 
@@ -79,8 +82,11 @@ class Problems:
             return rows
         self.report(rows[bad], "error", check_name, message)
         self.distrusted[table].append(rows[bad])
-        self._set_aside[table] += int(bad.sum())
+        self.count_set_aside(table, int(bad.sum()))
         return rows[~bad]
+
+    def count_set_aside(self, table: str, rows: int) -> None:
+        self._set_aside[table] += rows
 
     def without_reading(
         self, rows: pd.DataFrame, name: str, bad: BoolArray, check_name: str, message: Message

@@ -11,12 +11,14 @@ from cbm.config.sources import SourceSettings
 from cbm.domain.calendar import Calendar, unit_seconds
 from cbm.domain.fleet import Fleet
 from cbm.domain.register import Register
+from cbm.sources.checks.density import suggest_summarising
 from cbm.sources.checks.doubtful_assets import doubts_from_blanks, doubts_from_rows, doubts_from_sensor_faults
 from cbm.sources.checks.failure_modes import check_failure_costs, with_tidy_modes
 from cbm.sources.checks.false_readings import without_false_readings
 from cbm.sources.checks.leakage import warn_of_unused_leakage, without_leakage
 from cbm.sources.checks.renewal import check_renewal
 from cbm.sources.checks.rows import check_values, merge_duplicates
+from cbm.sources.dense.tasks import Readers
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
 from cbm.sources.lives.by_age import lives_by_age, prefer_failures
@@ -31,11 +33,12 @@ from cbm.sources.parsing.identifiers import check_shared_assets, number_assets
 from cbm.sources.parsing.layouts import in_common_layout
 from cbm.sources.parsing.quality import check_declarations
 from cbm.sources.parsing.register import read_register
+from cbm.sources.parsing.statistics import level_of, levels_among, missing_with_their_level, with_statistics
 from cbm.sources.parsing.tidying import tidy
 from cbm.sources.parsing.visits import join_visits
 from cbm.sources.problems import Problems, RefusedError
 from cbm.support.errors import InputError
-from cbm.support.names import listing
+from cbm.support.names import listing, name_key
 from data_contracts import inputs
 from data_contracts.schema import Table
 
@@ -64,15 +67,17 @@ def read_fleet(
     as_of: date,
     query: Query | None = None,
     model_columns: Columns | None = None,
+    readers: Readers | None = None,
 ) -> FleetInput:
     """The fleet as known at the end of the day `as_of`, or a `RefusedError` with the findings so far.
 
     `query` runs SQL in the warehouse. `model_columns` are the measurements and conditions of a model in service;
-    exactly those are then read, and the alarm's, which may have been set since.
+    exactly those are then read, and the alarm's, which may have been set since. Without `readers`, dense readings are
+    summarised in this process.
     """
     problems = Problems()
     try:
-        return _read(source, settings, as_of, query, model_columns, problems)
+        return _read(source, settings, as_of, query, model_columns, readers or Readers(), problems)
     except InputError as error:
         raise RefusedError(f"{name}: {error}", problems.findings()) from error.__cause__
 
@@ -83,15 +88,13 @@ def _read(
     as_of: date,
     query: Query | None,
     model_columns: Columns | None,
+    readers: Readers,
     problems: Problems,
 ) -> FleetInput:
-    extracts = load_extracts(source, query, problems)
-    by_calendar = _is_by_calendar(extracts)
-    if by_calendar:
-        last_day = min(as_of, source.records_end) if isinstance(source.records_end, date) else as_of
-        extracts = [until(extract, last_day, source, problems) for extract in extracts]
-        _check_zones(extracts, problems)
-    extracts = in_common_layout(extracts, source, problems)
+    needed = (*named_measurements(source, settings), *(model_columns[0] if model_columns else ()))
+    extracts, by_calendar = _tables(source, needed, as_of, query, readers, problems)
+    if source.measurements and (names := [name for each in extracts if each.summarised for name in each.names]):
+        source = source.model_copy(update={"measurements": with_statistics(source.measurements, names)})
     inspected = [extract for extract in extracts if extract.kind == "inspections" and len(extract.raw.rows)]
     check_declarations(inspected)
     columns = model_columns or choose_columns(inspected, source, settings, problems)
@@ -113,6 +116,7 @@ def _read(
         name_unused_columns(extracts, columns, source, problems)
     check_limit("inspections", "cells", row_counts["inspections"] * len(sum(columns, ())))
     is_tagged = any(extract.source.tag or extract.source.tag_pattern for extract in inspected)
+    is_summarised = any(extract.summarised for extract in inspected)
     frames = _checked_frames(extracts, contracts, source, settings, problems)
     del extracts, inspected
     frames["events"], repairs = split_repairs(frames["events"], problems)
@@ -129,7 +133,12 @@ def _read(
         frames = _merged(frames, contracts, problems)
         lives = lives_by_age(frames.pop("inspections"), frames["events"], repairs, life_ids, problems)
     problems.refuse_past(source.max_bad_share, row_counts)
-    lives = without_false_readings(lives, *columns, source.keep_as_read, problems)
+    checked = levels_among(columns[0]) if is_summarised else columns[0]
+    lives = without_false_readings(lives, checked, columns[1], source.keep_as_read, problems)
+    if is_summarised:
+        lives = replace(lives, inspections=missing_with_their_level(lives.inspections, columns[0]))
+    elif by_calendar:
+        suggest_summarising(lives, settings, problems)
 
     histories, register = with_tidy_modes(lives.histories(columns, problems), settings, problems), Register()
     if source.assets:
@@ -143,7 +152,7 @@ def _read(
     if model_columns is None:
         check_failure_costs(histories, settings, problems)
         histories = without_leakage(histories, named_measurements(source, settings), problems)
-    doubtful = doubts_from_blanks(histories, settings) | doubts_from_sensor_faults(histories, lives, problems)
+    doubtful = doubts_from_blanks(histories, settings) | doubts_from_sensor_faults(histories, checked, lives, problems)
     if doubtful_columns and len(histories.age):
         reason = f"The input lacks {listing(doubtful_columns)}, which the model in service or the alarm names."
         problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
@@ -159,6 +168,35 @@ def _read(
     step = settings.decide_every or usual_step(one_night, lives.nights_per_age, settings.interval)
     resolved = settings.model_copy(update={"decide_every": step} | _usage_for_discounting(calendar, settings))
     return FleetInput(fleet, inspections, events, contracts, resolved, tuple(dict.fromkeys(problems.origins)))
+
+
+def _tables(
+    source: SourceSettings,
+    needed: tuple[str, ...],
+    as_of: date,
+    query: Query | None,
+    readers: Readers,
+    problems: Problems,
+) -> tuple[list[Extract], bool]:
+    """The fleet's tables in the common layout, and whether they are by calendar. `needed` are measurements."""
+    extracts = load_extracts(source, query, problems)
+    if not _is_by_calendar(extracts):
+        if any(each.summarise for each in source.inspections):
+            undated = next(each for each in extracts if each.place("timestamp") is None)
+            raise InputError(f"{undated.lacks('timestamp')} summarise needs input by calendar.")
+        return in_common_layout(extracts, source, problems), False
+    last_day = min(as_of, source.records_end) if isinstance(source.records_end, date) else as_of
+    extracts = in_common_layout([until(each, last_day, source, problems) for each in extracts], source, problems)
+    if any(each.summarise for each in source.inspections):
+        from cbm.sources.dense.summarising import summarise  # numba takes a while to import.
+
+        wanted = None if source.measurements is None else tuple(sorted({name_key(level_of(name)) for name in needed}))
+        logs = [each for each in extracts if each.kind == "events"]
+        extracts += summarise(
+            source.model_copy(update={"measurements": wanted}), logs, last_day, query, readers, problems
+        )
+    _check_zones(extracts, problems)
+    return extracts, True
 
 
 def _usage_for_discounting(calendar: Calendar, settings: FleetSettings) -> dict[str, float]:

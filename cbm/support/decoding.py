@@ -22,7 +22,7 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> tuple[str
     Unicode is recognised by itself; `encoding` is for a file that is none. Western text has its accents one or two at
     a time, so a longer run of foreign bytes is another script, and the file does not say which.
     """
-    marked = _marked_encoding(content)
+    marked = marked_encoding(content)
     content = content.removeprefix(codecs.BOM_UTF8)
     try:
         return content.decode(marked or "utf-8"), None
@@ -43,7 +43,7 @@ def decode(content: bytes, label: str, encoding: str | None = None) -> tuple[str
     return text.translate(_WESTERN), _line_of(stray) if stray else None
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

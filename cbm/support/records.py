@@ -4,6 +4,7 @@ A record is None, a bool, number or text, a NumPy array of numbers, or a list or
 """
 
 import dataclasses
+import functools
 import hashlib
 import types
 import typing
@@ -15,6 +16,7 @@ from pydantic import BaseModel
 
 T = TypeVar("T")
 Record = Any
+_type_hints = functools.cache(typing.get_type_hints)
 
 
 def to_record(value: object) -> Record:
@@ -48,7 +50,7 @@ def _rebuild(kind: Any, record: Record) -> Any:
         (inner,) = (argument for argument in arguments if argument is not type(None))
         return _rebuild(inner, record)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = typing.get_type_hints(kind)
+        hints = _type_hints(kind)
         return kind(**{name: _rebuild(hints[name], item) for name, item in record.items()})
     if isinstance(kind, type) and origin is None and issubclass(kind, BaseModel):
         return kind.model_validate(record)

@@ -69,7 +69,7 @@ class Workers:
     def map(
         self, function: Callable[[Shared, Job], Result], shared: Shared, jobs: Sequence[Job], label: str
     ) -> list[Result]:
-        """`function(shared, job)` for each job, in order. The function is module-level and reads no file."""
+        """`function(shared, job)` for each job, in order. The function is module-level."""
         results = dict(self.as_finished(function, shared, jobs, label))
         return [results[position] for position in range(len(jobs))]
 

@@ -56,9 +56,11 @@ def validate(
 
 
 def _examine(configuration: "Configuration", name: str, as_of: date, expectations: bool) -> dict[str, Any]:
+    from cbm.sources.dense.tasks import Readers
+    from cbm.sources.overview import overview
     from cbm.sources.problems import RefusedError
     from cbm.sources.reading import read_fleet
-    from cbm.sources.summary import summarise
+    from cbm.store.models.cache import DiskCache
 
     def query(sql: str) -> Any:
         from cbm.store.warehouse.nights import Warehouse
@@ -66,17 +68,17 @@ def _examine(configuration: "Configuration", name: str, as_of: date, expectation
         place = configuration.warehouse, configuration.warehouse_schema, configuration.warehouse_wait_seconds
         return Warehouse(*place).query(sql)
 
-    fleet = configuration.fleets[name]
+    fleet, readers = configuration.fleets[name], Readers(cache=DiskCache(configuration.artifacts, read_only=True))
     try:
-        read = read_fleet(name, fleet.source, fleet.settings, as_of=as_of, query=query)
+        read = read_fleet(name, fleet.source, fleet.settings, as_of=as_of, query=query, readers=readers)
     except RefusedError as error:
         return {"status": "refused", "message": str(error), "findings": [asdict(each) for each in error.findings]}
     if expectations:
         from data_contracts.expectations import check_tables
 
         if violations := check_tables({"inspections": read.inspections, "events": read.events}, read.contracts):
-            return {"status": "refused", "message": f"{name}: {' '.join(violations)}"} | summarise(read.fleet)
-    return {"status": "ok", "decide_every": read.settings.decide_every} | summarise(read.fleet)
+            return {"status": "refused", "message": f"{name}: {' '.join(violations)}"} | overview(read.fleet)
+    return {"status": "ok", "decide_every": read.settings.decide_every} | overview(read.fleet)
 
 
 def _in_words(name: str, summary: dict[str, Any], time_unit: str) -> list[str]:

@@ -13,23 +13,28 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.findings import findings_table
 from cbm.domain.fleet import Fleet
 from cbm.scoring import score
+from cbm.sources.dense.tasks import Readers
 from cbm.sources.reading import FleetInput, read_fleet
+from cbm.store.models.cache import DiskCache
 from cbm.store.runs import RunRecord, Status
 from cbm.support.errors import InputError, StoreError
 from cbm.support.frames import as_table
 from cbm.support.records import digest
+from cbm.support.workers import Workers
 from cbm.training import recorded_rows
 from cbm_flows.night import continuity, events, narration
 from cbm_flows.night.gates import check_input, check_output
 from cbm_flows.night.model_choice import Choice, FleetModels
 from cbm_flows.night.outcome import Outcome
 from cbm_flows.night.plant import Plant
+from cbm_flows.runtime.executor import DaskExecutor
 from data_contracts.outputs import PUBLISHED_TABLES
 
 Tables = dict[str, pd.DataFrame]
 
 # While a fleet this large is at work no other is read, so a run needs the memory of one large fleet, not of all.
 _LARGE_FLEET_BYTES = 32 << 20
+_WORTH_A_CLUSTER_BYTES = 32 << 20
 
 
 class UndatedInputError(InputError):
@@ -104,6 +109,7 @@ class FleetNight:
             as_of=self._run.as_of,
             query=self._publisher.query,
             model_columns=(model.measurement_names, model.condition_names) if model else None,
+            readers=self._readers(),
         )
         is_dated = any("timestamp" in contract.column_names for contract in read.contracts.values())
         if self._run.command == "backfill" and not is_dated:
@@ -112,6 +118,13 @@ class FleetNight:
                 "Give it by calendar, or leave the fleet out with --fleet."
             )
         return read
+
+    def _readers(self) -> Readers:
+        plant, configuration = self._plant, self._plant.configuration
+        workers = Workers(DaskExecutor(plant.cluster), progress=partial(plant.progress.count, self._run.fleet))
+        return Readers(
+            workers, DiskCache(configuration.artifacts), 0 if configuration.scheduler else _WORTH_A_CLUSTER_BYTES
+        )
 
     def _count(self, fleet: Fleet, input_digest: str) -> None:
         counts: dict[str, Any] = fleet.histories.counts

@@ -57,9 +57,11 @@ def doubts_from_blanks(histories: Histories, settings: FleetSettings) -> dict[st
     return dict.fromkeys(histories.asset_id[stale & histories.running], "Its recent inspections hold no measurement.")
 
 
-def doubts_from_sensor_faults(histories: Histories, lives: Lives, problems: Problems) -> dict[str, str]:
+def doubts_from_sensor_faults(
+    histories: Histories, checked: tuple[str, ...], lives: Lives, problems: Problems
+) -> dict[str, str]:
     """Report every sensor fault, and doubt the running assets whose newest readings have one."""
-    found = pd.DataFrame(map(vars, find_sensor_faults(histories)))
+    found = pd.DataFrame(map(vars, find_sensor_faults(histories, checked)))
     if found.empty:
         return {}
     rows = lives.inspections[["asset_id", ORIGIN, ROW]].iloc[found["row"]].assign(message=found["message"].to_numpy())

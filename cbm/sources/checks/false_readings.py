@@ -18,10 +18,10 @@ from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.names import name_key
 
 _CODE = re.compile(
-    r"-?(9{3,}|8{4,})(\.(9+|25))?|-99(\.9+)?|-?(3276[678]|3276\.[78]|6553\.?[45]|21474836[4][78]|4294967295)|4095|327\.67|-127|-273\.15"
+    r"-?(9{3,}|8{4,})(\.(9+|25))?|-99(\.9+)?|-?(3276[678]|3276\.[78]|6553\.?[45]|21474836[4][78]|429496729[56])|4095|327\.67|-127|-273\.15"
 )
 _MOST_CODES = 4
-_FAR, _ABSURD = 10, 10_000
+FAR, ABSURD = 10, 10_000
 """In widths of the range of all other values."""
 _NEAR_ZERO, _LOW = 0.1, 0.25
 """As shares of what a new component reads."""
@@ -141,9 +141,13 @@ def _error_codes(series: _Series) -> BoolArray:
     return np.isin(series.values, candidates)
 
 
+def is_usual_code(value: float) -> bool:
+    """Single precision turns 999.9 into 999.900024, and 2147483647 into the next power of two."""
+    return _CODE.fullmatch(f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}") is not None
+
+
 def _is_code(series: _Series, value: float, low: float, high: float) -> bool:
-    # Single precision turns 999.9 into 999.900024.
-    is_usual = _CODE.fullmatch(f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}") is not None
+    is_usual = is_usual_code(value)
     if high == low:
         return is_usual and abs(value - low) > abs(low)
     widths = max(low - value, value - high) / (high - low)
@@ -155,10 +159,10 @@ def _is_code(series: _Series, value: float, low: float, high: float) -> bool:
             or is_apart
             or (widths > 0.5 and low - value > _UNUSUAL_FALL * series.usual_step(series.values >= 0) > 0)
         )
-    if value == 0 or widths <= (1 if is_usual else _FAR):
+    if value == 0 or widths <= (1 if is_usual else FAR):
         return False
     lasts = series.runs(series.values == value)[1]
-    if is_usual or widths > _ABSURD:
+    if is_usual or widths > ABSURD:
         return not series.foretells_failure(lasts)
     if 0 < value < _UNUSUAL_FALL * high:
         return False  # a second speed, say

@@ -37,8 +37,10 @@ class _Series:
         return np.append(self.life, -1)[place + 1] != self.life[place]
 
 
-def find_sensor_faults(histories: Histories) -> Iterator[SensorFault]:
+def find_sensor_faults(histories: Histories, checked: tuple[str, ...]) -> Iterator[SensorFault]:
     for name, column in zip(histories.measurement_names, histories.readings.T, strict=True):
+        if name not in checked:
+            continue
         rows = np.flatnonzero(~np.isnan(column))
         series = _Series(name, rows, histories.life_of_row[rows], column[rows])
         same_life = series.life[1:] == series.life[:-1]

@@ -1,7 +1,7 @@
 """Reading a table or a query from any database that SQLAlchemy knows, a chunk of rows at a time."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -30,17 +30,32 @@ _PACKAGES = {
 
 
 def read_database(source: Source, folder: Path) -> tuple[str, pa.Table]:
-    """Its name for the user, and its rows. Nothing is ever committed."""
+    """Its name for the user, and its rows."""
+    (label, chunks), tables, count = database_chunks(source, folder), [], 0
+    with closing(chunks):
+        for table in chunks:
+            check_shapes(label, [(count := count + len(table), table.num_columns)])
+            tables.append(table)
+    columns = [_joined([table.column(place).chunk(0) for table in tables]) for place in range(tables[0].num_columns)]
+    return label, pa.table(columns, names=tables[0].column_names)
+
+
+def database_chunks(source: Source, folder: Path) -> tuple[str, Generator[pa.Table, None, None]]:
+    """Its name for the user, and its rows in at least one table. Nothing is ever committed."""
     assert source.database
     url = DatabaseUrl(source.database, folder)
     label = f"{f'table {source.table}' if source.table else 'query'} in {url}"
-    try:
-        return label, _rows(_engine(url, label), source, label)
-    except InputError:
-        raise
-    except Exception as error:  # Each driver raises its own.
-        cause = " ".join(url.without_secrets(str(getattr(error, "orig", None) or error)).split()).rstrip(".")
-        raise InputError(f"{label}: {cause}. Check the address, the login, and the table or query.") from None
+
+    def chunks() -> Generator[pa.Table, None, None]:
+        try:
+            yield from _rows(_engine(url, label), source)
+        except InputError:
+            raise
+        except Exception as error:  # Each driver raises its own.
+            cause = " ".join(url.without_secrets(str(getattr(error, "orig", None) or error)).split()).rstrip(".")
+            raise InputError(f"{label}: {cause}. Check the address, the login, and the table or query.") from None
+
+    return label, chunks()
 
 
 def _engine(url: DatabaseUrl, label: str) -> sa.Engine:
@@ -57,19 +72,18 @@ def _engine(url: DatabaseUrl, label: str) -> sa.Engine:
     raise InputError(f"{label}: its driver is not installed. Run: pip install {package}")
 
 
-def _rows(engine: sa.Engine, source: Source, label: str) -> pa.Table:
+def _rows(engine: sa.Engine, source: Source) -> Iterator[pa.Table]:
     # Without parameters, a % or a : in the user's SQL is plain text.
     options = {"stream_results": True, "no_parameters": True, "postgresql_readonly": True}
     with engine.connect().execution_options(**options) as connection:
         name = ".".join(map(engine.dialect.identifier_preparer.quote, (source.table or "").split(".")))
         result = connection.exec_driver_sql((source.query or f"SELECT * FROM {name}").strip().rstrip(";"))
-        names, count = list(result.keys()), 0
-        chunks: list[list[pa.Array]] = [[] for _ in names]
+        names, is_empty = list(result.keys()), True
         for rows in result.partitions(_CHUNK_ROWS):
-            check_shapes(label, [(count := count + len(rows), len(names))])
-            for column, values in zip(chunks, zip(*rows, strict=True), strict=True):
-                column.append(_as_array(values))
-    return pa.table(list(map(_joined, chunks)), names=names)
+            is_empty = False
+            yield pa.table(list(map(_as_array, zip(*rows, strict=True))), names=names)
+        if is_empty:
+            yield pa.table([pa.nulls(0)] * len(names), names=names)
 
 
 def _as_array(values: Sequence[Any]) -> pa.Array:

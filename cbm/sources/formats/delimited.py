@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from itertools import chain, islice
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -14,12 +15,13 @@ import pyarrow.csv
 
 from cbm.domain.findings import Finding
 from cbm.sources.formats.grids import HEAD_ROWS, RawTable, Row, are_records, find_header, is_filled, table_of
-from cbm.support.decoding import decode
+from cbm.support.decoding import decode, marked_encoding
 from cbm.support.errors import InputError
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _SAMPLE_CHARACTERS = 200_000
 _END_BYTES = 200_000
+_BLOCK_CHARACTERS = 32 << 20
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[ \t]*[\r\n]', re.IGNORECASE)
 
 
@@ -41,6 +43,44 @@ def read_delimited(content: bytes, label: str, expected: Collection[str], encodi
         message = "The file is not UTF-8, and was read as cp1252. If names look wrong, set encoding."
         findings += (Finding("warning", "encoding_assumed", message, label, guessed_line),)
     return replace(raw, separator=separator, findings=findings)
+
+
+def read_in_blocks(
+    stream: IO[bytes], label: str, expected: Collection[str], encoding: str | None
+) -> Iterator[RawTable]:
+    """A file of any size. Each block of lines is read below the first block's header, as a file of its own."""
+    wide = marked_encoding(stream.read(200))
+    stream.seek(0)
+    # Latin-1 passes every byte on as it is, for `read_delimited` to decode.
+    lines, narrow = io.TextIOWrapper(stream, wide or "latin-1", "replace"), "utf-8" if wide else "latin-1"
+    head, skipped, is_first = "", 0, True
+    while (block := lines.read(_BLOCK_CHARACTERS)) or is_first:
+        block += lines.readline(_BLOCK_CHARACTERS)
+        if block.count('"') % 2:
+            block += _rest_of_cell(lines)
+        raw = read_delimited((head + block).encode(narrow), label, expected, encoding)
+        above = head.count("\n")
+        findings = [each for each in raw.findings if not each.row or each.row > above]
+        yield replace(
+            raw,
+            rows=raw.rows + skipped,
+            overfull=tuple(row + skipped for row in raw.overfull),
+            findings=tuple(replace(each, row=each.row and each.row + skipped) for each in findings),
+        )
+        if is_first and len(raw.rows):
+            head = "".join(islice(io.StringIO(block, newline="\n"), raw.rows[0] - 1))
+        skipped += block.count("\n") - head.count("\n") * is_first
+        is_first = False
+
+
+def _rest_of_cell(lines: IO[str]) -> str:
+    """The lines up to the next odd quotation mark. The first may as well have stood for inches, so they are few."""
+    rest = ""
+    while len(rest) < _END_BYTES and (line := lines.readline(_END_BYTES)):
+        rest += line
+        if line.count('"') % 2:
+            break
+    return rest
 
 
 def names_columns(head: bytes, expected: Collection[str]) -> bool:

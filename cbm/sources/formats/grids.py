@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
@@ -17,6 +17,8 @@ from cbm.support.errors import InputError
 from cbm.support.names import name_key
 
 HEAD_ROWS = 60
+BATCH_CELLS = 3_000_000
+"""How much of a table is held at once, where it is read in pieces."""
 CONTEXT = {b"context": b""}
 """The metadata of a column that is no measurement unless the user names it."""
 _CHUNK_ROWS = 500
@@ -47,6 +49,15 @@ class RawTable:
 
     def take(self, places: IntArray) -> "RawTable":
         return replace(self, table=self.table.take(places), rows=self.rows[places])
+
+
+def with_constants(table: pa.Table, constants: Mapping[str, str | None]) -> pa.Table:
+    """With a column of context for each that it lacks, such as the one that a folder `site=north` stands for."""
+    for name, value in constants.items():
+        if name_key(name) not in map(name_key, table.column_names):
+            column = pa.DictionaryArray.from_arrays(np.zeros(len(table), np.int8), pa.array([value], pa.string()))
+            table = table.append_column(pa.field(name, column.type, metadata=CONTEXT), column)
+    return table
 
 
 def find_header(head: Sequence[Row], expected: Collection[str]) -> tuple[int, int]:

@@ -12,14 +12,23 @@ LIMITS = {
     "attributes": 100,
     "bytes of text": 2_000_000_000,
     "cells in a sheet": 50_000_000,
+    "summarised tags": 1_000_000,
+    "partial summaries": 100_000_000,
+}
+_REMEDIES = dict.fromkeys(
+    ("rows", "cells", "bytes of text"),
+    'If these are dense readings, set summarise = "1d" for their source. If not, leave out what is not needed',
+) | {
+    "measurements and conditions": "If tags hold the asset, set tag_pattern. If not, name those needed in measurements",
+    "partial summaries": "Choose a longer window, sort the rows into files by time or by tag, name fewer measurements",
 }
 
 
 def check_limit(label: str, what: str, amount: int) -> None:
     if amount > LIMITS[what]:
+        remedy = _REMEDIES.get(what, "Leave out what is not needed")
         raise InputError(
-            f"{label}: {amount:,} {what} are past the limit of {LIMITS[what]:,}. Leave out what is not needed, "
-            "average dense readings, or divide the fleet."
+            f"{label}: {amount:,} {what} are past the limit of {LIMITS[what]:,}. {remedy}, or divide the fleet."
         )
 
 

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cbm.config.sources import Source
+from cbm.domain.findings import Finding
 from cbm.sources.formats.contents import (
     PARQUET_MARK,
     PARQUET_SUFFIXES,
@@ -24,12 +25,12 @@ from cbm.sources.formats.contents import (
 from cbm.sources.formats.delimited import read_delimited
 from cbm.sources.formats.delta import read_delta
 from cbm.sources.formats.files import DataFile, find_files, without_secrets
-from cbm.sources.formats.grids import CONTEXT, RawTable
+from cbm.sources.formats.grids import RawTable, with_constants
 from cbm.sources.formats.lake_tables import DELTA, unsupported
 from cbm.sources.formats.limits import LIMITS, check_limit, check_shapes
 from cbm.sources.formats.workbooks import read_workbook
 from cbm.support.errors import InputError, StoreError
-from cbm.support.names import listing, name_key
+from cbm.support.names import listing
 from data_contracts.sql import quoted
 
 Query = Callable[[str], pa.Table]
@@ -45,7 +46,16 @@ def load_source(
         return [_numbered(*read_database(source, folder))]
     if source.path is None:
         return [_from_warehouse(source, query)]
-    found, place = find_files(source.path, folder), without_secrets(source.path)
+    (files, skipped), place = files_of(source.path, folder, expected), without_secrets(source.path)
+    check_shapes(place, [parquet_shape(file) for file in files if not file.table_format])
+    first, *rest = [load_file(file, source, expected, unexpected) for file in files]
+    check_shapes(place, [raw.table.shape for raw in (first, *rest)])
+    return [replace(first, findings=(*skipped, *first.findings)), *rest]
+
+
+def files_of(path: str, folder: Path, expected: Collection[str]) -> tuple[list[DataFile], list[Finding]]:
+    """The files and tables to read, and a finding for each that is skipped."""
+    found, place = find_files(path, folder), without_secrets(path)
     files, skipped = data_files(found, expected)
     if not files:
         others = f" It holds {listing(file.label for file in found)}." if found else ""
@@ -53,10 +63,7 @@ def load_source(
             f"{place if '://' in place else folder / place}: there is no such file, or no Parquet, CSV, TSV or Excel "
             f"file in it.{others} Check the path; a relative one starts at the configuration's folder."
         )
-    check_shapes(place, [parquet_shape(file) for file in files if not file.table_format])
-    first, *rest = [load_file(file, source, expected, unexpected) for file in files]
-    check_shapes(place, [raw.table.shape for raw in (first, *rest)])
-    return [replace(first, findings=(*skipped, *first.findings)), *rest]
+    return files, skipped
 
 
 def load_file(file: DataFile, source: Source, expected: Collection[str], unexpected: Collection[str]) -> RawTable:
@@ -66,12 +73,7 @@ def load_file(file: DataFile, source: Source, expected: Collection[str], unexpec
         raise unsupported(file)
     else:
         raw = _read_file(file, source, expected, unexpected)
-    table = raw.table
-    for name, value in file.partitions.items():
-        if name_key(name) not in map(name_key, table.column_names):
-            column = pa.repeat(pa.scalar(value, pa.string()), len(table))
-            table = table.append_column(pa.field(name, column.type, metadata=CONTEXT), column)
-    return replace(raw, table=table)
+    return replace(raw, table=with_constants(raw.table, file.partitions))
 
 
 def _read_file(file: DataFile, source: Source, expected: Collection[str], unexpected: Collection[str]) -> RawTable:
@@ -91,8 +93,11 @@ def _read_file(file: DataFile, source: Source, expected: Collection[str], unexpe
 def _read_parquet(stream: IO[bytes], source: Source) -> pa.Table:
     """INT96 times are read in microseconds: in nanoseconds, a date past 2262 wraps round to a likely one."""
     file = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
-    table = file.read(use_threads=False)
-    # Spark and Hive write INT96 in UTC, and do not say so.
+    return with_spark_zone(file.read(use_threads=False), file, source)
+
+
+def with_spark_zone(table: pa.Table, file: pq.ParquetFile, source: Source) -> pa.Table:
+    """Spark and Hive write INT96 in UTC, and do not say so."""
     if source.timezone and (file.metadata.created_by or "").startswith("parquet-mr"):
         in_utc = {column.path for column in file.schema if column.physical_type == "INT96"}
         zoned = pa.timestamp("us", "UTC")

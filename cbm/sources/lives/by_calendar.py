@@ -23,7 +23,7 @@ from cbm.sources.lives.usage import (
     recent_usage,
 )
 from cbm.sources.parsing.dates import are_plain_dates
-from cbm.sources.problems import ORIGIN, ROW, Problems
+from cbm.sources.problems import IDLE, ORIGIN, ROW, Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing
@@ -200,6 +200,9 @@ def _calendar(
 def _place_readings(inspections: pd.DataFrame, lives: pd.DataFrame, problems: Problems) -> pd.DataFrame:
     """Give each reading the first life that ends at or after it."""
     life = life_at(lives, inspections["asset_id"].to_numpy(), seconds(inspections["timestamp"]))
+    if IDLE in inspections:  # A historian goes on reading a machine that stands for want of a component.
+        is_kept = (life >= 0) | ~inspections.pop(IDLE).eq(True).to_numpy()
+        inspections, life = inspections[is_kept], life[is_kept]
     message = "No component was in place at the time of this reading. Check its date, or add the missing install."
     return problems.set_aside("inspections", inspections.assign(**{LIFE: life}), life < 0, "outside_life", message)
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -28,6 +29,12 @@ def plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def distinct_texts(column: pa.ChunkedArray) -> tuple[IntArray, list[str]]:
     """Each cell as a number into a list of trimmed texts, so that slow work is done once per distinct value."""
+    if pa.types.is_dictionary(column.type) and column.num_chunks == 1 and not column.null_count:
+        indices, values = column.chunk(0).indices.to_numpy().astype("int64"), column.chunk(0).dictionary
+        is_used = np.bincount(indices, minlength=len(values)) > 0
+        codes, texts = distinct_texts(pa.chunked_array([values]).filter(is_used))
+        is_same = len(texts) == len(values)
+        return indices if is_same else codes[(np.cumsum(is_used) - 1)[indices]], texts
     column = plain(column)
     if pa.types.is_null(column.type) or pa.types.is_nested(column.type):
         column = pa.chunked_array([pa.nulls(len(column), pa.string())])

@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta, timezone
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from cbm.sources.formats.grids import RawTable
@@ -32,6 +34,8 @@ _PLAUSIBLE_SERIALS = (10_000, 80_000)
 _EARLIEST = np.datetime64("1900-01-02", "us")
 LATEST = np.datetime64("2200-01-01", "us")
 _FURTHEST_PLAN_YEARS = 10
+_LONG_COLUMN = 1_000
+_WEEK = 7 * 86_400 * 10**6
 _ZERO_DATE = re.compile(r"0{1,4}([-/.])0{1,2}\1\d{1,4}( [0:.]+)?|0+|00:00:00|.*\b1900\b.*")
 
 
@@ -56,12 +60,13 @@ class Dates:
 def read_dates(raw: RawTable, place: int, date_format: str | None, zone: str) -> Dates:
     """Column number `place`; a time that gives no zone is one on the clocks of `zone`."""
     column = plain(raw.table.column(place))
+    column = column if date_format and "%" in date_format else _typed_if_regular(column)
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         zoned = getattr(column.type, "tz", None) is not None
-        times = column.to_numpy().astype("datetime64[us]")
-        instants = _plausible(times) if zoned else to_utc(_plausible(times), zone)
-        none = np.zeros(len(times), dtype=bool)
-        return Dates(instants, none, np.isnat(instants) & ~np.isnat(times), none, zoned)
+        times = column.to_numpy().astype("datetime64[us]", copy=False)
+        real, none = _plausible(times), np.zeros(len(times), dtype=bool)
+        placeholder = none if real is times else np.isnat(real) & ~np.isnat(times)
+        return Dates(real if zoned else to_utc(real, zone), none, placeholder, none, zoned)
     codes, texts = distinct_texts(column)
     read = _read_texts(raw, codes, texts, date_format)
     moments = list(map(_in_its_century, read, texts))
@@ -75,6 +80,21 @@ def read_dates(raw: RawTable, place: int, date_format: str | None, zone: str) ->
         unreadable[number] = not placeholder[number] and texts[number].lower() not in MISSING
     moved = np.array([now is not then for now, then in zip(moments, read, strict=True)], dtype=bool)
     return Dates(instants, unreadable, placeholder, moved, bool(has_zone.any())).take(codes)
+
+
+def _typed_if_regular(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The quick way for a long column of nothing but ISO 8601 or Unix time, as a historian writes them."""
+    if len(column) < _LONG_COLUMN or column.null_count:
+        return column
+    if pa.types.is_integer(column.type):
+        low, high = (end.as_py() for end in pc.min_max(column).values())
+        units = [unit for unit, start in (("s", 10**9), ("ms", 10**12)) if start <= low and high < 2 * start]
+        return column.cast(pa.int64()).cast(pa.timestamp(units[0], "UTC")) if units else column
+    for zone in (None, "UTC") if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) else ():
+        with suppress(pa.ArrowInvalid):
+            column.slice(0, 1).cast(pa.timestamp("us", zone))  # Arrow would try every row before it fails.
+            return column.cast(pa.timestamp("us", zone))
+    return column
 
 
 def _in_its_century(moment: datetime | None, text: str) -> datetime | None:
@@ -99,6 +119,11 @@ def to_utc(clock_times: Instants, zone: str) -> Instants:
     """An hour that the clocks show twice is its first passing, and one that they skip is the hour after."""
     if zone == "UTC":
         return clock_times
+    if len(clock_times) >= _LONG_COLUMN and not np.isnat((ends := _ends(clock_times))[0]):
+        # The clocks never change twice in a week.
+        first, last = to_utc(ends, zone) - ends
+        if first == last and (ends[1] - ends[0]).astype(int) < _WEEK:
+            return clock_times + first
     first_passing = np.ones(len(clock_times), dtype=bool)
     zoned = pd.DatetimeIndex(clock_times).tz_localize(zone, ambiguous=first_passing, nonexistent=timedelta(hours=1))
     return zoned.tz_convert(None).to_numpy("datetime64[us]")
@@ -118,7 +143,15 @@ def are_plain_dates(instants: Instants, zone: str) -> bool:
 
 def _plausible(times: Instants) -> Instants:
     """Databases write "unknown" or "never" as a date in the year 1, 1753, 1900 or 9999."""
+    if len(times) and (ends := _ends(times))[0] >= _EARLIEST and ends[1] < LATEST:
+        return times
     return np.where((times >= _EARLIEST) & (times < LATEST), times, np.datetime64("NaT", "us"))
+
+
+def _ends(times: Instants) -> Instants:
+    """The first and the last. The first is NaT if any is."""
+    ticks = times.astype("datetime64[us]", copy=False).view(np.int64)
+    return np.array([ticks.min(), ticks.max()]).view("datetime64[us]")
 
 
 def _read_texts(raw: RawTable, codes: IntArray, texts: list[str], date_format: str | None) -> list[datetime | None]:

@@ -24,6 +24,20 @@ from data_contracts.inputs import ASSETS
 
 
 @dataclass(frozen=True)
+class Summarised:
+    """Of a table whose rows are windows. Each stands at its newest reading, which is in `files[file]`.
+
+    In a window that `is_idle`, some measurement stayed next to nothing. `unusable` marks, by measurement, the windows
+    in which it was read but never soundly.
+    """
+
+    files: list[str]
+    file: IntArray
+    is_idle: BoolArray
+    unusable: dict[str, BoolArray]
+
+
+@dataclass(frozen=True)
 class Extract:
     """A raw table of `kind` "inspections", "events" or "assets". `names` are its columns' once `columns` applies."""
 
@@ -32,6 +46,7 @@ class Extract:
     raw: RawTable
     names: list[str]
     dates: Dates | None = None
+    summarised: Summarised | None = None
 
     def place(self, name: str) -> int | None:
         places = [place for place, each in enumerate(self.names) if name_key(each) == name_key(name)]
@@ -84,37 +99,55 @@ def is_filled(column: pa.ChunkedArray) -> BoolArray:
 def load_extracts(
     settings: SourceSettings, query: Query | None, problems: Problems, kinds: Iterable[str] = ("events", "inspections")
 ) -> list[Extract]:
-    """The fleet's own rows of each file, leaving out the tables that have none at all."""
+    """The fleet's own rows of each file, but for the sources that are summarised."""
     extracts = []
     for kind in kinds:
-        for source in map(settings.spelling_of, getattr(settings, kind)):
-            named = [*source.tag, *source.value, *filter(None, [source.installed])]
-            common, event = (
-                spellings_of(source, ["asset_id", "age", "timestamp", *named]),
-                spellings_of(source, ["event"]),
-            )
-            expected, unexpected = (common | event, set()) if kind == "events" else (common, event)
-            if kind == "assets":
-                expected = spellings_of(source, [*ASSETS.column_names, *(settings.attributes or ())])
-                unexpected = spellings_of(source, ["age", "timestamp", "event"])
-            for raw in load_source(source, settings.folder, query, expected, unexpected):
-                problems.add(*raw.findings)
-                extract = _with_shared_column(Extract(kind, source, raw, translate(raw.table.column_names, source)))
-                if len(raw.rows):
-                    extracts += _as_events(_own_rows(_filled_down(extract), settings, problems))
-                elif raw.table.num_columns and extract.place("timestamp") is None:
-                    # A wrong separator or an error page also looks like a header without rows.
-                    extract.require("asset_id")
+        for source in (settings.spelling_of(each) for each in getattr(settings, kind) if not each.summarise):
+            for raw in load_source(source, settings.folder, query, *header_keys(kind, source, settings)):
+                extracts += extracts_of(kind, source, raw, settings, problems)
     return extracts
+
+
+def header_keys(kind: str, source: Source, settings: SourceSettings) -> tuple[set[str], set[str]]:
+    """The name keys that are expected in the header of such a table, and those that are not."""
+    if kind == "assets":
+        expected = spellings_of(source, [*ASSETS.column_names, *(settings.attributes or ())])
+        return expected, spellings_of(source, ["age", "timestamp", "event"])
+    named = [*source.tag, *source.value, *filter(None, [source.installed])]
+    common, event = spellings_of(source, ["asset_id", "age", "timestamp", *named]), spellings_of(source, ["event"])
+    return (common | event, set()) if kind == "events" else (common, event)
+
+
+def extracts_of(
+    kind: str, source: Source, raw: RawTable, settings: SourceSettings, problems: Problems
+) -> list[Extract]:
+    """None for a table without rows, and two for one with a row per life."""
+    problems.add(*raw.findings)
+    extract = _with_shared_column(Extract(kind, source, raw, translate(raw.table.column_names, source)))
+    if len(raw.rows):
+        return _as_events(_own_rows(_filled_down(extract), settings, problems))
+    if raw.table.num_columns and extract.place("timestamp") is None:
+        # A wrong separator or an error page also looks like a header without rows.
+        extract.require("asset_id")
+    return []
+
+
+def with_dates(extract: Extract, settings: SourceSettings | None = None) -> Extract:
+    """With `settings`, the dates that stand out as placeholders are unknown. That takes a whole table to tell."""
+    source, zone = extract.source, extract.source.timezone or "UTC"
+    dates = read_dates(extract.raw, extract.require("timestamp"), source.date_format, zone)
+    if settings:
+        dates = without_placeholders(dates, settings.unknown_dates, zone)
+    if (time_of_day := extract.place("time")) is not None:
+        dates = with_time_of_day(dates, extract.raw.table.column(time_of_day), zone)
+    return replace(extract, dates=dates)
 
 
 def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Problems) -> Extract:
     """With its dates read, and without the rows after the day `as_of`."""
-    source, plant_zone = extract.source, settings.timezone or "UTC"
-    dates = read_dates(extract.raw, extract.require("timestamp"), source.date_format, source.timezone or "UTC")
-    dates = without_placeholders(dates, settings.unknown_dates, source.timezone or "UTC")
-    if (time_of_day := extract.place("time")) is not None:
-        dates = with_time_of_day(dates, extract.raw.table.column(time_of_day), source.timezone or "UTC")
+    extract, plant_zone = with_dates(extract, settings), settings.timezone or "UTC"
+    dates = extract.dates
+    assert dates
     days = np.array([as_of, max(as_of, date.today())], dtype="datetime64[D]") + np.array([1, 2], "timedelta64[D]")
     day_end, future = to_utc(np.minimum(days, LATEST), plant_zone)
     if extract.kind == "events":
@@ -124,7 +157,7 @@ def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Pro
     if len(rows := extract.raw.rows[dates.last_century].tolist()):
         message = f"The two-digit year is taken for 19xx in rows {listing(map(str, rows))}. If not, write it in full."
         problems.note("warning", "century_assumed", message, extract.raw.label, rows[0])
-    return replace(extract, dates=dates).keep(~(dates.instants >= day_end))
+    return extract.keep(~(dates.instants >= day_end))
 
 
 def _with_shared_column(extract: Extract) -> Extract:

@@ -21,7 +21,7 @@ def number_assets(extracts: list[Extract], problems: Problems) -> list[IntArray]
     A spreadsheet turns 007 into 7, so ids that differ only in leading zeros or case are one asset, unless one file
     holds both.
     """
-    encoded = [_ids_of(extract) for extract in extracts]
+    encoded = [ids_of(extract) for extract in extracts]
     labels = [[as_label(text) for text in texts] for _, texts in encoded]
     name_of = _names_of([set(file_labels) for file_labels in labels], problems)
     names = sorted(set(name_of.values()))
@@ -35,18 +35,23 @@ def number_assets(extracts: list[Extract], problems: Problems) -> list[IntArray]
 
 def match_assets(extract: Extract, assets: list[str]) -> IntArray:
     """Each row's place among assets that are known already, or -1. Leading zeros and case count only if they must."""
-    codes, texts = _ids_of(extract)
+    codes, texts = ids_of(extract)
     labels, place = [as_label(text) for text in texts], {name: place for place, name in enumerate(assets)}
     alike = Counter(map(_key_of, assets))
     by_key = {key: place[name] for name in set(assets).difference(labels) if alike[key := _key_of(name)] == 1}
     return np.array([place.get(label, by_key.get(_key_of(label), -1)) for label in labels], dtype=np.int64)[codes]
 
 
+def asset_labels(texts: list[str]) -> list[str]:
+    """The id that each text stands for, and "" for none."""
+    return ["" if (label := as_label(text)).casefold() in _NO_ID else label for text in texts]
+
+
 def _key_of(label: str) -> str:
     return label.lstrip("0") or "0" if label.isdigit() else label.casefold()
 
 
-def _ids_of(extract: Extract) -> tuple[IntArray, list[str]]:
+def ids_of(extract: Extract) -> tuple[IntArray, list[str]]:
     codes, texts = distinct_texts(extract.column("asset_id"))
     for code, text in enumerate(texts):
         if has_lost_digits(text):

@@ -9,6 +9,7 @@ import pyarrow as pa
 from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts
 from cbm.sources.parsing.extracts import Extract
 from cbm.sources.problems import Problems
+from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing, name_key
 
@@ -62,19 +63,25 @@ def without_declared(frame: pd.DataFrame, names: list[str], extract: Extract, pr
     return frame
 
 
-def _of_poor_quality(extract: Extract) -> np.ndarray:
-    """Some historians mark only the bad values, so an empty cell is good."""
-    if (place := quality_place(extract)) is None:
-        return np.zeros(len(extract.raw.rows), dtype=bool)
+def quality_labels(extract: Extract, place: int) -> tuple[IntArray, list[str], BoolArray]:
+    """Each row's place among the labels, and which are good. Some historians mark only bad values, so empty is good."""
     codes, texts = distinct_texts(extract.raw.table.column(place))
     labels, declared = list(map(as_label, texts)), set(map(name_key, extract.source.good_quality))
     is_good = [
         label.lower() in MISSING or (name_key(label) in declared if declared else bool(_GOOD.fullmatch(label)))
         for label in labels
     ]
-    if len(codes) and not declared and not any(is_good) and not any("bad" in label.lower() for label in labels):
+    return codes, labels, np.array(is_good, dtype=bool)
+
+
+def _of_poor_quality(extract: Extract) -> BoolArray:
+    if (place := quality_place(extract)) is None:
+        return np.zeros(len(extract.raw.rows), dtype=bool)
+    codes, labels, is_good = quality_labels(extract, place)
+    is_known = extract.source.good_quality or is_good.any() or any("bad" in label.lower() for label in labels)
+    if len(codes) and not is_known:
         raise InputError(
             f"{extract.raw.label}: {extract.names[place]} holds {listing(sorted(labels))}. Say which are good, as in "
             f'good_quality = ["{labels[0]}"].'
         )
-    return ~np.array(is_good, dtype=bool)[codes]
+    return ~is_good[codes]

@@ -6,7 +6,8 @@ Each such table is cut into tables with a column per measurement, so that rows k
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,16 @@ _Parts = Mapping[str, str]
 """What a tag says: its `measurement`, its `asset_id` and any other group of the pattern."""
 
 
+@dataclass(frozen=True)
+class TaggedRows:
+    """`codes` gives each row's place in `parts`, which are empty for a tag that is not used."""
+
+    tag_places: list[int]
+    value_places: list[int]
+    codes: IntArray
+    parts: list[_Parts]
+
+
 def by_measurement(extract: Extract, settings: SourceSettings, problems: Problems) -> list[Extract]:
     if not len(extract.raw.rows) or not (extract.source.tag or extract.source.tag_pattern):
         return [extract]
@@ -37,30 +48,40 @@ def by_measurement(extract: Extract, settings: SourceSettings, problems: Problem
 
 def tags_of(extract: Extract, places: list[int]) -> tuple[IntArray, list[str]]:
     """Each row's tag as a number into a list. A tag in several columns is their texts, joined by spaces."""
-    codes, tags = np.zeros(len(extract.raw.rows), dtype=np.int64), [""]
-    for place in places:
+    codes, texts = distinct_texts(extract.raw.table.column(places[0]))
+    tags = list(map(as_label, texts))
+    for place in places[1:]:
         own, texts = distinct_texts(extract.raw.table.column(place))
         codes, pairs = pd.factorize(codes * len(texts) + own)
         tags = [f"{tags[pair // len(texts)]} {as_label(texts[pair % len(texts)])}".strip() for pair in pairs]
     return codes, tags
 
 
-def _from_rows(extract: Extract, settings: SourceSettings, problems: Problems) -> Iterator[Extract]:
-    source, table = extract.source, extract.raw.table
-    tag_places = [_place_of(extract, name, "tag") for name in source.tag]
-    values = [_place_of(extract, name, "value") for name in source.value]
+def tagged_rows(extract: Extract, settings: SourceSettings, problems: Problems) -> TaggedRows:
+    tag_places = [_place_of(extract, name, "tag") for name in extract.source.tag]
+    values = [_place_of(extract, name, "value") for name in extract.source.value]
     values = values or [place for place in numeric_places(extract, settings) if place not in tag_places]
     if not values:
         raise InputError(f'{extract.raw.label} has no column of numbers. Name it, as in value = "Value".')
     codes, tags = tags_of(extract, tag_places)
-    parts = _parts_of(tags, extract, problems)
+    parts = [each if _is_wanted(each, settings) else {} for each in _parts_of(tags, extract, problems)]
+    return TaggedRows(tag_places, values, codes, parts)
+
+
+def measurement_name(in_tag: str, column: str, is_only_column: bool) -> str:
+    return in_tag if in_tag and is_only_column else f"{in_tag} {column}".strip()
+
+
+def _from_rows(extract: Extract, settings: SourceSettings, problems: Problems) -> Iterator[Extract]:
+    source, table, tagged = extract.source, extract.raw.table, tagged_rows(extract, settings, problems)
+    values, codes, parts = tagged.value_places, tagged.codes, tagged.parts
     # One tag's few values may not settle the decimal mark that the whole column shows.
     marks = {sure_mark(table.column(place)) for place in values if is_text(table.column(place).type)} - {None}
     decimal = source.decimal or (marks.pop() if len(marks) == 1 else None)
     extract = replace(extract, source=source.model_copy(update={"decimal": decimal}))
 
     spellings: dict[str, str] = {}
-    keys = [name_key(each["measurement"]) if each and _is_wanted(each, settings) else None for each in parts]
+    keys = [name_key(each["measurement"]) if each else None for each in parts]
     for key, each in zip(keys, parts, strict=True):
         if key is not None:
             spellings[key] = min(each["measurement"], spellings.get(key, each["measurement"]))
@@ -69,14 +90,13 @@ def _from_rows(extract: Extract, settings: SourceSettings, problems: Problems) -
     number, distinct = pd.factorize(np.array(keys, dtype=object))
     assets = pa.array([each.get("asset_id") for each in parts], pa.string())
     has_assets = assets.null_count < len(assets)
-    spent = [place for place in tag_places if has_assets or extract.place("asset_id") != place]
+    spent = [place for place in tagged.tag_places if has_assets or extract.place("asset_id") != place]
     context = [place for place in range(table.num_columns) if place not in (*values, *spent)]
     for key, rows in pd.Series(codes).groupby(number[codes]).indices.items():
         if key < 0:
             continue
         own, name = extract.take(rows), spellings[distinct[key]]
-        is_alone = bool(name) and len(values) == 1
-        readings = {place: name if is_alone else f"{name} {extract.names[place]}".strip() for place in values}
+        readings = {place: measurement_name(name, extract.names[place], len(values) == 1) for place in values}
         own = _with_columns(own, context, readings, is_context=True)
         yield own.with_assets(assets.take(codes[rows])) if has_assets else own
 
@@ -85,7 +105,7 @@ def _from_columns(extract: Extract, settings: SourceSettings, problems: Problems
     """Columns that the pattern does not fit, such as the air's temperature, hold for every asset."""
     headers = [trim(name) for name in extract.raw.table.column_names]
     own = {extract.place(name) for name in ("asset_id", "timestamp", "time", "age")}
-    parts = [{} if place in own else _match(header, extract) for place, header in enumerate(headers)]
+    parts = [{} if place in own else _match(header, extract.source.tag_pattern) for place, header in enumerate(headers)]
     if not any(parts):
         raise _fits_nothing(headers, extract)
     by_asset: dict[str, dict[int, str]] = defaultdict(dict)
@@ -117,15 +137,16 @@ def _place_of(extract: Extract, name: str, key: str) -> int:
 
 
 def _parts_of(tags: list[str], extract: Extract, problems: Problems) -> list[_Parts]:
-    parts = [_match(tag, extract) if tag else {} for tag in tags]
+    parts = [_match(tag, extract.source.tag_pattern) if tag else {} for tag in tags]
     if unfit := sorted(tag or "(empty)" for tag, each in zip(tags, parts, strict=True) if not each):
         message = f"The rows of these tags are left out, as they are empty or do not fit tag_pattern: {listing(unfit)}."
         problems.note("warning", "tag_not_used", message, extract.raw.label)
     return parts
 
 
-def _match(tag: str, extract: Extract) -> _Parts:
-    match = re.fullmatch(extract.source.tag_pattern or "(?P<measurement>.+)", tag)
+@lru_cache(100_000)  # Each of a historian's files has the same tags.
+def _match(tag: str, pattern: str | None) -> _Parts:
+    match = re.fullmatch(pattern or "(?P<measurement>.+)", tag)
     return {"measurement": ""} | {name: trim(text) for name, text in match.groupdict("").items()} if match else {}
 
 
@@ -138,5 +159,7 @@ def _fits_nothing(tags: list[str], extract: Extract) -> InputError:
 
 def _is_wanted(parts: _Parts, settings: SourceSettings) -> bool:
     """`where` and `split` may go by a group of the pattern."""
+    if not settings.where:
+        return True
     wanted = {name_key(name): set(map(name_key, values)) for name, values in settings.where.items()}
     return all(name_key(text) in wanted[name_key(name)] for name, text in parts.items() if name_key(name) in wanted)

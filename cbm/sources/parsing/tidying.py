@@ -15,10 +15,10 @@ from cbm.sources.parsing.event_names import meanings_of
 from cbm.sources.parsing.extracts import Extract
 from cbm.sources.parsing.numbers import Numbers, read_numbers
 from cbm.sources.parsing.quality import without_declared
-from cbm.sources.problems import ORIGIN, READING, ROW, Problems
+from cbm.sources.problems import IDLE, ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
-from cbm.support.names import listing
+from cbm.support.names import listing, name_key
 from data_contracts.inputs import DETAILS_BY_CALENDAR, is_reading
 from data_contracts.schema import Column, Table
 
@@ -56,14 +56,16 @@ def _tidy_one(
     hour: float | None,
     problems: Problems,
 ) -> pd.DataFrame:
-    problems.origins.append(extract.raw.label)
-    origin = np.full(len(assets), len(problems.origins) - 1, dtype=np.int32)
+    windows, origin = extract.summarised, np.full(len(assets), len(problems.origins), dtype=np.int32)
+    problems.origins += windows.files if windows else [extract.raw.label]
     values = {"asset_id": assets, ORIGIN: origin, ROW: extract.raw.rows}
+    if windows:
+        values |= {ORIGIN: origin + windows.file, IDLE: windows.is_idle}
     unreadable: dict[Column, BoolArray] = {}
     ignored = np.zeros(len(assets), dtype=bool)
     for column in contract.columns:
         if column.allowed:
-            values[column.name], ignored = _events(extract, column, settings)
+            values[column.name], ignored = read_events(extract, column, settings)
             unreadable[column] = pd.isna(values[column.name])
         elif column.kind == "timestamp" and extract.dates:
             dates = read_last_good(extract, column.name) if column.nullable else extract.dates
@@ -88,6 +90,9 @@ def _tidy_one(
         if cells.any():
             frame = _without_unreadable(frame, cells[frame.index], extract, column, problems)
     readings = [name for name in contract.column_names if is_reading(contract.name, name)]
+    for name, unusable in windows.unusable.items() if windows else ():
+        for own in (each for each in readings if name_key(each) == name_key(name) and unusable.any()):
+            problems.distrusted[contract.name].append(frame[unusable[frame.index]].assign(**{READING: own}))
     return without_declared(frame, readings, extract, problems)
 
 
@@ -135,7 +140,7 @@ def _numbers(extract: Extract, column: Column, hour: float | None, problems: Pro
     )
 
 
-def _events(extract: Extract, column: Column, settings: SourceSettings) -> tuple[pd.Categorical, BoolArray]:
+def read_events(extract: Extract, column: Column, settings: SourceSettings) -> tuple[pd.Categorical, BoolArray]:
     """Each row's event, missing where it is unknown, and the rows that the user asks to ignore."""
     if extract.source.event:
         codes, meanings = np.zeros(len(extract.raw.rows), dtype=np.int64), [str(extract.source.event)]

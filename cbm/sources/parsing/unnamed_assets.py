@@ -17,7 +17,7 @@ _LONGEST_ID_WORDS = 8
 
 
 def with_asset_ids(extracts: list[Extract], problems: Problems) -> list[Extract]:
-    extracts = [_by_pattern(each) if each.source.file_pattern else each for each in extracts]
+    extracts = [by_file_pattern(each) if each.source.file_pattern else each for each in extracts]
     nameless = [each for each in extracts if each.place("asset_id") is None]
     if not nameless:
         return extracts
@@ -75,7 +75,7 @@ def _only_id(text: str, ids: set[str]) -> tuple[int, int] | None:
     return longest[-1] if len({text[slice(*span)].casefold() for span in longest}) == 1 else None
 
 
-def _by_pattern(extract: Extract) -> Extract:
+def by_file_pattern(extract: Extract) -> Extract:
     match = re.search(str(extract.source.file_pattern), extract.raw.label)
     if not match or not match.groupdict().get("asset_id"):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Results of searches and fits, kept by content."""
+"""Results of searches, fits and summaries, kept by content."""
 
 import hashlib
 import logging
@@ -21,8 +21,9 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 class DiskCache:
     """An entry that is damaged, or that other code wrote, is a miss; one that cannot be written is left out."""
 
-    def __init__(self, artifacts: Path) -> None:
+    def __init__(self, artifacts: Path, *, read_only: bool = False) -> None:
         self._folder = Path(artifacts) / "cache"
+        self._read_only = read_only
         self._has_warned = False
 
     def get(self, key: str) -> Record | None:
@@ -34,12 +35,15 @@ class DiskCache:
         checksum, body = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
         if hashlib.sha256(body).digest() != checksum:
             return None
-        with suppress(OSError):
-            os.utime(path)
+        if not self._read_only:
+            with suppress(OSError):
+                os.utime(path)
         structure, _, arrays = body.partition(b"\n")
         return unpack(structure, arrays)
 
     def put(self, key: str, record: Record) -> None:
+        if self._read_only:
+            return
         body = b"\n".join(pack(record))
         try:
             write_atomically(self._path(key), hashlib.sha256(body).digest() + body, durable=False)

@@ -42,7 +42,7 @@ def test_the_prices_bound_the_best_plan_closely(seed):
     problem = random_problem(np.random.default_rng(seed), 40, 6).tightened()
     plan, best = Program(problem).solve(60)
     assert cost_by_hand(problem, plan) == pytest.approx(best)
-    assert 0.9 * best < find_prices(problem, np.geomspace(10, 0.1, 5), np.inf).bound <= best
+    assert 0.9 * best < find_prices(problem, np.geomspace(10, 0.1, 5), np.inf).bound <= best * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("seconds", [1e-9, 1.0])

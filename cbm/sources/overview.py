@@ -9,7 +9,7 @@ from cbm.domain.fleet import Fleet
 from cbm.support.arrays import FloatArray
 
 
-def summarise(fleet: Fleet) -> dict[str, Any]:
+def overview(fleet: Fleet) -> dict[str, Any]:
     """Plain data, fit for JSON."""
     histories, window = fleet.histories, fleet.histories.failure_window
     return {

@@ -1,0 +1,113 @@
+"""`summarise` on a historian's minute readings, beside DuckDB's own group-by over the same files.
+
+python -m benchmarks.historian [--millions 50 500] [--quick]
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from benchmarks.commands import measure
+
+_DAYS, _MINUTES, _START = 365, 1440, pd.Timestamp("2024-01-01")
+_MEASUREMENTS = ("vib", "temp", "amps")
+_GROUP_BY = """
+SELECT Tag, date_trunc('day', timestamp) AS day, avg(Value), max(Value), stddev_pop(Value) FROM read_parquet(?) GROUP BY ALL
+"""
+_FLEET = """
+[fleets.pumps]
+events = "events.parquet"
+inspections = {inspections}
+interval = 7
+preventive_cost = 3000
+failure_cost = 16000
+model = "limit"
+"""
+_DENSE = r"""{ path = "historian", tag = "Tag", value = "Value", tag_pattern = '(?P<asset_id>.+)\.(?P<measurement>.+)', summarise = "1d" }"""
+
+
+class Historian:
+    """A file a day. Each machine stands for two hours on one day in five, and one reading in 10,000 is a code.
+
+    Nearly every file has a stop and a replacement, so little can be skipped.
+    """
+
+    def __init__(self, folder: Path, assets: int) -> None:
+        self._folder, self._rng = folder, np.random.default_rng(0)
+        self._names = np.array([f"P-{number}" for number in range(assets)])
+        lives = 150 * self._rng.weibull(4, (assets, 12)) + 5
+        self._ends = np.cumsum(np.column_stack([np.zeros(assets), lives]), axis=1)
+        (folder / "historian").mkdir()
+        asset, life = np.nonzero(self._ends <= _DAYS + 1)
+        time = _START + pd.to_timedelta(self._ends[asset, life], unit="D").round("s")
+        events = {"asset_id": self._names[asset], "timestamp": time, "event": np.where(life, "failure", "install")}
+        pd.DataFrame(events).to_parquet(folder / "events.parquet")
+
+    def write_day(self, day: int) -> None:
+        rng, minutes, assets = self._rng, np.arange(_MINUTES), np.arange(len(self._names))
+        now = day + minutes[:, None] / _MINUTES
+        life = (self._ends < now[..., None]).sum(axis=2).clip(1)
+        start, end = self._ends[assets, life - 1], self._ends[assets, life]
+        wear = ((now - start) / (end - start)) ** 3
+        values = np.stack([2 + 4 * wear, 60 + 10 * wear, 40 + 0 * wear], axis=2)
+        values *= rng.normal(1, [0.1, 0.02, 0.05], values.shape)
+        since = minutes[:, None] - rng.integers(0, 5 * _MINUTES, len(assets))
+        values[(since >= 0) & (since < 120)] = 0.02, 25, 0
+        values[rng.random(values.shape) < 1e-4] = -9999
+        tags = pa.array([f"{name}.{each}" for name in self._names for each in _MEASUREMENTS])
+        times = (_START + pd.to_timedelta(day * _MINUTES + minutes, unit="min")).as_unit("us")
+        table = {
+            "Tag": tags.take(np.tile(np.arange(len(tags)), _MINUTES)),
+            "timestamp": np.repeat(times, len(tags)),
+            "Value": values.ravel().round(3),
+        }
+        pq.write_table(pa.table(table), self._folder / "historian" / f"{day:03}.parquet")
+
+
+def group_by_seconds(folder: Path) -> float:
+    started = time.perf_counter()
+    with duckdb.connect() as connection:
+        connection.execute(_GROUP_BY, [str(folder / "historian" / "*.parquet")]).to_arrow_table()
+    return time.perf_counter() - started
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--millions", type=float, nargs="+", default=[50, 500])
+    parser.add_argument("--quick", action="store_true", help="a tiny size, to see that it runs")
+    parser.add_argument("--data", help="not used")
+    options = parser.parse_args()
+    print("| readings | tags | DuckDB, s | first night, s | times DuckDB | GB | next night, s | share of the first |")
+    print("| ---: " * 8 + "|", flush=True)
+    for millions in [5] if options.quick else options.millions:
+        assets = round(millions * 1e6 / (_DAYS * _MINUTES * len(_MEASUREMENTS)))
+        with tempfile.TemporaryDirectory(prefix="cbm-benchmark-") as name:
+            work, historian = Path(name), Historian(Path(name), assets)
+            for day in range(_DAYS):
+                historian.write_day(day)
+            (work / "cbm.toml").write_text(_FLEET.format(inspections=_DENSE))
+            duck = min(group_by_seconds(work) for _ in range(2))
+            first = measure(work, "run", "--as-of", _night(_DAYS - 1))
+            historian.write_day(_DAYS)
+            later = measure(work, "run", "--as-of", _night(_DAYS))
+        print(
+            f"| {millions:g} million | {3 * assets} | {duck:.1f} | {first.ingest_seconds:.1f} "
+            f"| {first.ingest_seconds / duck:.1f} | {first.peak_bytes / 1e9:.1f} | {later.ingest_seconds:.2f} "
+            f"| {later.ingest_seconds / first.ingest_seconds:.1%} |",
+            flush=True,
+        )
+
+
+def _night(day: int) -> str:
+    return str((_START + pd.Timedelta(days=day)).date())
+
+
+if __name__ == "__main__":
+    main()

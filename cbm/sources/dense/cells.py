@@ -1,0 +1,129 @@
+"""What the two passes make of readings: arrays with a place per cell, which add up in any order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from cbm.sources.dense.days import DAY_BITS, DAY_MASK
+from cbm.sources.dense.kernels import KIND_BITS, KIND_MASK, add_sums
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
+
+SERIES_SHIFT = DAY_BITS + KIND_BITS
+
+
+class Runs:
+    """The runs of equal values among keys. `number` gives each key's run."""
+
+    def __init__(self, keys: IntArray) -> None:
+        begins = np.ones(len(keys), dtype=bool)
+        begins[1:] = keys[1:] != keys[:-1]
+        self.starts, self.number = np.flatnonzero(begins), np.cumsum(begins) - 1
+
+    def reduce(self, function: np.ufunc, values: np.ndarray) -> np.ndarray:
+        return np.asarray(function.reduceat(values, self.starts))
+
+    def place_of_highest(self, values: np.ndarray) -> IntArray:
+        is_highest = values == self.reduce(np.maximum, values)[self.number]
+        return self.reduce(np.maximum, np.where(is_highest, np.arange(len(values)), 0))
+
+
+@dataclass(frozen=True)
+class Cells:
+    key: IntArray
+    count: IntArray
+
+    @property
+    def series(self) -> IntArray:
+        return self.key >> SERIES_SHIFT
+
+    @property
+    def day(self) -> IntArray:
+        return self.key >> KIND_BITS & DAY_MASK
+
+    @property
+    def kind(self) -> IntArray:
+        return self.key & KIND_MASK
+
+    def take(self, places: IntArray | BoolArray) -> Self:
+        if places.dtype == bool and places.all():
+            return self
+        return type(self)(*(getattr(self, field.name)[places] for field in fields(self)))
+
+    def renumbered(self, numbers: IntArray) -> Self:
+        """With `numbers[series]` as the series."""
+        return replace(self, key=numbers[self.series] << SERIES_SHIFT | self.key & (1 << SERIES_SHIFT) - 1)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def merged(self) -> Self:
+        """One cell per key, in order."""
+        cells = self.take(np.argsort(self.key, kind="stable"))
+        runs = Runs(cells.key)
+        return cells if len(runs.starts) == len(cells.key) else cells._added_up(runs)
+
+    def _added_up(self, runs: Runs) -> Self:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Counts(Cells):
+    """Of the survey. `slots` says when in the day; single precision is enough for `low` and `high`."""
+
+    slots: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @classmethod
+    def none(cls) -> Self:
+        whole, real = np.empty(0, np.int64), np.empty(0, np.float32)
+        return cls(whole, whole, np.empty(0, np.uint64), real, real)
+
+    def _added_up(self, runs: Runs) -> Self:
+        return type(self)(
+            self.key[runs.starts],
+            runs.reduce(np.add, self.count),
+            runs.reduce(np.bitwise_or, self.slots),
+            runs.reduce(np.minimum, self.low),
+            runs.reduce(np.maximum, self.high),
+        )
+
+
+@dataclass(frozen=True)
+class Sums(Cells):
+    """`sums` is (n, 4): the values' sum and its rounding error, and the same of their squares.
+
+    `last` is the time of the newest reading, and `row` where it stands.
+    """
+
+    sums: FloatArray
+    low: FloatArray
+    high: FloatArray
+    last: IntArray
+    row: IntArray
+
+    @classmethod
+    def none(cls) -> Self:
+        whole, real = np.empty(0, np.int64), np.empty(0)
+        return cls(whole, whole, np.empty((0, 4)), real, real, whole, whole)
+
+    def _added_up(self, runs: Runs) -> Self:
+        newest = runs.place_of_highest(self.last)
+        return type(self)(
+            self.key[runs.starts],
+            runs.reduce(np.add, self.count),
+            add_sums(runs.number, len(runs.starts), self.sums),
+            runs.reduce(np.minimum, self.low),
+            runs.reduce(np.maximum, self.high),
+            self.last[newest],
+            self.row[newest],
+        )
+
+    def level_and_spread(self) -> tuple[FloatArray, FloatArray]:
+        """The mean and the standard deviation."""
+        mean, mean_square = ((self.sums[:, ::2] + self.sums[:, 1::2]) / self.count[:, None]).T
+        is_flat = self.low == self.high
+        return np.where(is_flat, self.low, mean), np.where(is_flat, 0, np.sqrt(np.maximum(mean_square - mean**2, 0)))

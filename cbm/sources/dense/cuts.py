@@ -1,0 +1,52 @@
+"""Where the log cuts windows, so that none holds readings of two lives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbm.config.sources import SourceSettings
+from cbm.sources.dense.days import DAY_BITS, day_at
+from cbm.sources.parsing.dates import are_plain_dates
+from cbm.sources.parsing.extracts import Extract
+from cbm.sources.parsing.identifiers import match_assets
+from cbm.sources.parsing.tidying import read_events
+from cbm.support.arrays import IntArray
+from data_contracts.inputs import EVENTS_BY_CALENDAR
+
+_HOUR = 3_600_000_000
+_EVENT = next(column for column in EVENTS_BY_CALENDAR.columns if column.allowed)
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """The events' `days`, as `asset << DAY_BITS | day`, and their `times`, in order.
+
+    On `mixed_days` a component was changed, and the log does not say when.
+    """
+
+    days: IntArray
+    times: IntArray
+    mixed_days: IntArray
+
+
+def find_cuts(logs: Sequence[Extract], assets: list[str], settings: SourceSettings) -> Cuts:
+    """An event with an unknown name cuts too, since it may be a replacement."""
+    zone = settings.timezone or "UTC"
+    cuts, timed, untimed = [np.empty((0, 2), np.int64)], [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    for log in (log for log in logs if log.dates and len(log.raw.rows)):
+        assert log.dates
+        events, ignored = read_events(log, _EVENT, settings)
+        asset = match_assets(log, assets)
+        known = ~ignored & (asset >= 0) & ~np.isnat(log.dates.instants)
+        asset, times = asset[known] << DAY_BITS, log.dates.instants[known].view(np.int64)
+        renews = ~events.isin(["repair", "meter_change"])[known]
+        if are_plain_dates(log.dates.instants, log.source.timezone or "UTC"):
+            # The log's day may lie on other clocks than the plant's.
+            untimed += [(asset | day_at(times + hours * _HOUR, zone))[renews] for hours in (1, 22)]
+            asset, times = asset[renews], times[renews]
+        else:
+            timed.append((asset | day_at(times, zone))[renews])
+        cuts.append(np.column_stack([asset | day_at(times, zone), times]))
+    days, times = np.unique(np.concatenate(cuts), axis=0).T.copy()
+    return Cuts(days, times, np.setdiff1d(np.concatenate(untimed), np.concatenate(timed)))

@@ -1,0 +1,224 @@
+"""The loops over single readings. Readings that are alike share a key, and make one cell.
+
+A key holds the series, the day and then a kind, so keys sort in that order. In the survey, the kind is the size class:
+twice the power of two, plus one if negative. In the sums, it is the piece of the day and then the grade.
+"""
+
+import numpy as np
+
+from cbm.sources.dense.days import DAY_BITS
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.compiling import compiled
+
+SOUND, NEAR_STOP, IDLE, STOPPED, AT_EVENT, ERROR_CODE, POOR_QUALITY, OUT_OF_RANGE, UNREADABLE = range(9)
+"""The grades of a reading, the best first."""
+GRADE_BITS, KIND_BITS = 4, 26
+GRADE_MASK, KIND_MASK = (1 << GRADE_BITS) - 1, (1 << KIND_BITS) - 1
+FAULTY = 512
+"""In the survey, this plus the grade is the kind of a reading that is declared bad."""
+SIZE_OF_ONE = 127
+SLOTS = 64
+"""A day's slots, 22.5 minutes each, are the bits of one number."""
+_OVERLOAD = 1e30
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)
+
+
+@compiled(inline="always")
+def _is_among(value: float, codes: FloatArray) -> bool:
+    """Single precision turns 999.9 into 999.900024."""
+    found = False
+    for code in codes:
+        found |= abs(value - code) <= 1e-7 * abs(code)
+    return found
+
+
+@compiled()
+def declared_grades(
+    series: IntArray, values: FloatArray, poor: BoolArray, unreadable: BoolArray, codes: FloatArray, valid: FloatArray
+) -> np.ndarray:
+    """By what the user and the historian declare; -1 where there is no reading. `valid` is (series, 2)."""
+    grades = np.empty(len(values), np.int8)
+    for row in range(len(values)):
+        own, value = series[row], values[row]
+        if own < 0 or (np.isnan(value) and not unreadable[row]):
+            grades[row] = -1
+        elif poor[row]:
+            grades[row] = POOR_QUALITY
+        elif unreadable[row]:
+            grades[row] = UNREADABLE
+        elif abs(value) > _OVERLOAD or _is_among(value, codes):
+            grades[row] = ERROR_CODE
+        else:
+            grades[row] = OUT_OF_RANGE if value < valid[own, 0] or value > valid[own, 1] else SOUND
+    return grades
+
+
+@compiled()
+def survey_keys(
+    series: IntArray, times: IntArray, values: FloatArray, grades: np.ndarray, midnights: IntArray
+) -> tuple[IntArray, np.ndarray]:
+    """Each reading's key, or -1, and its slot."""
+    keys, slots, bits = np.empty(len(times), np.int64), np.empty(len(times), np.uint8), values.view(np.int64)
+    day, start, end, per_slot = 0, 0, 0, 0.0
+    for row in range(len(times)):
+        if grades[row] < 0:
+            keys[row] = -1
+            continue
+        if not start <= times[row] < end:
+            day = int(np.searchsorted(midnights, times[row], side="right")) - 1
+            start, end = midnights[day], midnights[day + 1]
+            per_slot = SLOTS / (end - start)
+        size = max(((bits[row] >> 52) & 0x7FF) - 1023 + SIZE_OF_ONE, 0)
+        kind = FAULTY + grades[row] if grades[row] else 2 * size + (values[row] < 0 and size > 0)
+        keys[row] = ((series[row] << DAY_BITS | day) << KIND_BITS) | kind
+        slots[row] = int((times[row] - start) * per_slot)
+    return keys, slots
+
+
+@compiled()
+def sum_keys(
+    series: IntArray,
+    times: IntArray,
+    values: FloatArray,
+    grades: np.ndarray,
+    midnights: IntArray,
+    window: int,
+    last_window: int,
+    codes: FloatArray,
+    stop_days: IntArray,
+    floors: FloatArray,
+    stop_slots: np.ndarray,
+    cut_days: IntArray,
+    cut_times: IntArray,
+) -> IntArray:
+    """Each reading's key, or -1. `codes` is (series, n), and the last five are those of `Instructions`."""
+    keys = np.empty(len(times), np.int64)
+    # What holds for each series on the day of its last reading: that day, its place in stop_days, and its cuts.
+    known = np.full((len(codes), 4), -1, np.int64)
+    day, start, end, per_slot = 0, 0, 0, 0.0
+    for row in range(len(times)):
+        own, time, grade = series[row], times[row], np.int64(grades[row])
+        if grade < 0:
+            keys[row] = -1
+            continue
+        if not start <= time < end:
+            day = int(np.searchsorted(midnights, time, side="right")) - 1
+            start, end = midnights[day], midnights[day + 1]
+            per_slot = SLOTS / (end - start)
+        series_day = own << DAY_BITS | day
+        if known[own, 0] != day:
+            place = np.searchsorted(stop_days, series_day)
+            known[own, 0] = day
+            known[own, 1] = place if place < len(stop_days) and stop_days[place] == series_day else -1
+            known[own, 2] = np.searchsorted(cut_days, series_day)
+            known[own, 3] = np.searchsorted(cut_days, series_day + 1)
+        for place in range(codes.shape[1] if grade == SOUND else 0):
+            if abs(values[row] - codes[own, place]) <= 1e-7 * abs(codes[own, place]):
+                grade = np.int64(ERROR_CODE)
+        stop = known[own, 1]
+        if grade == SOUND and stop >= 0:
+            if abs(values[row]) < floors[stop]:
+                grade = np.int64(STOPPED)
+            elif stop_slots[stop] >> np.uint64((time - start) * per_slot) & np.uint64(1):
+                grade = np.int64(NEAR_STOP)
+        piece = min((time - start) // window, last_window) if last_window else 0
+        for place in range(known[own, 2], known[own, 3]):
+            piece += time > cut_times[place]
+            if time == cut_times[place]:
+                grade = np.int64(AT_EVENT)
+        keys[row] = series_day << KIND_BITS | piece << GRADE_BITS | grade
+    return keys
+
+
+@compiled(inline="always")
+def _place_of(key: int, table: IntArray, bits: int) -> int:
+    place = int(np.int64(np.uint64(key) * _SCATTER >> np.uint64(64 - bits)))
+    while table[place, 0] != key and table[place, 0] >= 0:
+        place = (place + 1) & (len(table) - 1)
+    return place
+
+
+@compiled()
+def _number_until_full(keys: IntArray, first: int, table: IntArray, bits: int, count: int) -> tuple[int, int]:
+    for row in range(first, len(keys)):
+        if keys[row] >= 0:
+            place = _place_of(keys[row], table, bits)
+            if table[place, 0] < 0:
+                if 4 * count >= len(table):
+                    return row, count
+                table[place, 0], table[place, 1] = keys[row], count
+                count += 1
+            keys[row] = table[place, 1]
+    return len(keys), count
+
+
+@compiled()
+def number_cells(keys: IntArray) -> IntArray:
+    """Turn each key into the number of its cell, and return the cells' keys. pandas takes three times as long."""
+    bits, row, count, distinct = 12, 0, 0, np.empty(0, np.int64)
+    while row < len(keys):
+        bits += 2
+        table = np.full((1 << bits, 2), -1, np.int64)
+        for cell, key in enumerate(distinct):
+            place = _place_of(key, table, bits)
+            table[place, 0], table[place, 1] = key, cell
+        row, count = _number_until_full(keys, row, table, bits, count)
+        distinct = np.empty(count, np.int64)
+        for place in range(len(table)):
+            if table[place, 0] >= 0:
+                distinct[table[place, 1]] = table[place, 0]
+    return distinct
+
+
+@compiled()
+def count_readings(
+    cells: IntArray, count: int, values: FloatArray, slots: np.ndarray
+) -> tuple[IntArray, np.ndarray, FloatArray, FloatArray]:
+    """Each cell's number of readings, their slots, and the lowest and highest."""
+    counts, seen = np.zeros(count, np.int64), np.zeros(count, np.uint64)
+    low, high = np.full(count, np.inf), np.full(count, -np.inf)
+    for row, cell in enumerate(cells):
+        if cell >= 0:
+            counts[cell] += 1
+            seen[cell] |= np.uint64(1) << np.uint64(slots[row])
+            low[cell], high[cell] = min(low[cell], values[row]), max(high[cell], values[row])
+    return counts, seen, low, high
+
+
+@compiled(inline="always")
+def _add(sums: FloatArray, cell: int, place: int, value: float) -> None:
+    """Knuth's two-sum keeps each rounding error in the next place, so that the order of adding leaves no trace."""
+    before = sums[cell, place]
+    total = before + value
+    added = total - before
+    sums[cell, place] = total
+    sums[cell, place + 1] += (before - (total - added)) + (value - added)
+
+
+@compiled()
+def sum_readings(
+    cells: IntArray, count: int, values: FloatArray, times: IntArray, rows: IntArray
+) -> tuple[IntArray, FloatArray, FloatArray, FloatArray, IntArray, IntArray]:
+    """The fields of `Sums` after its keys."""
+    counts, sums = np.zeros(count, np.int64), np.zeros((count, 4))
+    low, high = np.full(count, np.inf), np.full(count, -np.inf)
+    last, last_row = np.full(count, np.iinfo(np.int64).min), np.zeros(count, np.int64)
+    for row, cell in enumerate(cells):
+        if cell >= 0:
+            value = values[row]
+            counts[cell] += 1
+            _add(sums, cell, 0, value)
+            _add(sums, cell, 2, value * value)
+            low[cell], high[cell] = min(low[cell], value), max(high[cell], value)
+            if times[row] > last[cell]:
+                last[cell], last_row[cell] = times[row], rows[row]
+    return counts, sums, low, high, last, last_row
+
+
+@compiled()
+def add_sums(cells: IntArray, count: int, parts: FloatArray) -> FloatArray:
+    sums = np.zeros((count, 4))
+    for row, cell in enumerate(cells):
+        for place in range(4):
+            _add(sums, cell, place & 2, parts[row, place])
+    return sums

@@ -1,0 +1,215 @@
+"""From a part's rows, in any layout, to readings by series. A series is one measurement of one asset."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from cbm.config.sources import Source, SourceSettings
+from cbm.domain.findings import Finding
+from cbm.sources.dense.kernels import declared_grades
+from cbm.sources.formats.grids import RawTable
+from cbm.sources.formats.limits import check_limit
+from cbm.sources.parsing.columns import free_places
+from cbm.sources.parsing.extracts import Extract, extracts_of, translate, with_dates
+from cbm.sources.parsing.identifiers import asset_labels, ids_of
+from cbm.sources.parsing.numbers import read_numbers
+from cbm.sources.parsing.pooling import evident_tag, value_places
+from cbm.sources.parsing.quality import quality_labels
+from cbm.sources.parsing.tags import by_measurement, measurement_name, tagged_rows
+from cbm.sources.parsing.unnamed_assets import by_file_pattern
+from cbm.sources.problems import Problems
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.errors import InputError
+from cbm.support.names import listing, name_key
+from data_contracts.inputs import FIXED_COLUMNS
+
+METER = "age"
+_NO_READINGS = set(map(name_key, ("", "time", *FIXED_COLUMNS))) - {METER}
+_MOST_NOTES = 20
+_SAMPLE_ROWS = 20_000
+
+Series = tuple[str, str]
+"""The asset and the measurement."""
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One column of a batch. `grades` is -1 where a row has no reading of it."""
+
+    series: IntArray
+    times: IntArray
+    values: FloatArray
+    grades: np.ndarray
+    rows: IntArray
+
+
+@dataclass
+class Notes:
+    """What a part holds besides readings. `lost` rows have no usable time or asset; `poor` ones a poor quality."""
+
+    label: str = ""
+    rows: int = 0
+    lost: int = 0
+    with_quality: int = 0
+    poor: int = 0
+    qualities: list[str] = field(default_factory=list)
+    zoned: bool = False
+    findings: list[Finding] = field(default_factory=list)
+
+
+class SeriesReader:
+    """Numbers the series as it meets them, after those that are `known`."""
+
+    def __init__(self, source: Source, settings: SourceSettings, known: Iterable[Series] = ()) -> None:
+        self._source, self._settings = source, settings
+        self._named = set(map(name_key, (*(settings.measurements or ()), *settings.conditions, METER)))
+        self._ranges = {name_key(name): limits for name, limits in source.valid_ranges.items()}
+        self._own_name = cache(lambda name: translate([name], source)[0])
+        self._key = cache(name_key)
+        self.numbers = {series: number for number, series in enumerate(known)}
+        self.notes = Notes()
+
+    def read(self, raw: RawTable) -> Iterator[Readings]:
+        problems = Problems()
+        for extract in extracts_of("inspections", self._source, raw, self._settings, problems):
+            if len(extract.raw.rows):
+                yield from self._readings(self._dated(extract), problems)
+        self.notes.label = raw.label
+        fresh = [finding for finding in problems.findings() if finding not in self.notes.findings]
+        self.notes.findings += fresh[: max(_MOST_NOTES - len(self.notes.findings), 0)]
+
+    def _dated(self, extract: Extract) -> Extract:
+        if extract.place("timestamp") is None:
+            raise InputError(f"{extract.lacks('timestamp')} summarise cannot cut ages into windows.")
+        extract = with_dates(extract)
+        return by_file_pattern(extract) if self._source.file_pattern else extract
+
+    def _readings(self, extract: Extract, problems: Problems) -> Iterator[Readings]:
+        assert extract.dates
+        is_first = not self.notes.rows
+        self.notes.zoned |= extract.dates.zoned
+        self.notes.rows += len(extract.raw.rows)
+        undated = np.isnat(extract.dates.instants)
+        extract = self._without(
+            extract, undated, "unreadable_timestamp", "has no usable date. Mend it, or set date_format"
+        )
+        if extract.raw.overfull:
+            overfull = np.isin(extract.raw.rows, extract.raw.overfull)
+            extract = self._without(extract, overfull, "extra_cells", "has more cells than the header. Mend it")
+        if not len(extract.raw.rows):
+            return
+        if self._source.tag:
+            yield from self._from_rows(extract, problems)
+            return
+        if is_first and not self._source.tag_pattern:
+            self._refuse_pooled(extract)
+        for table in by_measurement(extract, self._settings, problems):
+            assets, labels = self._assets(table)
+            free, poor = free_places(table, self._settings), self._poor(table)
+            for place, name in enumerate(table.names):
+                if (place in free and place != self._quality(table)) or self._key(name) in self._named:
+                    yield from self._column(table, place, assets, [(label, name) for label in labels], poor)
+
+    def _from_rows(self, extract: Extract, problems: Problems) -> Iterator[Readings]:
+        if not self._source.value:  # Which columns hold numbers would be judged anew in each batch.
+            if not (places := value_places(extract, self._settings)):
+                raise InputError(f'{extract.raw.label}: name the column or columns of readings, as in value = "Value".')
+            value = (extract.raw.table.column_names[places[0]],)
+            extract = replace(extract, source=self._source.model_copy(update={"value": value}))
+        tagged = tagged_rows(extract, self._settings, problems)
+        codes, parts = tagged.codes, tagged.parts
+        assets = [each.get("asset_id", "") for each in parts]
+        if "(?P<asset_id>" not in (self._source.tag_pattern or ""):
+            own, labels = self._assets(extract)
+            codes, pairs = pd.factorize(codes * len(labels) + own)
+            parts, assets = (
+                [parts[pair] for pair in pairs // len(labels)],
+                [labels[pair] for pair in pairs % len(labels)],
+            )
+        assets, poor = asset_labels(assets), self._poor(extract)
+        for place in tagged.value_places:
+            column, is_alone = extract.names[place], len(tagged.value_places) == 1
+            names = [measurement_name(each["measurement"], column, is_alone) if each else "" for each in parts]
+            series = list(zip(assets, map(self._own_name, names), strict=True))
+            yield from self._column(extract, place, codes, series, poor)
+        for place, name in enumerate(extract.names):
+            if self._key(name) in self._named and place not in tagged.value_places:
+                series = [(asset, name if each else "") for asset, each in zip(assets, parts, strict=True)]
+                yield from self._column(extract, place, codes, series, poor)
+
+    def _column(
+        self, extract: Extract, place: int, codes: IntArray, series: list[Series], poor: BoolArray
+    ) -> Iterator[Readings]:
+        """`codes` gives each row's place in `series`."""
+        assert extract.dates
+        numbers = np.array([self._number(each) for each in series], dtype=np.int64)
+        if not (numbers >= 0).any():
+            return
+        label, measurements = extract.raw.label, [self._key(name) for _, name in self.numbers]
+        check_limit(label, "summarised tags", len(self.numbers))
+        check_limit(label, "measurements and conditions", len(set(measurements)))
+        cells = read_numbers(extract.raw, place, self._source.decimal)
+        valid = np.array([self._ranges.get(key, (-np.inf, np.inf)) for key in measurements], dtype=float)
+        own, values = numbers[codes], _read_only(cells.values)
+        declared = np.array(self._source.error_codes, dtype=float)
+        grades = declared_grades(own, values, poor, cells.unreadable, declared, valid)
+        yield Readings(own, _read_only(extract.dates.instants.view(np.int64)), values, grades, extract.raw.rows)
+
+    def _number(self, series: Series) -> int:
+        if series in self.numbers:
+            return self.numbers[series]
+        key = self._key(series[1])
+        is_wanted = key in self._named or (self._settings.measurements is None and key not in _NO_READINGS)
+        return self.numbers.setdefault(series, len(self.numbers)) if series[0] and is_wanted else -1
+
+    def _assets(self, extract: Extract) -> tuple[IntArray, list[str]]:
+        if extract.place("asset_id") is None:
+            raise InputError(f"{extract.lacks('asset_id')} Or set tag and tag_pattern, or file_pattern.")
+        codes, texts = ids_of(extract)
+        labels = asset_labels(texts)
+        if "" in labels:
+            nameless = np.array([not label for label in labels])[codes]
+            self._without(extract, nameless, "missing_value", "has no asset_id. Fill it in")
+        return codes, labels
+
+    def _quality(self, extract: Extract) -> int | None:
+        """Whether a column of that name really is one is judged over all parts."""
+        return extract.place(self._source.quality or "quality")
+
+    def _poor(self, extract: Extract) -> BoolArray:
+        if (place := self._quality(extract)) is None:
+            return np.zeros(len(extract.raw.rows), dtype=bool)
+        codes, labels, is_good = quality_labels(extract, place)
+        poor = (~is_good)[codes]
+        self.notes.with_quality += len(poor)
+        self.notes.poor += int(np.count_nonzero(poor))
+        self.notes.qualities = sorted({*self.notes.qualities, *labels})[:_MOST_NOTES]
+        return poor
+
+    def _without(self, extract: Extract, lost: BoolArray, check_name: str, fault: str) -> Extract:
+        if not (count := int(np.count_nonzero(lost))):
+            return extract
+        self.notes.lost += count
+        if all(each.check_name != check_name for each in self.notes.findings):
+            message = f"This row {fault}. It is left out, as is any other such row of this file."
+            row = int(extract.raw.rows[np.argmax(lost)])
+            self.notes.findings.append(Finding("error", check_name, message, extract.raw.label, row))
+        return extract.keep(~lost)
+
+    def _refuse_pooled(self, extract: Extract) -> None:
+        sample = extract.take(np.arange(min(len(extract.raw.rows), _SAMPLE_ROWS)))
+        if tag := evident_tag([sample], self._settings):
+            raise InputError(
+                f"{extract.raw.label}: each row holds one of several measurements, which {listing(tag)} names. Set "
+                "tag and value for this source, or summarise would average them together."
+            )
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    """Some of Arrow's arrays are, and numba would compile each loop once for either kind."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,105 @@
+"""Finding in the survey when machines stood still: a measurement is then a small part of its level that day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cbm.sources.dense.catalogue import Catalogue
+from cbm.sources.dense.cells import Counts, Runs
+from cbm.sources.dense.days import DAY_BITS, DAY_MASK
+from cbm.sources.dense.error_codes import Histogram
+from cbm.sources.dense.kernels import KIND_BITS, SIZE_OF_ONE
+from cbm.support.arrays import BoolArray, IntArray
+
+_FALL = 3
+"""In powers of two. An eighth of the level is always so far down, and a quarter never."""
+_ONE, _NO_SLOTS = np.uint64(1), np.uint64(0)
+
+
+@dataclass(frozen=True)
+class Stops:
+    """For each day of a series, `series << DAY_BITS | day` in order.
+
+    Readings up to `low_size` are a stopped machine's, if that is not -1. In `slots`, another of the asset's
+    measurements says that it stood. On an idle day, the series never rose to the level of a running machine.
+    """
+
+    days: IntArray
+    low_size: IntArray
+    slots: np.ndarray
+    is_idle: BoolArray
+
+
+def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_real: BoolArray) -> Stops:
+    """`counts` are merged, and hold only the classes of the histogram that are real."""
+    runs, size = Runs(counts.key >> KIND_BITS), counts.kind >> 1
+    days = counts.key[runs.starts] >> KIND_BITS
+    measurement = catalogue.measurement[days >> DAY_BITS]
+    top = runs.reduce(np.maximum, size)
+    usual = _usual_size(
+        _quantile(runs, size, counts.count * (size > 0), 0.95)[top > 0], measurement[top > 0], catalogue
+    )
+    # Measured against the fleet too, since beside one spike all other readings of the day are small.
+    is_running = size > (np.minimum(top, usual[measurement]) - _FALL)[runs.number]
+    level = np.minimum(_quantile(runs, size, counts.count * is_running, 0.5), usual[measurement])
+    has_run = top > np.maximum(usual[measurement] - _FALL, 0)
+    low_size = np.where(has_run, level - _FALL, -1)
+    above = size - low_size[runs.number]
+    is_low = above <= 0
+    low_slots, run_slots = (
+        runs.reduce(np.bitwise_or, np.where(marked, counts.slots, _NO_SLOTS)) for marked in (is_low, ~is_low)
+    )
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(measurement, values * has_run, len(catalogue.names))
+
+    lows, small, next_up = (
+        total(runs.reduce(np.add, counts.count * marked)) for marked in (is_low, is_low & (size > 0), above == 1)
+    )
+    # Noise and signed values touch 0 by nature, and values a little higher are then common too. So does a count,
+    # though never for long.
+    by_nature = (3 * next_up > lows) & (10 * small > next_up)
+    is_scattered = total(np.bitwise_count(low_slots & ~run_slots)) < total(np.bitwise_count(low_slots & run_slots))
+    by_nature |= histogram.is_whole(is_real) & is_real[:, 2 * SIZE_OF_ONE] & is_scattered
+    tells = ~(by_nature | histogram.is_counter(is_real) | catalogue.is_spared | catalogue.is_condition)[measurement]
+    low_slots = np.where(tells, low_slots, _NO_SLOTS)
+    asset_day = catalogue.asset[days >> DAY_BITS] << DAY_BITS | days & DAY_MASK
+    stood = _of_the_asset(_without_dropouts(low_slots, run_slots), asset_day)
+    others = np.where(catalogue.is_meter[measurement], _NO_SLOTS, stood & ~low_slots)
+    return Stops(days, np.where(tells, low_size, -1), others, tells & ~has_run)
+
+
+def _quantile(runs: Runs, size: IntArray, weights: IntArray, level: float) -> IntArray:
+    """Of each run's sizes, which rise."""
+    passed, total = np.cumsum(weights), runs.reduce(np.add, weights)
+    before = (passed - weights)[runs.starts]
+    return size[np.searchsorted(passed, before + np.ceil(level * total).astype(np.int64))]
+
+
+def _usual_size(daily: IntArray, measurement: IntArray, catalogue: Catalogue) -> IntArray:
+    """What a running machine reads: the upper quartile over days, since a standby machine mostly stands."""
+    sizes = 2 * SIZE_OF_ONE + 2
+    days = np.bincount(measurement * sizes + daily, minlength=len(catalogue.names) * sizes).reshape(-1, sizes).cumsum(1)
+    return np.asarray((days < 0.75 * days[:, -1:]).sum(axis=1))
+
+
+def _without_dropouts(low: np.ndarray, running: np.ndarray) -> np.ndarray:
+    """Where low readings are strewn over the day, only whole slots of them, and their edges, are a stop."""
+    whole = low & ~running
+    is_strewn = 2 * np.bitwise_count(low & running).astype(int) > np.bitwise_count(running)
+    return np.where(is_strewn, low & (whole | whole << _ONE | whole >> _ONE), low)
+
+
+def _of_the_asset(slots: np.ndarray, asset_day: IntArray) -> np.ndarray:
+    """For each day of a series, the slots of all series of its asset."""
+    marked = np.flatnonzero(slots)
+    days, place = np.unique(asset_day[marked], return_inverse=True)
+    joined = np.zeros(len(days) + 1, np.uint64)
+    np.bitwise_or.at(joined, place, slots[marked])
+    return np.asarray(joined[places_in(days, asset_day)])
+
+
+def places_in(keys: IntArray, wanted: IntArray) -> IntArray:
+    """Where each stands among the sorted `keys`, or -1."""
+    place = np.searchsorted(keys, wanted)
+    return np.where(np.append(keys, -1)[place] == wanted, place, -1)

@@ -1,0 +1,181 @@
+"""Summarising a fleet's dense sources: the two passes, and what lies between and after them."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+
+from cbm.config.sources import Source, SourceSettings
+from cbm.domain.calendar import DAY
+from cbm.sources.dense.catalogue import Catalogue
+from cbm.sources.dense.cells import Sums
+from cbm.sources.dense.cuts import find_cuts
+from cbm.sources.dense.days import day_of
+from cbm.sources.dense.instructions import instruct
+from cbm.sources.dense.kernels import FAULTY, POOR_QUALITY, UNREADABLE
+from cbm.sources.dense.passes import Job, Survey, sum_part, survey_part
+from cbm.sources.dense.series import Notes
+from cbm.sources.dense.tasks import Readers
+from cbm.sources.dense.windows import ROW_BITS, Windows, into_windows, left_out
+from cbm.sources.formats.files import without_secrets
+from cbm.sources.formats.grids import RawTable
+from cbm.sources.formats.limits import check_limit
+from cbm.sources.formats.loading import Query
+from cbm.sources.formats.parts import parts_of_source
+from cbm.sources.parsing.dates import Dates
+from cbm.sources.parsing.extracts import Extract, Summarised, header_keys
+from cbm.sources.parsing.placeholders import without_placeholders
+from cbm.sources.parsing.statistics import statistics_of
+from cbm.sources.problems import MOST_LISTED, Problems
+from cbm.support.arrays import BoolArray
+from cbm.support.errors import InputError
+from cbm.support.names import listing
+
+
+def summarise(
+    settings: SourceSettings,
+    logs: Sequence[Extract],
+    last_day: date,
+    query: Query | None,
+    readers: Readers,
+    problems: Problems,
+) -> list[Extract]:
+    """A table for each length of window. Sources with the same one are summarised together."""
+    sources = [settings.spelling_of(source) for source in settings.inspections]
+    extracts = []
+    for seconds in sorted({source.window_seconds for source in sources} - {0}):
+        own, jobs = [source for source in sources if source.window_seconds == seconds], []
+        for source in own:
+            parts, skipped = parts_of_source(
+                source, settings.folder, query, *header_keys("inspections", source, settings)
+            )
+            problems.add(*skipped)
+            jobs += [Job(part, source) for part in parts]
+        label = listing(without_secrets(source.path or source.table or "query") for source in own)
+        surveyed = _surveys(jobs, settings, readers, day_of(last_day), label, problems)
+        if surveyed:
+            extracts.append(_summary(surveyed, settings, logs, day_of(last_day), readers, label, problems))
+    return extracts
+
+
+def _surveys(
+    jobs: list[Job], settings: SourceSettings, readers: Readers, last_day: int, label: str, problems: Problems
+) -> list[tuple[Job, Survey]]:
+    """Of the parts that have readings up to the night, and without the later ones."""
+    surveys, cells = {}, 0
+    for position, survey in readers.run(survey_part, settings, jobs, Survey, "survey readings"):
+        surveys[position] = replace(survey, counts=survey.counts.take(survey.counts.day <= last_day))
+        check_limit(label, "partial summaries", cells := cells + len(surveys[position].counts.key))
+    surveyed = [(job, surveys[position]) for position, job in enumerate(jobs)]
+    notes = [survey.notes for _, survey in surveyed]
+    _report(notes, problems)
+    problems.count_set_aside("dense readings", sum(each.lost for each in notes))
+    problems.refuse_past(settings.max_bad_share, {"dense readings": sum(each.rows for each in notes)})
+    for source in {id(job.source): job.source for job in jobs}.values():
+        _check_quality(source, [survey.notes for job, survey in surveyed if job.source is source])
+    return [(job, survey) for job, survey in surveyed if len(survey.counts.key)]
+
+
+def _summary(
+    surveyed: list[tuple[Job, Survey]],
+    settings: SourceSettings,
+    logs: Sequence[Extract],
+    last_day: int,
+    readers: Readers,
+    label: str,
+    problems: Problems,
+) -> Extract:
+    surveys, first = [survey for _, survey in surveyed], surveyed[0][0].source
+    catalogue = Catalogue((survey.series for survey in surveys), settings, label)
+    cuts = find_cuts(logs, catalogue.assets, settings)
+    instructions, idle_days = instruct(surveys, catalogue, cuts, first.window_seconds)
+    jobs = [replace(job, instructions=told) for (job, _), told in zip(surveyed, instructions, strict=True)]
+    parts, cells = {}, 0
+    for position, sums in readers.run(sum_part, settings, jobs, Sums, "sum readings"):
+        sums = sums.take(sums.day <= last_day).renumbered(catalogue.numbers[surveys[position].series])
+        parts[position] = replace(sums, row=sums.row | position << ROW_BITS)
+        check_limit(label, "partial summaries", cells := cells + len(sums.key))
+    sums = Sums.joined([parts.pop(position) for position in range(len(jobs))])
+
+    is_numeric, files = _numeric_measurements(surveys, catalogue, problems), [each.notes.label for each in surveys]
+    problems.add(*left_out(sums, catalogue, is_numeric, files))
+    if len(cuts.mixed_days):
+        message = (
+            "The log gives no time of day, so an asset's readings on the day of a replacement are left out: they may "
+            "be of either component."
+        )
+        problems.note("info", "day_left_out", message)
+    sums = sums.take(is_numeric[catalogue.measurement[sums.series]])
+    windows = into_windows(sums, catalogue, cuts, idle_days, max(first.window_seconds // int(DAY), 1))
+    readings = sum(int(survey.counts.count.sum()) for survey in surveys)
+    message = f"{readings:,} readings of {len(catalogue.asset):,} tags make {len(windows.asset):,} inspections."
+    problems.note("info", "summarised", message, label)
+
+    none, zone = np.zeros(len(windows.asset), dtype=bool), first.timezone or "UTC"
+    dates = Dates(windows.last.view("datetime64[us]"), none, none, none, any(each.notes.zoned for each in surveys))
+    table, (part, rows) = _table(windows, catalogue, is_numeric), np.divmod(windows.row, 1 << ROW_BITS)
+    unusable = dict(zip(catalogue.names, windows.is_unusable, strict=True))
+    return Extract(
+        "inspections",
+        # Its valid_ranges are met by now, and remain so that their names are checked.
+        Source(path=label, timezone=first.timezone, valid_ranges=first.valid_ranges),
+        RawTable(label, table, rows),
+        table.column_names,
+        without_placeholders(dates, settings.unknown_dates, zone),
+        Summarised(files, part, windows.is_idle, unusable),
+    )
+
+
+def _table(windows: Windows, catalogue: Catalogue, is_numeric: BoolArray) -> pa.Table:
+    assets = pa.DictionaryArray.from_arrays(windows.asset, pa.array(catalogue.assets, pa.string()))
+    columns = {"asset_id": assets, "timestamp": windows.last.view("datetime64[us]")}
+    for each in np.flatnonzero(is_numeric):
+        name = catalogue.names[each]
+        columns[name] = (windows.peak if catalogue.is_meter[each] else windows.level)[each]
+        if not catalogue.is_meter[each] and not catalogue.is_condition[each]:
+            columns |= zip(statistics_of(name), (windows.peak[each], windows.spread[each]), strict=True)
+    return pa.table(columns)
+
+
+def _numeric_measurements(surveys: list[Survey], catalogue: Catalogue, problems: Problems) -> BoolArray:
+    """Those of which at least half the cells are numbers."""
+    numbers, texts = np.zeros((2, len(catalogue.names)))
+    for survey in surveys:
+        counts, kind = survey.counts, survey.counts.kind
+        measurement = catalogue.measurement[catalogue.numbers[survey.series]][counts.series]
+        is_text = kind == FAULTY + UNREADABLE
+        # A row of poor quality often has words for its value.
+        is_number = ~is_text & ((kind != FAULTY + POOR_QUALITY) | (counts.low <= counts.high))
+        numbers += np.bincount(measurement, counts.count * is_number, len(numbers))
+        texts += np.bincount(measurement, counts.count * is_text, len(texts))
+    is_numeric = numbers >= np.maximum(texts, 1)
+    if others := [name for name, is_text in zip(catalogue.names, ~is_numeric & (texts > 0), strict=True) if is_text]:
+        problems.note("info", "column_not_numeric", f"Not measurements, since they hold text: {', '.join(others)}.")
+    return np.asarray(is_numeric)
+
+
+def _report(notes: Iterable[Notes], problems: Problems) -> None:
+    """Thousands of files may have the same thing to say. An error is told of each, up to a number."""
+    seen: set[tuple[str, str]] = set()
+    listed: Counter[str] = Counter()
+    for finding in (finding for each in notes for finding in each.findings):
+        is_new = finding.severity == "error" or (finding.check_name, finding.message) not in seen
+        if is_new and listed[finding.check_name] < MOST_LISTED:
+            seen.add((finding.check_name, finding.message))
+            listed[finding.check_name] += 1
+            problems.add(finding)
+
+
+def _check_quality(source: Source, notes: list[Notes]) -> None:
+    rated, poor = sum(each.with_quality for each in notes), sum(each.poor for each in notes)
+    if source.quality and not rated and any(each.rows for each in notes):
+        raise InputError(f"{notes[0].label} has no column '{source.quality}', which quality names. Check its spelling.")
+    labels = sorted({label for each in notes for label in each.qualities})
+    if 2 * poor > rated and not source.good_quality and not any("bad" in label.lower() for label in labels):
+        raise InputError(
+            f"{notes[0].label}: {source.quality or 'quality'} holds {listing(labels)}. Say which are good, as in "
+            f'good_quality = ["{labels[0]}"]. If the column is a measurement, give it another name in columns.'
+        )

@@ -1,0 +1,57 @@
+"""Running a pass over the parts: from the cache where it can, and otherwise on the workers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import TYPE_CHECKING, TypeVar
+
+from cbm.config.sources import SourceSettings
+from cbm.support.records import digest, from_record, to_record
+from cbm.support.workers import Cache, Workers
+
+if TYPE_CHECKING:
+    from cbm.sources.dense.passes import Job
+
+Result = TypeVar("Result")
+_READ_BY_A_PASS = {"measurements", "conditions", "where", "split", "timezone"}
+
+
+@dataclass(frozen=True)
+class Readers:
+    """Who reads dense input. A pass over less than `least_bytes` is over before the workers would have started."""
+
+    workers: Workers = field(default_factory=Workers)
+    cache: Cache | None = None
+    least_bytes: int = 0
+
+    def run(
+        self,
+        task: Callable[[SourceSettings, "Job"], Result],
+        settings: SourceSettings,
+        jobs: Sequence["Job"],
+        result_type: type[Result],
+        label: str,
+    ) -> Iterator[tuple[int, Result]]:
+        """Each job's position and result, in any order."""
+        shared = task.__name__, settings.model_dump(mode="json", include=_READ_BY_A_PASS)
+        # The window is left out, since the survey does not depend on it.
+        sources = {id(job.source): job.source for job in jobs}
+        common = {key: digest(shared, each.model_dump_json(exclude={"summarise"})) for key, each in sources.items()}
+        keys = [job.part.stamp and digest(common[id(job.source)], job.part.stamp, job.instructions) for job in jobs]
+        missing = []
+        for position, key in enumerate(keys):
+            if key and self.cache and (record := self.cache.get(key)) is not None:
+                yield position, from_record(result_type, record)
+            else:
+                missing.append(position)
+        sent = [position for position in missing if jobs[position].part.size is not None]
+        if sum(jobs[position].part.size or 0 for position in sent) < self.least_bytes:
+            sent = []
+        here = ((position, task(settings, jobs[position])) for position in sorted(set(missing).difference(sent)))
+        # Workers need neither the other sources nor their passwords.
+        bare = settings.model_copy(update={"events": (), "inspections": (), "assets": ()})
+        finished = self.workers.as_finished(task, bare, [jobs[position] for position in sent], label)
+        for position, result in chain(((sent[place], result) for place, result in finished), here):
+            if self.cache and (key := keys[position]):
+                self.cache.put(key, to_record(result))
+            yield position, result
