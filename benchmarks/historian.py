@@ -74,7 +74,7 @@ class Historian:
 def group_by_seconds(folder: Path) -> float:
     started = time.perf_counter()
     with duckdb.connect() as connection:
-        connection.execute(_GROUP_BY, [str(folder / "historian" / "*.parquet")]).to_arrow_table()
+        connection.sql(_GROUP_BY, params=[str(folder / "historian" / "*.parquet")]).to_arrow_table()
     return time.perf_counter() - started
 
 

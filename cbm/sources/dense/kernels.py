@@ -23,13 +23,23 @@ _OVERLOAD = 1e30
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
 
-@compiled(inline="always")
-def _is_among(value: float, codes: FloatArray) -> bool:
+@compiled()
+def _count_below(ordered: IntArray, value: int) -> int:
+    """As `np.searchsorted`, whose mere presence makes a loop several times slower."""
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        if ordered[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@compiled()
+def _is_code(value: float, code: float) -> bool:
     """Single precision turns 999.9 into 999.900024."""
-    found = False
-    for code in codes:
-        found |= abs(value - code) <= 1e-7 * abs(code)
-    return found
+    return abs(value - code) <= 1e-7 * abs(code)
 
 
 @compiled()
@@ -46,14 +56,18 @@ def declared_grades(
             grades[row] = POOR_QUALITY
         elif unreadable[row]:
             grades[row] = UNREADABLE
-        elif abs(value) > _OVERLOAD or _is_among(value, codes):
+        elif abs(value) > _OVERLOAD:
             grades[row] = ERROR_CODE
         else:
             grades[row] = OUT_OF_RANGE if value < valid[own, 0] or value > valid[own, 1] else SOUND
+    for code in codes:
+        for row in range(len(values)):
+            if (grades[row] == SOUND or grades[row] == OUT_OF_RANGE) and _is_code(values[row], code):
+                grades[row] = ERROR_CODE
     return grades
 
 
-@compiled()
+@compiled(error_model="numpy")
 def survey_keys(
     series: IntArray, times: IntArray, values: FloatArray, grades: np.ndarray, midnights: IntArray
 ) -> tuple[IntArray, np.ndarray]:
@@ -65,7 +79,7 @@ def survey_keys(
             keys[row] = -1
             continue
         if not start <= times[row] < end:
-            day = int(np.searchsorted(midnights, times[row], side="right")) - 1
+            day = _count_below(midnights, times[row] + 1) - 1
             start, end = midnights[day], midnights[day + 1]
             per_slot = SLOTS / (end - start)
         size = max(((bits[row] >> 52) & 0x7FF) - 1023 + SIZE_OF_ONE, 0)
@@ -75,7 +89,7 @@ def survey_keys(
     return keys, slots
 
 
-@compiled()
+@compiled(error_model="numpy")
 def sum_keys(
     series: IntArray,
     times: IntArray,
@@ -93,39 +107,37 @@ def sum_keys(
 ) -> IntArray:
     """Each reading's key, or -1. `codes` is (series, n), and the last five are those of `Instructions`."""
     keys = np.empty(len(times), np.int64)
-    # What holds for each series on the day of its last reading: that day, its place in stop_days, and its cuts.
-    known = np.full((len(codes), 4), -1, np.int64)
+    # What holds for each series on the day of its last reading, since looking it up for each would take far longer.
+    known_day, cuts = np.full(len(codes), -1), np.zeros((len(codes), 2), np.int64)
+    floor, near = np.zeros(len(codes)), np.zeros(len(codes), np.uint64)
     day, start, end, per_slot = 0, 0, 0, 0.0
     for row in range(len(times)):
-        own, time, grade = series[row], times[row], np.int64(grades[row])
+        own, time, value, grade = np.uint64(series[row]), times[row], values[row], np.int64(grades[row])
         if grade < 0:
             keys[row] = -1
             continue
         if not start <= time < end:
-            day = int(np.searchsorted(midnights, time, side="right")) - 1
+            day = _count_below(midnights, time + 1) - 1
             start, end = midnights[day], midnights[day + 1]
             per_slot = SLOTS / (end - start)
-        series_day = own << DAY_BITS | day
-        if known[own, 0] != day:
-            place = np.searchsorted(stop_days, series_day)
-            known[own, 0] = day
-            known[own, 1] = place if place < len(stop_days) and stop_days[place] == series_day else -1
-            known[own, 2] = np.searchsorted(cut_days, series_day)
-            known[own, 3] = np.searchsorted(cut_days, series_day + 1)
-        for place in range(codes.shape[1] if grade == SOUND else 0):
-            if abs(values[row] - codes[own, place]) <= 1e-7 * abs(codes[own, place]):
-                grade = np.int64(ERROR_CODE)
-        stop = known[own, 1]
-        if grade == SOUND and stop >= 0:
-            if abs(values[row]) < floors[stop]:
-                grade = np.int64(STOPPED)
-            elif stop_slots[stop] >> np.uint64((time - start) * per_slot) & np.uint64(1):
-                grade = np.int64(NEAR_STOP)
-        piece = min((time - start) // window, last_window) if last_window else 0
-        for place in range(known[own, 2], known[own, 3]):
+        series_day = series[row] << DAY_BITS | day
+        if known_day[own] != day:
+            known_day[own], floor[own], near[own] = day, 0.0, 0
+            for place in range(_count_below(stop_days, series_day), _count_below(stop_days, series_day + 1)):
+                floor[own], near[own] = floors[place], stop_slots[place]
+            cuts[own, 0], cuts[own, 1] = _count_below(cut_days, series_day), _count_below(cut_days, series_day + 1)
+        if grade == SOUND:
+            is_near = near[own] >> np.uint64(np.int64((time - start) * per_slot)) & np.uint64(1)
+            grade = np.int64(STOPPED if abs(value) < floor[own] else NEAR_STOP if is_near else SOUND)
+            place = 0
+            while place < codes.shape[1]:
+                grade = np.int64(ERROR_CODE) if _is_code(value, codes[own, place]) else grade
+                place += 1
+        piece, place = min((time - start) // window, last_window) if last_window else 0, cuts[own, 0]
+        while place < cuts[own, 1]:
             piece += time > cut_times[place]
-            if time == cut_times[place]:
-                grade = np.int64(AT_EVENT)
+            grade = np.int64(AT_EVENT) if time == cut_times[place] else grade
+            place += 1
         keys[row] = series_day << KIND_BITS | piece << GRADE_BITS | grade
     return keys
 

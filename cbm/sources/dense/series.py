@@ -69,6 +69,7 @@ class SeriesReader:
         self._ranges = {name_key(name): limits for name, limits in source.valid_ranges.items()}
         self._own_name = cache(lambda name: translate([name], source)[0])
         self._key = cache(name_key)
+        self._valid = np.empty((0, 2))
         self.numbers = {series: number for number, series in enumerate(known)}
         self.notes = Notes()
 
@@ -148,14 +149,16 @@ class SeriesReader:
         numbers = np.array([self._number(each) for each in series], dtype=np.int64)
         if not (numbers >= 0).any():
             return
-        label, measurements = extract.raw.label, [self._key(name) for _, name in self.numbers]
-        check_limit(label, "summarised tags", len(self.numbers))
-        check_limit(label, "measurements and conditions", len(set(measurements)))
+        if len(self._valid) < len(self.numbers):
+            measurements = [self._key(name) for _, name in self.numbers]
+            check_limit(extract.raw.label, "summarised tags", len(self.numbers))
+            check_limit(extract.raw.label, "measurements and conditions", len(set(measurements)))
+            self._valid = np.array([self._ranges.get(key, (-np.inf, np.inf)) for key in measurements], dtype=float)
         cells = read_numbers(extract.raw, place, self._source.decimal)
-        valid = np.array([self._ranges.get(key, (-np.inf, np.inf)) for key in measurements], dtype=float)
-        own, values = numbers[codes], _read_only(cells.values)
+        is_same = (numbers == np.arange(len(numbers))).all()
+        own, values = _read_only(codes if is_same else numbers[codes]), _read_only(cells.values)
         declared = np.array(self._source.error_codes, dtype=float)
-        grades = declared_grades(own, values, poor, cells.unreadable, declared, valid)
+        grades = declared_grades(own, values, poor, cells.unreadable, declared, self._valid)
         yield Readings(own, _read_only(extract.dates.instants.view(np.int64)), values, grades, extract.raw.rows)
 
     def _number(self, series: Series) -> int:

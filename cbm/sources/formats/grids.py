@@ -17,7 +17,7 @@ from cbm.support.errors import InputError
 from cbm.support.names import name_key
 
 HEAD_ROWS = 60
-BATCH_CELLS = 3_000_000
+BATCH_CELLS = 3 << 20
 """How much of a table is held at once, where it is read in pieces."""
 CONTEXT = {b"context": b""}
 """The metadata of a column that is no measurement unless the user names it."""

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -31,7 +32,8 @@ def distinct_texts(column: pa.ChunkedArray) -> tuple[IntArray, list[str]]:
     """Each cell as a number into a list of trimmed texts, so that slow work is done once per distinct value."""
     if pa.types.is_dictionary(column.type) and column.num_chunks == 1 and not column.null_count:
         indices, values = column.chunk(0).indices.to_numpy().astype("int64"), column.chunk(0).dictionary
-        is_used = np.bincount(indices, minlength=len(values)) > 0
+        is_used = np.zeros(len(values), dtype=bool)
+        is_used[indices] = True
         codes, texts = distinct_texts(pa.chunked_array([values]).filter(is_used))
         is_same = len(texts) == len(values)
         return indices if is_same else codes[(np.cumsum(is_used) - 1)[indices]], texts
@@ -51,6 +53,7 @@ def trim(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
 
 
+@lru_cache(100_000)  # Each of a historian's files has the same tags.
 def as_label(text: str) -> str:
     """An id or code as it was before a spreadsheet took it for a number: 7.0 is 7, and ="007" is 007."""
     if text.isalnum():

@@ -110,7 +110,8 @@ def test_the_index_shows_fleets_whose_last_attempt_came_to_nothing(warehouse, tr
     text = text_of(index)
     assert "3 fleets · 2 assets to replace · 2 fleets not updated" in text
     assert "was refused. There are no decisions for this fleet yet. events.csv row 4: <no age>" in text
-    assert text.index("never") < text.index("good")
+    fleets = text[text.index("The fleets") :]
+    assert fleets.index("never") < fleets.index("good")
     for path in (index, report_path(tmp_path, "stale")):
         assert "3 March 2026 failed. The decisions shown are those published earlier, for 2 March" in text_of(path)
 
