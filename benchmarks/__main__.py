@@ -12,6 +12,7 @@ BENCHMARKS = (
     "peers",
     "threshold_optimisation",
     "reading",
+    "historian",
     "commands",
     "rivals",
     "remaining_life",

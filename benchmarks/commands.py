@@ -1,6 +1,8 @@
 """The `cbm` commands from outside: time, cores kept busy, and peak memory over all their processes.
 
-python -m benchmarks.commands [CASE ...] [--data DIR] [--quick]
+python -m benchmarks.commands [CASE ...] [--data DIR] [--against REVISION] [--quick]
+
+With --against, each case also runs on that git revision, in turn and with the same libraries.
 """
 
 import argparse
@@ -11,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -28,6 +31,10 @@ _SAMPLE_SECONDS = 0.25
 _COSTS = {"interval": 5, "preventive_cost": 3000, "failure_cost": 16000}
 _POLICY = "policy --shape 4.2 --scale 1386 --interval 20 --preventive-cost 3000 --failure-cost 16000"
 
+_HERE = Path(__file__).parents[1]
+_tree = _HERE
+"""The source tree whose commands are measured."""
+
 Tables = dict[str, pd.DataFrame]
 
 
@@ -43,8 +50,9 @@ Rows = Iterator[tuple[str, Measurement]]
 
 def measure(work: Path, *arguments: str) -> Measurement:
     """Memory is the sum of the processes' resident sets, which counts a shared library once for each."""
-    environment = os.environ | {"PREFECT_API_URL": "", "CBM_WAREHOUSE": ""}
-    command, peak = [str(Path(sys.executable).with_name("cbm")), *arguments], 0
+    environment = os.environ | {"PREFECT_API_URL": "", "CBM_WAREHOUSE": "", "PYTHONPATH": str(_tree)}
+    module = tomllib.loads((_tree / "pyproject.toml").read_text())["project"]["scripts"]["cbm"].partition(":")[0]
+    command, peak = [sys.executable, "-c", f"from {module} import main; main()", *arguments], 0
     cpu_before, started = _children_cpu_seconds(), time.perf_counter()
     with (work / "output.txt").open("w+") as output:
         process = subprocess.Popen(command, cwd=work, env=environment, stdout=output, stderr=output)
@@ -162,18 +170,42 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; default: all")
     parser.add_argument("--data", type=Path, help="the folder of public data sets, which holds fleets/")
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    parser.add_argument("--against", metavar="REVISION", help="a git revision to compare with")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    print("| command | seconds | cores busy | peak memory, GB |\n| --- | ---: | ---: | ---: |", flush=True)
-    for name in options.cases or CASES:
-        if CASES[name] in _ON_PUBLIC_DATA and not (options.data and (options.data / "fleets").is_dir()):
-            print(f"| {name}: left out, since --data names no folder of public data sets | | | |")
-            continue
-        with tempfile.TemporaryDirectory(prefix="cbm-benchmark-") as work:
-            for label, result in CASES[name](Path(work), options.data, options.quick):
-                busy, gigabytes = result.cpu_seconds / result.seconds, result.peak_bytes / 1e9
-                print(f"| {label} | {result.seconds:.2f} | {busy:.2f} | {gigabytes:.2f} |", flush=True)
+    names = options.cases or list(CASES)
+    if not (options.data and (options.data / "fleets").is_dir()):
+        print("The cases on public data are left out, since --data names no folder of it.")
+        names = [name for name in names if CASES[name] not in _ON_PUBLIC_DATA]
+    with tempfile.TemporaryDirectory(prefix="cbm-revision-") as other:
+        if options.against:
+            archive = subprocess.run(["git", "archive", options.against], cwd=_HERE, check=True, capture_output=True)
+            subprocess.run(["tar", "-x", "-C", other], input=archive.stdout, check=True)
+        for tree in [_HERE, Path(other)] if options.against else [_HERE]:
+            _run_case(_compile_kernels, tree, options)
+        compared = f" {options.against}, seconds | times as fast |" if options.against else ""
+        print(f"| command | seconds | cores busy | GB |{compared}\n| --- |{' ---: |' * (3 + 2 * bool(compared))}")
+        for name in names:
+            then = _run_case(CASES[name], Path(other), options) if options.against else {}
+            for label, now in _run_case(CASES[name], _HERE, options).items():
+                compared = f" {then[label].seconds:.1f} | {then[label].seconds / now.seconds:.2f} |" if then else ""
+                busy, gigabytes = now.cpu_seconds / now.seconds, now.peak_bytes / 1e9
+                print(f"| {label} | {now.seconds:.2f} | {busy:.2f} | {gigabytes:.2f} |{compared}", flush=True)
+
+
+def _compile_kernels(work: Path, data: Path, quick: bool) -> Rows:
+    write_plant(work, {"first": by_age(simulate_histories(15, 3, 10)[0])}, dict(_COSTS))
+    yield "the first run", measure(work, "run")
+
+
+def _run_case(
+    case: Callable[[Path, Path, bool], Rows], tree: Path, options: argparse.Namespace
+) -> dict[str, Measurement]:
+    global _tree
+    _tree = tree
+    with tempfile.TemporaryDirectory(prefix="cbm-benchmark-") as work:
+        return dict(case(Path(work), options.data, options.quick))
 
 
 if __name__ == "__main__":

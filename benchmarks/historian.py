@@ -6,6 +6,7 @@ python -m benchmarks.historian [--millions 50 500] [--quick]
 import argparse
 import tempfile
 import time
+from datetime import date
 from pathlib import Path
 
 import duckdb
@@ -15,22 +16,34 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.commands import measure
+from cbm.config.file import load_configuration
+from cbm.sources.dense.tasks import Readers
+from cbm.sources.reading import read_fleet
+from cbm.store.models.cache import DiskCache
 
 _DAYS, _MINUTES, _START = 365, 1440, pd.Timestamp("2024-01-01")
 _MEASUREMENTS = ("vib", "temp", "amps")
 _GROUP_BY = """
-SELECT Tag, date_trunc('day', timestamp) AS day, avg(Value), max(Value), stddev_pop(Value) FROM read_parquet(?) GROUP BY ALL
+SELECT Tag, date_trunc('day', timestamp) AS day, avg(Value), max(Value), stddev_pop(Value)
+FROM read_parquet(?) GROUP BY ALL
 """
 _FLEET = """
 [fleets.pumps]
 events = "events.parquet"
-inspections = {inspections}
 interval = 7
 preventive_cost = 3000
 failure_cost = 16000
 model = "limit"
+
+[fleets.pumps.inspections]
 """
-_DENSE = r"""{ path = "historian", tag = "Tag", value = "Value", tag_pattern = '(?P<asset_id>.+)\.(?P<measurement>.+)', summarise = "1d" }"""
+_DENSE = r"""
+path = "historian"
+tag = "Tag"
+value = "Value"
+tag_pattern = '(?P<asset_id>.+)\.(?P<measurement>.+)'
+summarise = "1d"
+"""
 
 
 class Historian:
@@ -78,35 +91,56 @@ def group_by_seconds(folder: Path) -> float:
     return time.perf_counter() - started
 
 
+def next_night(folder: Path) -> tuple[float, pd.DataFrame]:
+    """The seconds that reading takes with the first night's cache, and the inspections."""
+    configuration = load_configuration(folder / "cbm.toml")
+    fleet, readers = configuration.fleets["pumps"], Readers(cache=DiskCache(configuration.artifacts))
+    started = time.perf_counter()
+    read = read_fleet("pumps", fleet.source, fleet.settings, as_of=_night(_DAYS), readers=readers)
+    return time.perf_counter() - started, read.inspections
+
+
+def compare(work: Path, millions: float) -> str:
+    """What the readings add is the night's time less that of a night on their windows."""
+    assets = round(millions * 1e6 / (_DAYS * _MINUTES * len(_MEASUREMENTS)))
+    historian = Historian(work, assets)
+    for day in range(_DAYS):
+        historian.write_day(day)
+    (work / "cbm.toml").write_text(_FLEET + _DENSE)
+    duck = float(np.median([group_by_seconds(work) for _ in range(3)]))
+    dense = measure(work, "run", "--as-of", str(_night(_DAYS - 1)))
+    historian.write_day(_DAYS)
+    later, inspections = next_night(work)
+    inspections.drop(columns="age").to_parquet(work / "windows.parquet")
+    (work / "cbm.toml").write_text(_FLEET + 'path = "windows.parquet"')
+    plain = measure(
+        work, "run", "--as-of", str(_night(_DAYS - 1)), "--artifacts", "plain", "--warehouse", "plain.duckdb"
+    )
+    added = dense.seconds - plain.seconds
+    return (
+        f"| {millions:g} million | {3 * assets} | {duck:.1f} | {dense.seconds:.1f} | {added:.1f} | {added / duck:.1f} "
+        f"| {dense.peak_bytes / 1e9:.1f} | {later:.2f} | {later / added:.1%} |"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=float, nargs="+", default=[50, 500])
     parser.add_argument("--quick", action="store_true", help="a tiny size, to see that it runs")
     parser.add_argument("--data", help="not used")
     options = parser.parse_args()
-    print("| readings | tags | DuckDB, s | first night, s | times DuckDB | GB | next night, s | share of the first |")
-    print("| ---: " * 8 + "|", flush=True)
-    for millions in [5] if options.quick else options.millions:
-        assets = round(millions * 1e6 / (_DAYS * _MINUTES * len(_MEASUREMENTS)))
-        with tempfile.TemporaryDirectory(prefix="cbm-benchmark-") as name:
-            work, historian = Path(name), Historian(Path(name), assets)
-            for day in range(_DAYS):
-                historian.write_day(day)
-            (work / "cbm.toml").write_text(_FLEET.format(inspections=_DENSE))
-            duck = min(group_by_seconds(work) for _ in range(2))
-            first = measure(work, "run", "--as-of", _night(_DAYS - 1))
-            historian.write_day(_DAYS)
-            later = measure(work, "run", "--as-of", _night(_DAYS))
-        print(
-            f"| {millions:g} million | {3 * assets} | {duck:.1f} | {first.ingest_seconds:.1f} "
-            f"| {first.ingest_seconds / duck:.1f} | {first.peak_bytes / 1e9:.1f} | {later.ingest_seconds:.2f} "
-            f"| {later.ingest_seconds / first.ingest_seconds:.1%} |",
-            flush=True,
-        )
+    print("| readings | tags | DuckDB, s | night, s | added, s | times DuckDB | GB | next reading, s | of added |")
+    print("| ---: " * 9 + "|", flush=True)
+    # The first size only compiles the kernels.
+    for turn, millions in enumerate([5] if options.quick else [5, *options.millions]):
+        with tempfile.TemporaryDirectory(prefix="cbm-benchmark-") as work:
+            row = compare(Path(work), millions)
+        if turn or options.quick:
+            print(row, flush=True)
 
 
-def _night(day: int) -> str:
-    return str((_START + pd.Timedelta(days=day)).date())
+def _night(day: int) -> date:
+    return (_START + pd.Timedelta(days=day)).date()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """From a model and tonight's fleet to the tables that a planner acts on."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from data_contracts.outputs import SCORING_TABLES
 from data_contracts.scoring import DECISIONS
 
 _NOTABLE_SHARE = 0.25
+_LIVES_A_PART = 10_000
 
 
 def score(
@@ -34,20 +36,29 @@ def score(
     seed: int = 0,
     degraded_reason: str | None = None,
     reach_days: int | None = None,
+    threads: int = 1,
 ) -> dict[str, pd.DataFrame]:
     """Every scoring table. Each asset in service gets exactly one decision.
 
     For a work plan, `reach_days` says how far off a deadline may be for its asset to get `delay_costs`.
+    A large fleet is decided in parts, on so many `threads`. Their number does not change the result.
     """
     _require_same_clock(model, settings)
     histories = fleet.histories
     running = histories.select(histories.running)
     policies = AssetPolicies.of(model, running, fleet.register, settings)
-    parts, curves = [_without_running_life(fleet, set(running.asset_id), model, settings)], None
-    if len(running):
-        doubts = {**doubts_about(model, running, settings), **fleet.doubtful}
-        forecasted, curves = decide(model, policies, running, doubts, settings)
-        parts.append(forecasted)
+
+    def decide_part(first: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+        lives = np.arange(first, min(first + _LIVES_A_PART, len(running)))
+        own = running.select(lives)
+        doubts = {**doubts_about(model, own, settings), **fleet.doubtful}
+        return decide(model, policies.select(lives), own, doubts, settings)
+
+    # NumPy and the kernels run beside each other. A cluster would take longer to start than this takes.
+    with ThreadPoolExecutor(threads) as pool:
+        decided = list(pool.map(decide_part, range(0, len(running), _LIVES_A_PART)))
+    parts = [_without_running_life(fleet, set(running.asset_id), model, settings), *(part for part, _ in decided)]
+    curves = pd.concat([own for _, own in decided]) if decided else None
     stamp = {"model": model.method, "model_version": version}
     decisions = pd.concat([as_table(DECISIONS, part.assign(**stamp)) for part in parts], ignore_index=True)
     own = fleet.register.of(decisions["asset_id"].to_numpy(object), settings.preventive_cost, settings.failure_cost)

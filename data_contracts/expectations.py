@@ -6,6 +6,7 @@ are stacked and checked at once; only where a stack fails is each of its columns
 
 import sys
 import threading
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from typing import Any, Literal
 
 import great_expectations as gx
 import great_expectations.expectations as gxe
+import numpy as np
 import pandas as pd
 from great_expectations.core.batch_definition import BatchDefinition
 from great_expectations.data_context.types.base import (
@@ -21,6 +23,7 @@ from great_expectations.data_context.types.base import (
     InMemoryStoreBackendDefaults,
     ProgressBarsConfig,
 )
+from great_expectations.execution_engine import pandas_execution_engine
 
 from data_contracts.schema import Column, Kind, Table
 
@@ -40,12 +43,16 @@ _KINDS: dict[str, Kind] = {
 
 @dataclass(frozen=True, eq=False)
 class _Check:
-    """An expectation on the columns `a`, `b`... of `values`; `problem` says what it means if it fails."""
+    """An expectation on the columns `a`, `b`... of `values`; `problem` says what it means if it fails.
+
+    A message quotes from `shown`, if `values` only stand for it.
+    """
 
     expectation: type[gxe.Expectation]
     arguments: dict[str, Any]
     values: pd.DataFrame
     problem: str
+    shown: pd.DataFrame | None = None
 
 
 def check_tables(frames: Mapping[str, pd.DataFrame], contracts: Mapping[str, Table]) -> list[str]:
@@ -116,13 +123,22 @@ def _value_checks(name: str, frame: pd.DataFrame, table: Table) -> Iterator[_Che
             bounds = {"column": "a", "min_value": low, "max_value": high}
             yield _Check(gxe.ExpectColumnValuesToBeBetween, bounds, own, f"{subject} is not {_range_in_words(column)}")
     if table.key:
-        keys = values(*table.key).assign(table=name).astype({"table": "category"})  # keeps stacked tables apart
         problem = f"{name} repeats its key ({', '.join(table.key)})"
-        yield _Check(gxe.ExpectCompoundColumnsToBeUnique, {"column_list": list(keys.columns)}, keys, problem)
+        keys = values(*table.key)
+        yield _Check(gxe.ExpectColumnValuesToBeUnique, {"column": "a"}, _numbered(keys, name), problem, keys)
     for first, second in table.ordered:
         pair = {"column_A": "b", "column_B": "a", "or_equal": True, "ignore_row_if": "either_value_is_missing"}
         problem = f"{name}.{first} exceeds {second}"
         yield _Check(gxe.ExpectColumnPairValuesAToBeGreaterThanB, pair, values(first, second), problem)
+
+
+def _numbered(keys: pd.DataFrame, table: str) -> pd.DataFrame:
+    """A number for each distinct key, far from other tables'. That is much quicker to check than several columns."""
+    numbers = np.zeros(len(keys), dtype=np.int64)
+    for place, name in enumerate(keys):
+        codes, values = pd.factorize(keys[name], use_na_sentinel=False)
+        numbers = (pd.factorize(numbers)[0] if place > 1 else numbers) * len(values) + codes
+    return pd.DataFrame({"a": numbers + (zlib.crc32(table.encode()) << 30)})
 
 
 def _comparable(values: pd.Series, column: Column) -> pd.Series:
@@ -167,7 +183,7 @@ def _stacks(checks: list[_Check]) -> Iterator[list[_Check]]:
 def _describe(check: _Check) -> str:
     result = _validate(check, check.values, "SUMMARY").result
     count, row = result["unexpected_count"], result["partial_unexpected_index_list"][0]
-    shown = ", ".join(map(str, check.values.drop(columns="table", errors="ignore").iloc[row].dropna()))
+    shown = ", ".join(map(str, (check.values if check.shown is None else check.shown).iloc[row].dropna()))
     rows = f"row {row + 1}" if count == 1 else f"{count:,} rows, first in row {row + 1}"
     return f"{check.problem} in {rows}{f': {shown}' if shown else ''}."
 
@@ -181,6 +197,8 @@ def _validate(
 
 @cache
 def _batches() -> BatchDefinition:
+    # It would fingerprint every batch, which takes as long as checking it, for a marker that we never read.
+    pandas_execution_engine.HASH_THRESHOLD = 0
     configuration = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(),
         progress_bars=ProgressBarsConfig(globally=False),

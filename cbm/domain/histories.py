@@ -199,18 +199,19 @@ class Histories:
 
     def latest_row(self, moments: Moments) -> IntArray:
         """The newest inspection at or before each moment, or -1 where the life has none yet."""
-        # Complex numbers sort by real and then imaginary part, which makes this one search over (life, age).
-        wanted = moments.life + 1j * (moments.age * (1 + AGE_TOLERANCE))
-        rows = np.searchsorted(self.life_of_row + 1j * self.age, wanted, side="right") - 1
+        from cbm.support.searching import first_above  # Reading has no need of numba, which is slow to import.
+
+        rows = first_above(self.offsets, self.age, moments.life, moments.age * (1 + AGE_TOLERANCE)) - 1
         return np.where(rows >= self.offsets[moments.life], rows, -1)
 
     def fill_forward(self, values: FloatArray) -> FloatArray:
         """Fill the gaps in (inspections, columns) `values` from the same life's past; leading gaps stay NaN."""
-        filled = values.copy()
-        first_row = self.offsets[self.life_of_row]
-        for column in np.flatnonzero(np.isnan(values).any(axis=0)):
-            source = np.maximum.accumulate(np.where(np.isnan(values[:, column]), -1, np.arange(len(values))))
-            filled[:, column] = np.where(source >= first_row, values[source, column], np.nan)
+        filled, is_gap = values.copy(), np.isnan(values)
+        for column in np.flatnonzero(is_gap.any(axis=0)) if is_gap.any() else ():
+            gaps = np.flatnonzero(is_gap[:, column])
+            source = np.maximum.accumulate(np.where(np.diff(gaps, prepend=-2) > 1, gaps - 1, -1))
+            is_own = source >= self.offsets[self.life_of_row[gaps]]
+            filled[gaps[is_own], column] = values[source[is_own], column]
         return filled
 
 

@@ -55,10 +55,12 @@ def drift_findings(model: FleetModel, running: Histories) -> list[Finding]:
 
 
 def _latest_readings(running: Histories) -> FloatArray:
-    filled = running.fill_forward(running.readings)
-    latest = np.full((len(running), filled.shape[1]), np.nan)
-    inspected = running.inspection_counts > 0
-    latest[inspected] = filled[running.offsets[1:][inspected] - 1]
+    latest = np.full((len(running), running.readings.shape[1]), np.nan)
+    waiting = np.flatnonzero(running.inspection_counts)
+    latest[waiting] = running.readings[running.offsets[1:][waiting] - 1]
+    if len(waiting := waiting[np.isnan(latest[waiting]).any(axis=1)]):
+        own = running.select(waiting)
+        latest[waiting] = own.fill_forward(own.readings)[own.offsets[1:] - 1]
     return latest
 
 

@@ -1,6 +1,8 @@
 """The order of the work list."""
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from data_contracts.scoring import ACTIONS
 
@@ -16,4 +18,7 @@ def by_urgency(decisions: pd.DataFrame) -> pd.DataFrame:
             "asset": decisions["asset_id"],
         }
     ).reset_index(drop=True)
-    return decisions.iloc[keys.sort_values(list(keys)).index].reset_index(drop=True)
+    table = pa.Table.from_pandas(keys).combine_chunks()
+    return decisions.iloc[pc.sort_indices(table, [(name, "ascending") for name in keys]).to_numpy()].reset_index(
+        drop=True
+    )

@@ -43,7 +43,9 @@ CANDIDATES = {
     "trees": Candidate("trees.predictor:ExtraTrees"),
     "blend": Candidate("blend:Blend", builds_on=("survival", "trees")),
     "ann": Candidate("ann.predictor:ConstantErrorNetwork", "method_policies:constant_error_policy", "ann"),
-    "ann_improving": Candidate("ann.predictor:ImprovingErrorNetwork", "method_policies:improving_error_policy", "ann"),
+    "ann_improving": Candidate(
+        "ann.predictor:ImprovingErrorNetwork", "method_policies:improving_error_policy", "ann", builds_on=("ann",)
+    ),
     "phm": Candidate("phm.predictor:ProportionalHazards", "control_limit:control_limit_policy"),
     "iple": Candidate("iple.predictor:ProductLimitNetwork"),
     "trend": Candidate("trend.predictor:OnlineTrend", "residual_life:residual_life_policy", works_from_alarm=True),

@@ -35,10 +35,11 @@ class Features:
 
     def at(self, histories: Histories, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """For distinct, rising rows: readings as (rows, views, measurements), and age and conditions as (rows, n)."""
-        readings = np.arcsinh(self.normaliser.residuals(histories) / self.knee)
-        values = np.column_stack([readings, self.normaliser.terms.scaled(histories)])
+        values = _soften(self.normaliser.residuals(histories), self.knee, histories.life_of_row, rows)
+        if len(self.normaliser.terms.low):
+            values = np.column_stack([values, self.normaliser.terms.scaled(histories)])
         age = histories.age / self.typical_life
-        views = smooth(age, np.ascontiguousarray(values), histories.life_of_row, rows, SPANS, _EARLY_SPAN)
+        views = smooth(age, values, histories.life_of_row, rows, SPANS, _EARLY_SPAN)
         measurements = len(self.knee)
         return views[:, :, :measurements], np.column_stack([age[rows], views[:, len(SPANS) - 1, measurements:]])
 
@@ -49,7 +50,22 @@ def thinned_rows(histories: Histories, span: float) -> IntArray:
     return np.flatnonzero((np.diff(step, append=-1) != 0) | (np.diff(histories.life_of_row, append=-1) != 0))
 
 
-@compiled()
+@compiled(error_model="numpy")
+def _soften(residuals: FloatArray, knee: FloatArray, life: IntArray, rows: IntArray) -> FloatArray:
+    """The inverse hyperbolic sine, but only up to the `rows` of each life. Counts mostly repeat, and so does it."""
+    values, wanted = np.empty(residuals.shape), 0
+    for row in range(len(life)):
+        if wanted < len(rows) and life[row] == life[rows[wanted]]:
+            for column in range(len(knee)):
+                if row and life[row] == life[row - 1] and residuals[row, column] == residuals[row - 1, column]:
+                    values[row, column] = values[row - 1, column]
+                else:
+                    values[row, column] = np.arcsinh(residuals[row, column] / knee[column])
+            wanted += row == rows[wanted]
+    return values
+
+
+@compiled(error_model="numpy")
 def smooth(
     age: FloatArray, values: FloatArray, life: IntArray, rows: IntArray, spans: FloatArray, early_span: float
 ) -> FloatArray:
@@ -61,17 +77,24 @@ def smooth(
     smoothed = np.zeros((len(rows), views + 1, columns))
     mean, weight, first_read = np.zeros((views, columns)), np.zeros((views, columns)), np.zeros(columns)
     roughness, previous = np.zeros(columns), np.zeros(columns)
-    wanted = 0
+    wanted, gap, decay = 0, np.nan, np.ones(views)
     for row in range(len(age)):
         if wanted == len(rows):
             break
         if life[row] != life[rows[wanted]]:
             continue
-        if row == 0 or life[row] != life[row - 1]:
-            mean[:], weight[:], roughness[:] = 0.0, 0.0, 0.0
-        else:
+        is_first = row == 0 or life[row] != life[row - 1]
+        if not is_first and age[row - 1] - age[row] != gap:
+            gap = age[row - 1] - age[row]
             for view in range(len(spans)):
-                weight[view] *= np.exp((age[row - 1] - age[row]) / spans[view])
+                decay[view] = np.exp(gap / spans[view])
+        # Slices would be shorter to write, and several times slower.
+        for view in range(views):
+            for column in range(columns):
+                if is_first:
+                    mean[view, column], weight[view, column], roughness[column] = 0.0, 0.0, 0.0
+                else:
+                    weight[view, column] *= decay[view]
         for column in range(columns):
             value = values[row, column]
             if np.isnan(value):
@@ -85,6 +108,8 @@ def smooth(
             roughness[column] += (abs(value - previous[column]) - roughness[column]) / weight[-2, column]
             previous[column] = value
         if row == rows[wanted]:
-            smoothed[wanted, :-1], smoothed[wanted, -1] = mean, roughness
+            for view in range(views + 1):
+                for column in range(columns):
+                    smoothed[wanted, view, column] = mean[view, column] if view < views else roughness[column]
             wanted += 1
     return smoothed

@@ -3,10 +3,10 @@
 Far from failure this is a log-normal. Near it the error becomes additive, so that failing at once stays possible.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtri_exp
 
@@ -14,13 +14,16 @@ from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.completion import Completion
 from cbm.lifetime.normal import log_conditional_survival
 from cbm.prognostics.protocol import Forecast
-from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.prognostics.remembering import Predict, predict_once
+from cbm.support.arrays import BoolArray, FloatArray
 
 
 def negative_log_likelihood(mean: FloatArray, sigma: FloatArray, observed: FloatArray, failed: BoolArray) -> FloatArray:
     """Of lives that failed, or were last seen working, at the transformed remaining life `observed`; all (n,)."""
     score = (observed - mean) / sigma
-    return log_ndtr(mean / sigma) - np.where(failed, -0.5 * score**2 - np.log(sigma), log_ndtr(-score))
+    likelihood = -0.5 * score**2 - np.log(sigma)
+    likelihood[~failed] = log_ndtr(-score[~failed])
+    return log_ndtr(mean / sigma) - likelihood
 
 
 @dataclass(frozen=True)
@@ -57,30 +60,31 @@ class ShiftedLogNormal(Forecast):
 def forecast_from_inspections(
     histories: Histories,
     moments: Moments,
-    predict: Callable[[IntArray], tuple[FloatArray, FloatArray]],
+    model: object,
+    predict: Predict,
     unread: tuple[float, float],
     offset: float,
     oldest_age: float,
 ) -> ShiftedLogNormal:
-    """`predict` gives the mean and sigma at distinct, rising rows, and `unread` those of a life not yet inspected."""
+    """`predict` gives the `model`'s mean and sigma, and `unread` those of a life not yet inspected."""
     row = histories.latest_row(moments)
     read = row >= 0
     mean, sigma = (np.full(len(moments), value) for value in unread)
-    if read.any():
-        rows, position = np.unique(row[read], return_inverse=True)
-        mean[read], sigma[read] = (values[position] for values in predict(rows))
+    mean[read], sigma[read] = predict_once(predict, id(model), histories, row[read])
     elapsed = np.maximum(moments.age - np.append(histories.age, 0.0)[row], 0.0)
     return ShiftedLogNormal(mean, sigma, offset, elapsed, np.maximum(oldest_age - moments.age, 0.0))
 
 
 def whole_life(endings: Completion, offset: float) -> tuple[float, float]:
     """The mean and sigma of a life from new."""
-    entry, end = np.log1p(endings.entry_age / offset), np.log1p(endings.end_age / offset)
-    weight = endings.weight / endings.weight.sum()
+    # Ages are mostly whole days or intervals, so that many lives count as one.
+    alike, ages = pd.factorize(endings.entry_age + 1j * np.where(endings.failed, -1, 1) * endings.end_age)
+    entry, end, failed = np.log1p(ages.real / offset), np.log1p(np.abs(ages.imag) / offset), ages.imag < 0
+    weight = np.bincount(alike, endings.weight) / endings.weight.sum()
 
     def loss(parameters: FloatArray) -> float:
         sigma = np.exp(parameters[1])
-        return float(weight @ negative_log_likelihood(parameters[0] - entry, sigma, end - entry, endings.failed))
+        return float(weight @ negative_log_likelihood(parameters[0] - entry, sigma, end - entry, failed))
 
     least_sigma = 0.5 / np.sqrt(endings.life_failed.sum())
     mean, log_sigma = minimize(loss, [weight @ end, 0.0], bounds=[(0.0, 20.0), (np.log(least_sigma), 2.0)]).x

@@ -77,8 +77,13 @@ class Normaliser:
 
     def residuals(self, histories: Histories) -> FloatArray:
         """Standardised readings of the kept columns, NaN where nothing was read."""
-        expected = self.terms.expand(self.terms.scaled(histories)) @ self.coefficients
-        return (histories.readings[:, self.columns] - expected) / self.spread
+        residuals = histories.readings.take(self.columns, axis=1)
+        if len(self.terms.low):
+            residuals -= self.terms.expand(self.terms.scaled(histories)) @ self.coefficients
+        else:
+            residuals -= self.coefficients
+        residuals /= self.spread
+        return residuals
 
     def apply(self, histories: Histories) -> Histories:
         """Standardised histories without gaps: until it is first read, a measurement is at the young level."""

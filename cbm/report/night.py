@@ -34,7 +34,7 @@ class Night:
     def read(cls, warehouse: Warehouse, fleet: str, as_of: date, nights: list[date]) -> Self:
         """The track record is known as of the newest of `nights` only."""
         names = _ALL_TABLES + (_TRACK_RECORD_VIEWS if as_of == nights[-1] else ())
-        tables = warehouse.read_tables(names, fleet, None if as_of == nights[-1] else as_of)
+        tables = warehouse.read_tables(names, fleet, None if as_of == nights[-1] else as_of, charted_only=True)
         earlier = [night for night in nights if night < as_of]
         return cls(fleet, tables, warehouse.read("decisions", fleet, earlier[-1]) if earlier else None)
 

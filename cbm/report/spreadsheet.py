@@ -1,6 +1,11 @@
 """The work list and the work plan as CSV files that are safe to open in a spreadsheet."""
 
+import re
+
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cbm.report.night import Night
 from cbm.report.work import Work
@@ -10,6 +15,7 @@ from data_contracts.work_plan import WORK_PLAN
 
 # Where the list separator is a semicolon, a spreadsheet also starts a cell in the middle of our text.
 _FORMULA_START = '(^|[;\t\r\n])([\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])'
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
 def work_list_csv(night: Night) -> bytes:
@@ -30,9 +36,19 @@ def work_plan_csv(work: Work) -> bytes:
 
 
 def _as_csv(table: pd.DataFrame) -> bytes:
-    """Text that would be read as a formula gets an apostrophe in front."""
-    for name in table.columns:
-        if isinstance(table[name].dtype, pd.StringDtype):
-            table[name] = table[name].str.replace(_FORMULA_START, r"\1'\2", regex=True)
+    """Put together with Arrow, since pandas takes ten times as long over a large fleet."""
+    cells = [_cells(table[name]) for name in table.columns]
+    lines = pc.binary_join_element_wise(*cells, pa.scalar(",", pa.large_string()))
     # The byte-order mark tells Excel that this is UTF-8.
-    return table.to_csv(index=False, float_format="%.8g", lineterminator="\r\n").encode("utf-8-sig")
+    return "\r\n".join([",".join(table.columns), *lines.to_pylist(), ""]).encode("utf-8-sig")
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    """Text that would be read as a formula gets an apostrophe in front."""
+    codes, values = pd.factorize(column)
+    texts = [f"{value:.8g}" for value in values.tolist()] if column.dtype.kind == "f" else values.astype(str).tolist()
+    if isinstance(column.dtype, pd.StringDtype):
+        for place in np.flatnonzero(values.str.contains(_FORMULA_START.replace("(", "(?:"))):
+            texts[place] = re.sub(_FORMULA_START, r"\1'\2", texts[place])
+        texts = ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
+    return pa.array([*texts, ""], pa.large_string()).take(codes % (len(texts) + 1))

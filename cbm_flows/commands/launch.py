@@ -57,6 +57,7 @@ def _run(
     flow_name: str, parameters: dict[str, object], wait_for_server: Callable[[], None] = lambda: None
 ) -> str | None:
     """Returns what kept Prefect from starting the flow, if anything did."""
+    import data_contracts.expectations  # noqa: F401  (it takes seconds, which pass while the server starts)
     from cbm_flows import pipeline
     from cbm_flows.runtime.server import impatiently
 

@@ -11,6 +11,8 @@ from concurrent.futures import CancelledError
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from cbm.store.models.code_version import code_version
 from cbm.support.errors import CbmError
 from cbm.support.workers import Job, Result, Shared
@@ -59,7 +61,7 @@ class DaskExecutor:
 
 
 def _submit(client: "Client", function: Callable[..., Any], shared: object, jobs: Sequence[object]) -> "list[Future]":
-    """Everything travels as bytes, so that Dask neither hashes nor walks it, and no worker dies of code that it lacks.
+    """Everything travels as bytes, so that Dask does not walk it, and no worker dies of code that it lacks.
 
     The shared data is a task and not scattered: the scheduler can then make it again after a worker's death.
     """
@@ -67,16 +69,22 @@ def _submit(client: "Client", function: Callable[..., Any], shared: object, jobs
         raise ConnectionError(f"the client is {client.status}")
     batch = uuid.uuid4().hex
     name = getattr(function, "__name__", "job").strip("_")
-    run = pickle.dumps(partial(_run_job, function, shared, code_version()), protocol=5)
-    packed = client.submit(pickle.loads, run, key=f"shared-{batch}")
+    shared_task = client.submit(
+        pickle.loads, _packed(partial(_run_job, function, shared, code_version())), key=f"shared-{batch}"
+    )
     keys = [(f"{name}-{batch}", position) for position in range(len(jobs))]
-    return client.map(operator.call, [packed] * len(jobs), [pickle.dumps(job, protocol=5) for job in jobs], key=keys)
+    return client.map(operator.call, [shared_task] * len(jobs), list(map(_packed, jobs)), key=keys)
 
 
-def _run_job(function: Callable[[Any, Any], Result], shared: object, wanted: str, job: bytes) -> Result:
+def _packed(value: object) -> np.ndarray:
+    """Dask names a graph by its content. It hashes an array quickly, but would spell bytes out as text."""
+    return np.frombuffer(pickle.dumps(value, protocol=5), np.uint8)
+
+
+def _run_job(function: Callable[[Any, Any], Result], shared: object, wanted: str, job: np.ndarray) -> Result:
     if code_version() != wanted:  # This worker has joined since the others were checked.
         raise other_code(socket.gethostname(), code_version(), wanted)
-    return function(shared, pickle.loads(job))
+    return function(shared, pickle.loads(job.data))
 
 
 def _result_of(future: "Future", client: "Client") -> Any:

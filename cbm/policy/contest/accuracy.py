@@ -65,7 +65,8 @@ def measure_accuracy(
     last = _thin(moments.select(counts[moments.life] - positions_within(counts) <= _LAST_INSPECTIONS))
     overall = _thin(moments)
     remaining = unseen.end_age[overall.life] - overall.age
-    median, last_median = _median(predictor, unseen, overall), _median(predictor, unseen, last)
+    both = Moments(np.append(overall.life, last.life), np.append(overall.age, last.age))
+    median, last_median = np.split(_median(predictor, unseen, both), [len(overall)])
     loss, ranks = 0.0, np.zeros((2, _RANK_BINS))
     version = endings.draw(decisions.life, 0)
     for row, failed in enumerate((True, False)):

@@ -12,15 +12,17 @@ from cbm.policy.replay.paths import RiskPaths
 from cbm.support.arrays import FloatArray
 
 _THRESHOLDS = 100
+_NEGLIGIBLE = 1e-5
 _PROBIT_RANGE = (-7.0, 4.5)
 
 
 @dataclass(frozen=True)
 class CostCurve:
-    """Replayed cycles by threshold, (thresholds, replicates), up to the highest risk that any life ran to.
+    """Replayed cycles by threshold, (thresholds, 1), up to the highest risk that any life ran to.
 
     `step_risk` is the probability of failing before the next decision that goes with each threshold. `one_failure` is
     the share of all cycles that one failure on record stands for, and `reading_gap` the usual time between readings.
+    Each row of `blur` says how much each threshold's plain replay counts in one threshold's cycles.
     """
 
     thresholds: FloatArray
@@ -28,6 +30,7 @@ class CostCurve:
     step_risk: FloatArray
     one_failure: float
     reading_gap: float
+    blur: FloatArray
 
     @classmethod
     def of(cls, replay: Replay, paths: RiskPaths, risks: FloatArray | None = None, reading_gap: float = 0.0) -> Self:
@@ -41,15 +44,15 @@ class CostCurve:
         highest = _probit(np.nanmax(paths.peaks, initial=paths.lowest))
         probits, step = np.linspace(lowest, max(highest, lowest + 1e-3), _THRESHOLDS, retstep=True)
         thresholds = ndtr(probits)
-        replayed = [replay.cycles(replay.outcomes(paths.replace_at(threshold))) for threshold in thresholds]
         edges = np.concatenate([[-np.inf], probits[1:] - step / 2, [np.inf]])
         blur = np.diff(ndtr((edges - probits[:, None]) / max(_bandwidth(replay, paths), step / 2)), axis=1)
         return cls(
             thresholds,
-            Cycles.combine(lambda *figures: blur @ np.array(figures), *replayed),
+            _blurred(replay.without_replicates(), paths, thresholds, blur),
             _matching(thresholds, *risks) if risks is not None else thresholds,
             replay.one_failure,
             reading_gap,
+            blur,
         )
 
     def best(self, economics: Economics) -> int:
@@ -67,6 +70,12 @@ class CostCurve:
     def at(self, place: int) -> Cycles:
         return Cycles.combine(lambda figure: figure[place], self.cycles)
 
+    def replicated_at(self, place: int, replay: Replay, paths: RiskPaths) -> Cycles:
+        """As `at`, with every replicate."""
+        near = self.blur[place] > _NEGLIGIBLE
+        cycles = _blurred(replay, paths, self.thresholds[near], self.blur[place, near] / self.blur[place, near].sum())
+        return Cycles.combine(lambda own, others: np.append(own, others[1:]), self.at(place), cycles)
+
     def _theoretical(self, cost_rate: float, economics: Economics) -> float:
         """In probits, the threshold at which true forecasts would make waiting for the next decision break even.
 
@@ -78,6 +87,11 @@ class CostCurve:
         matched = per_step + np.interp(per_step, ndtri(self.step_risk), ndtri(self.thresholds) - ndtri(self.step_risk))
         fresh = economics.step / max(self.reading_gap, economics.step) if economics.step < economics.interval else 0.0
         return float(matched - np.sqrt(fresh) / 2 * (matched - per_interval))
+
+
+def _blurred(replay: Replay, paths: RiskPaths, thresholds: FloatArray, blur: FloatArray) -> Cycles:
+    replayed = [replay.cycles(replay.outcomes(paths.replace_at(threshold))) for threshold in thresholds]
+    return Cycles.combine(lambda *figures: blur @ np.array(figures), *replayed)
 
 
 def _matching(thresholds: FloatArray, risk: FloatArray, step_risk: FloatArray) -> FloatArray:

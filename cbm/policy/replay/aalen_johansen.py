@@ -1,6 +1,7 @@
 """How a policy's cycles end, when many lives were cut short before it acted: competing risks under censoring."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,18 @@ class WeightedLives:
     severity: FloatArray
     repairs: RepairCosts
 
+    @cached_property
+    def events(self) -> tuple[FloatArray, IntArray, IntArray, FloatArray]:
+        """The age, kind, version and severity of all that happens if no life is replaced, in order."""
+        count, repairs = len(self.end), self.repairs
+        age = np.concatenate([self.entry, self.end, repairs.age])
+        endings = np.where(self.failed, _FAILURE, _CENSORING)
+        kind = np.concatenate([np.full(count, _ENTRY), endings, np.full(len(repairs.age), _REPAIR)])
+        life = np.concatenate([np.arange(count), np.arange(count), repairs.life])
+        order = np.lexsort((kind, age))
+        severity = np.concatenate([np.zeros(count), self.severity, repairs.severity])
+        return age[order], kind[order], life[order], severity[order]
+
 
 @dataclass(frozen=True)
 class CycleOutcomes:
@@ -65,22 +78,45 @@ def cycle_outcomes(lives: WeightedLives, replace_at: FloatArray, horizon: float,
     Ages are in intervals. See [aalen-johansen]. We depart from it at the start: until five lives are at risk together,
     those yet to enter make up that number. A repair counts for the share of the cycles that its life then stands for.
     """
-    replaced, repairs, count = np.isfinite(replace_at), lives.repairs, len(replace_at)
-    exit_age = np.where(replaced, replace_at, lives.end)
-    exit_kind = np.where(replaced, _REPLACEMENT, np.where(lives.failed, _FAILURE, _CENSORING))
-    made = repairs.age <= exit_age[repairs.life]
-    age = np.concatenate([lives.entry, exit_age, repairs.age[made]])
-    kind = np.concatenate([np.full(count, _ENTRY), exit_kind, np.full(made.sum(), _REPAIR)])
-    order = np.lexsort((kind, age))
-    order = order[age[order] <= horizon]
-    age, kind = age[order], kind[order]
-    life = np.concatenate([np.arange(count), np.arange(count), repairs.life[made]])[order]
-    severity = np.concatenate([np.zeros(count), lives.severity, repairs.severity[made]])[order]
+    replaced = np.flatnonzero(replace_at <= horizon)
+    replaced = replaced[np.argsort(replace_at[replaced], kind="stable")]
+    age, kind, life, severity = _with_replacements(*lives.events, replace_at, replaced, horizon)
     service = economics.discounted_time(np.append(age, horizon) * economics.interval)
     worth = 1 - economics.discount_rate * service
     ended, so_far, share = _sweep(kind, life, service, worth, severity, lives.share, lives.groups, lives.weights)
     step = share > 0
     return CycleOutcomes(ended[1], ended[0], Cycles(*so_far), age[step], share[step], kind[step] == _FAILURE)
+
+
+@compiled()
+def _with_replacements(
+    age: FloatArray,
+    kind: IntArray,
+    life: IntArray,
+    severity: FloatArray,
+    replace_at: FloatArray,
+    replaced: IntArray,
+    horizon: float,
+) -> tuple[FloatArray, IntArray, IntArray, FloatArray]:
+    """The events up to the horizon, with those of `replaced` merged in, and without what they forestall."""
+    size, count, waiting = len(age) + len(replaced), 0, 0
+    ages, kinds, lives, severities = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64), np.zeros(size)
+    for event in range(len(age) + 1):
+        is_over = event == len(age) or age[event] > horizon
+        while waiting < len(replaced):
+            at = replace_at[replaced[waiting]]
+            if not (is_over or at < age[event] or (at == age[event] and kind[event] > _REPLACEMENT)):
+                break
+            ages[count], kinds[count], lives[count] = at, _REPLACEMENT, replaced[waiting]
+            count, waiting = count + 1, waiting + 1
+        if is_over:
+            break
+        at = replace_at[life[event]]
+        if kind[event] == _ENTRY or at == np.inf or (kind[event] == _REPAIR and age[event] <= at):
+            ages[count], kinds[count], lives[count] = age[event], kind[event], life[event]
+            severities[count] = severity[event]
+            count += 1
+    return ages[:count], kinds[:count], lives[:count], severities[:count]
 
 
 @compiled(error_model="numpy")
@@ -101,9 +137,9 @@ def _sweep(
     failures, length, damage = so_far[0], so_far[1], so_far[2]
     is_starting, waiting, weight = True, shares.sum(), np.empty(replicates)
     for event in range(len(kind)):
-        counted, own, donor = shares[life[event]], weights[groups[life[event], 0]], weights[groups[life[event], 1]]
+        counted, own, donor = shares[life[event]], groups[life[event], 0], groups[life[event], 1]
         for replicate in range(replicates):
-            weight[replicate] = counted * own[replicate] * donor[replicate]
+            weight[replicate] = counted * weights[own, replicate] * weights[donor, replicate]
         if kind[event] == _ENTRY:
             waiting -= counted
             for replicate in range(replicates):
@@ -126,10 +162,10 @@ def _sweep(
                 failures[replicate] += lost[replicate] * ends
                 damage[replicate] += lost[replicate] * worth[event] * severity[event]
         if kind[event] != _REPAIR:
-            cause, share[event] = ended[int(kind[event] == _REPLACEMENT)], lost[0]
+            cause, share[event] = int(kind[event] == _REPLACEMENT), lost[0]
             for replicate in range(replicates):
                 surviving[replicate] -= lost[replicate]
-                cause[replicate] += lost[replicate]
+                ended[cause, replicate] += lost[replicate]
                 length[replicate] += lost[replicate] * service[event]
                 at_risk[replicate] -= weight[replicate]
     length += surviving * service[-1]

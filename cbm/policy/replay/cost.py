@@ -1,6 +1,6 @@
 """What a policy would have cost on the observed lives, with bootstrap replicates that all policies share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
 
@@ -74,6 +74,15 @@ class Replay:
     @property
     def run_to_failure(self) -> Cycles:
         return self.cycles(self.without_policy, ever_replaces=False)
+
+    def without_replicates(self) -> Self:
+        """Only the data itself, which is far quicker to replay."""
+        by_age, never = (
+            Cycles.combine(lambda each: each[:1], rest) for rest in (self.under_age_policy, self.under_no_policy)
+        )
+        lives = replace(self.lives, weights=self.lives.weights[:, :1].copy())
+        without_policy = cycle_outcomes(lives, np.full(len(lives.end), np.inf), self.horizon, self.economics)
+        return replace(self, lives=lives, under_age_policy=by_age, under_no_policy=never, without_policy=without_policy)
 
     def outcomes(self, replace_at: FloatArray) -> CycleOutcomes:
         """If each version is replaced at this age, in the fleet's time unit; infinite for never."""

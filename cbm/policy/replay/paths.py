@@ -8,6 +8,7 @@ from cbm.domain.histories import Moments, offsets_of, positions_within
 from cbm.lifetime.completion import Completion
 from cbm.lifetime.schedule import Schedule, in_intervals
 from cbm.support.arrays import FloatArray
+from cbm.support.searching import first_above
 
 
 class RiskPaths:
@@ -17,7 +18,7 @@ class RiskPaths:
         self._offsets = offsets_of(np.bincount(decisions.life, minlength=lives))
         self._age = np.append(decisions.age, np.inf)
         # Complex numbers order by life and then probability, so this is a running maximum within each life.
-        self._highest_so_far = np.maximum.accumulate(decisions.life + 1j * probability)
+        self._highest_so_far = np.maximum.accumulate(decisions.life + 1j * probability).imag.copy()
 
     @classmethod
     def spliced(cls, schedule: Schedule, probability: FloatArray, completion: Completion) -> Self:
@@ -45,16 +46,16 @@ class RiskPaths:
 
     def replace_at(self, threshold: float | FloatArray) -> FloatArray:
         """The age of each life's first decision with a probability above the threshold; infinite if there is none."""
-        wanted = np.arange(len(self._offsets) - 1) + 1j * threshold
-        first = np.searchsorted(self._highest_so_far, wanted, side="right")
+        lives = np.arange(len(self._offsets) - 1)
+        first = first_above(self._offsets, self._highest_so_far, lives, np.zeros(len(lives)) + threshold)
         return np.where(first < self._offsets[1:], self._age[first], np.inf)
 
     @property
     def peaks(self) -> FloatArray:
         """Each life's highest probability, NaN without a decision: any threshold from there up lets it run on."""
-        highest = np.append(self._highest_so_far.imag, np.nan)
+        highest = np.append(self._highest_so_far, np.nan)
         return np.where(np.diff(self._offsets) > 0, highest[self._offsets[1:] - 1], np.nan)
 
     @property
     def lowest(self) -> float:
-        return float(self._highest_so_far.imag.min(initial=1.0))
+        return float(self._highest_so_far.min(initial=1.0))

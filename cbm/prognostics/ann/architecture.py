@@ -13,7 +13,7 @@ from cbm.support.arrays import FloatArray
 HIDDEN_UNITS = (3, 2)
 STARTS = 30
 EPOCHS = 200
-_ROWS_IN_CACHE = 512
+_ROWS_IN_CACHE = 2048
 
 # RPROP: a weight's step grows while its gradient keeps its sign, and shrinks when the sign turns.
 FIRST_STEP, SMALLEST_STEP, LARGEST_STEP = 0.02, 1e-6, 1.0
@@ -72,11 +72,11 @@ def network_output(weights: FloatArray, inputs: FloatArray, hidden: tuple[int, .
 
 
 def mean_output(weights: FloatArray, inputs: FloatArray, hidden: tuple[int, ...]) -> FloatArray:
-    """The mean output of several networks, (networks, weights) and (n, inputs) -> (n,)."""
-    *inner, last = (weights[:, layer] for layer in layer_positions(inputs.shape[1], hidden))
+    """The mean output of several networks, (networks, weights) and (n, inputs) -> (n,), in the training's precision."""
+    *inner, last = (weights[:, layer].astype(np.float32) for layer in layer_positions(inputs.shape[1], hidden))
     result = np.empty(len(inputs))
     for start in range(0, len(inputs), _ROWS_IN_CACHE):
-        values = np.ascontiguousarray(inputs[start : start + _ROWS_IN_CACHE].T)
+        values = np.ascontiguousarray(inputs[start : start + _ROWS_IN_CACHE].T, np.float32)
         for layer in inner:
             values = layer[:, :, :-1] @ values
             values += layer[:, :, -1:]

@@ -1,6 +1,7 @@
 """Small networks on condensed inputs, in groups that each leave out one fold of the assets."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,7 +11,9 @@ from cbm.prognostics.ann.architecture import EPOCHS, Design, mean_output, starti
 from cbm.prognostics.ann.life_scale import LifeScale
 from cbm.prognostics.ann.wear_inputs import Smoothed, WearInputs
 from cbm.prognostics.features import Features
+from cbm.prognostics.remembering import predict_once
 from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.records import digest
 
 _MOST_PAIRS = 450
 _REPEATS = 3
@@ -60,11 +63,18 @@ class Ensemble:
 
     def score(self, histories: Histories, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """The groups' mean life left on the `scale` at these inspections, and their variance; both (rows,)."""
-        distinct, position = np.unique(rows, return_inverse=True)
+        return predict_once(self._score, self._digest, histories, rows)
+
+    @cached_property
+    def _digest(self) -> str:
+        """Each error model has its own copy of the ensemble."""
+        return digest(self)
+
+    def _score(self, histories: Histories, distinct: IntArray) -> tuple[FloatArray, FloatArray]:
         smoothed = Smoothed.at(self.features, histories, distinct)
         smoothed = replace(smoothed, age=np.minimum(smoothed.age, self.scale.oldest_age / self.scale.typical_life))
         scores = np.empty((len(self.groups), len(distinct)))
         for start in range(0, len(distinct), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
             scores[:, part] = [group.score(smoothed.select(part)) for group in self.groups]
-        return scores.mean(axis=0)[position], scores.var(axis=0)[position]
+        return scores.mean(axis=0), scores.var(axis=0)

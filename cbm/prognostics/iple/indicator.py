@@ -44,7 +44,8 @@ class DegradationIndicator:
         """
         chosen = histories.with_columns(self.measurement_names, histories.condition_names)
         readings = np.clip(self.normaliser.apply(chosen).readings, -_WILDEST_READING, _WILDEST_READING)
-        return np.log1p(KDTree(self.units).query(readings)[0])
+        is_new = np.diff(readings, axis=0, prepend=np.nan).any(axis=1)  # Counts mostly repeat.
+        return np.log1p(KDTree(self.units).query(readings[is_new])[0])[np.cumsum(is_new) - 1]
 
 
 def train_map(readings: FloatArray) -> FloatArray:

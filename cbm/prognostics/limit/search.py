@@ -33,10 +33,11 @@ def best_alarm(
         signal = Signal(name, smoothing * economics.interval, span and span * economics.interval, 1.0)
         rising = signal.at(histories, decisions)
         read = np.isfinite(rising)
-        for sign in (1.0, -1.0) if read.any() and np.ptp(rising[read]) > 0 else ():
+        life, age, ordered = decisions.life[read], decisions.age[read], np.sort(rising[read])
+        for sign in (1.0, -1.0) if read.any() and ordered[-1] > ordered[0] else ():
             values = sign * rising[read]
-            limits = np.quantile(values, _LEVELS)
-            alarm_age = _first_alarms(decisions.life[read], decisions.age[read], values, limits, len(histories))
+            limits = np.interp(_LEVELS * (len(ordered) - 1), np.arange(len(ordered)), sign * ordered[:: int(sign)])
+            alarm_age = _first_alarms(life, age, values, limits, len(histories))
             replaced, failed, service = _outcomes(alarm_age, *versions)
             spent = economics.preventive_cost * replaced + economics.failure_cost * failed
             costs = uniform_filter1d(spent / np.maximum(service, economics.step), _NEIGHBOURS, mode="nearest")

@@ -21,7 +21,8 @@ class Signal:
     def at(self, histories: Histories, moments: Moments) -> FloatArray:
         """Minus infinity until it is first read, so that no alarm goes off."""
         series = histories.with_columns((self.measurement,), ())
-        series = series.keep_rows(~np.isnan(series.readings[:, 0]))
+        if (is_gap := np.isnan(series.readings[:, 0])).any():
+            series = series.keep_rows(~is_gap)
         rows, spans = np.arange(len(series.age)), np.array([self.smoothing])
         level, early, _ = smooth(
             series.age, series.readings, series.life_of_row, rows, spans, self.baseline_span or 0.0

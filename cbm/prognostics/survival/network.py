@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from cbm.support.arrays import FloatArray
 
 LEAST_SIGMA = 0.03
 LOG_SIGMA_RANGE, LOG_SIGMA_SHIFT = (-8.0, 3.0), -0.7
 _TREND_GAIN = 2.0
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 1_000
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,9 @@ def forward(weights: Weights, readings: FloatArray, context: FloatArray) -> tupl
     health = (readings[:, :-1].reshape(-1, readings.shape[2]) @ weights.mixing).reshape(members, rows, -1)
     extras = readings[:, -1] @ weights.roughness_mixing, np.broadcast_to(context, (members, *context.shape))
     hidden = np.concatenate([health, *extras], axis=2) @ weights.hidden + weights.hidden_bias
-    outputs = (hidden * expit(hidden)) @ weights.output + weights.output_bias
+    hidden /= 2  # SiLU by way of tanh, which NumPy has as vector code
+    hidden *= 1 + np.tanh(hidden)
+    outputs = hidden @ weights.output + weights.output_bias
     return outputs[..., 0], LEAST_SIGMA + np.exp(np.clip(outputs[..., 1], *LOG_SIGMA_RANGE) + LOG_SIGMA_SHIFT)
 
 

@@ -1,7 +1,6 @@
 """The `survival` method: networks that each leave out some assets, calibrated on the assets that they left out."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -85,8 +84,7 @@ class SurvivalEnsemble(Predictor):
 
     def forecast(self, histories: Histories, moments: Moments) -> ShiftedLogNormal:
         offset = self.offset or _RELEASED_OFFSET * self.features.typical_life
-        predict = partial(self._predict, histories)
-        return forecast_from_inspections(histories, moments, predict, self.unread, offset, self.oldest_age)
+        return forecast_from_inspections(histories, moments, self, self._predict, self.unread, offset, self.oldest_age)
 
     def _predict(self, histories: Histories, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         readings, extras = self.features.at(histories, rows)

@@ -79,10 +79,12 @@ class ExtraTrees(Predictor):
         return cls(labelled.features, forest, calibration, unread, labelled.offset, float(histories.end_age.max()))
 
     def forecast(self, histories: Histories, moments: Moments) -> ShiftedLogNormal:
-        def predict(rows: IntArray) -> tuple[FloatArray, FloatArray]:
-            return self.calibration.apply(*self.forest.predict(_inputs(self.features, histories, rows)))
+        return forecast_from_inspections(
+            histories, moments, self, self._predict, self.unread, self.offset, self.oldest_age
+        )
 
-        return forecast_from_inspections(histories, moments, predict, self.unread, self.offset, self.oldest_age)
+    def _predict(self, histories: Histories, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+        return self.calibration.apply(*self.forest.predict(_inputs(self.features, histories, rows)))
 
 
 def _inputs(features: Features, histories: Histories, rows: IntArray) -> FloatArray:

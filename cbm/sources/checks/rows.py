@@ -35,8 +35,8 @@ def merge_duplicates(rows: pd.DataFrame, contract: Table, problems: Problems) ->
     """The rows sorted by their key. Rows of one key that agree, or fill each other's gaps, become one."""
     key = list(contract.key)
     codes = [rows[name].cat.codes if rows[name].dtype == "category" else rows[name] for name in key]
-    order = np.lexsort([code.to_numpy() for code in reversed(codes)])
-    rows = rows.take(order).reset_index(drop=True)
+    order = _order_by([code.to_numpy() for code in codes])
+    rows = (rows.take(order) if (np.diff(order) < 0).any() else rows).reset_index(drop=True)
     repeats = _repeats([code.to_numpy()[order] for code in codes])
     if not repeats.any():
         return rows
@@ -61,6 +61,15 @@ def merge_duplicates(rows: pd.DataFrame, contract: Table, problems: Problems) ->
         )
     kept = ~(repeats & agreed)
     return problems.set_aside(contract.name, rows[kept], disagree[kept], "conflicting_duplicate", message)
+
+
+def _order_by(keys: list[np.ndarray]) -> np.ndarray:
+    """Each asset's rows mostly come in order, so that sorting by the first key is enough."""
+    order = np.argsort(keys[0], kind="stable")
+    first, *others = (key[order] for key in keys)
+    if len(others) == 1 and ((first[1:] != first[:-1]) | (others[0][1:] >= others[0][:-1])).all():
+        return order
+    return np.lexsort(keys[::-1])
 
 
 def _repeats(keys: list[np.ndarray]) -> BoolArray:

@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
-from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -53,10 +52,9 @@ def trim(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
 
 
-@lru_cache(100_000)  # Each of a historian's files has the same tags.
 def as_label(text: str) -> str:
     """An id or code as it was before a spreadsheet took it for a number: 7.0 is 7, and ="007" is 007."""
-    if text.isalnum():
+    if text.isalnum() or text[:1].isalpha():
         return text
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1]
@@ -69,7 +67,7 @@ def as_label(text: str) -> str:
 
 def has_lost_digits(text: str) -> bool:
     """Whether it is a long id that was stored as a floating-point number, which keeps only 15 digits."""
-    return not text.isalnum() and _with_exponent(text) >= _EXACT_BELOW
+    return text[:1].isdigit() and not text.isalnum() and _with_exponent(text) >= _EXACT_BELOW
 
 
 def _with_exponent(text: str) -> float:

@@ -97,13 +97,18 @@ class Warehouse:
         """
         return self.read_tables([table], fleet, as_of)[table]
 
-    def read_tables(self, tables: Iterable[str], fleet: str, as_of: date | None = None) -> dict[str, pd.DataFrame]:
-        """`read` for several tables, as they all were at one moment, and at the cost of one connection."""
+    def read_tables(
+        self, tables: Iterable[str], fleet: str, as_of: date | None = None, *, charted_only: bool = False
+    ) -> dict[str, pd.DataFrame]:
+        """`read` for several tables, as they all were at one moment, and at the cost of one connection.
+
+        With `charted_only`, `survival_curves` has only the assets of `asset_risk`.
+        """
         names = list(tables)
         if unknown := [name for name in names if name not in _READABLE]:
             raise StoreError(f"The warehouse has no table or view {', '.join(unknown)}.")
         with self._reading() as transaction:
-            return {name: _read(transaction, _READABLE[name], fleet, as_of or date.max) for name in names}
+            return {name: _read(transaction, _READABLE[name], fleet, as_of or date.max, charted_only) for name in names}
 
     def runs(self, fleet: str) -> pd.DataFrame:
         """Every attempt, oldest first."""
@@ -189,7 +194,7 @@ def _record(transaction: Transaction, run: RunRecord) -> None:
     transaction.insert(RUNS.name, run_row(run))
 
 
-def _read(transaction: Transaction | None, table: Table, fleet: str, as_of: date) -> pd.DataFrame:
+def _read(transaction: Transaction | None, table: Table, fleet: str, as_of: date, charted_only: bool) -> pd.DataFrame:
     contract = stamped(table)
     if transaction is None:
         return to_frame(pa.table(dict.fromkeys(contract.column_names, pa.nulls(0))), contract)
@@ -197,7 +202,9 @@ def _read(transaction: Transaction | None, table: Table, fleet: str, as_of: date
     if table.name in PUBLISHED_TABLES:
         newest = f"SELECT max(as_of) FROM {PUBLICATIONS.name} WHERE fleet = $1 AND as_of <= $2 AND table_name = $3"
         night = transaction.select(newest, fleet, as_of, table.name)[0][0].as_py()
-        rows = transaction.select(f"{select} WHERE {_NIGHT}", fleet, night)
+        is_narrowed = charted_only and table.name == "survival_curves"
+        charted = f" AND asset_id IN (SELECT asset_id FROM asset_risk WHERE {_NIGHT})" if is_narrowed else ""
+        rows = transaction.select(f"{select} WHERE {_NIGHT}{charted}", fleet, night)
     else:
         rows = transaction.select(f"{select} WHERE fleet = $1 AND as_of <= $2", fleet, as_of)
     return to_frame(rows.sort_by([(name, "ascending") for name in ("as_of", *table.key)]), contract)

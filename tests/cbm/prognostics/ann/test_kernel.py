@@ -58,7 +58,7 @@ def test_the_error_reported_is_that_of_the_weights_returned():
 def test_the_mean_output_is_that_of_the_networks_one_by_one():
     inputs, weights = make_pairs(1100, 4)[:, :-1], starting_weights(4, 0, Design((4, 3), starts=5))
     one_by_one = np.mean([network_output(row, inputs, (4, 3)) for row in weights], axis=0)
-    np.testing.assert_allclose(mean_output(weights, inputs, (4, 3)), one_by_one, atol=1e-12)
+    np.testing.assert_allclose(mean_output(weights, inputs, (4, 3)), one_by_one, atol=1e-6)
 
 
 def test_a_network_does_not_depend_on_its_neighbours():

@@ -2,12 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 from cbm.domain.histories import Event
 from cbm.lifetime.completion import Completion
 from cbm.onboarding.simulation import simulate_histories
 from cbm.prognostics.iple.indicator import DegradationIndicator, train_map
-from cbm.prognostics.iple.network import HazardNetwork
+from cbm.prognostics.iple.network import HazardNetwork, fill_gradient
 from cbm.prognostics.iple.predictor import ProductLimitNetwork
 from cbm.prognostics.iple.targets import survival_targets
 from tests.support.predictors import context_for, lives_of
@@ -86,3 +87,16 @@ def test_failures_from_the_log_and_readings_of_running_assets_are_enough(inspect
         for rows in (unseen.offsets[1:] - 1, unseen.offsets[:-1])
     )
     assert np.median(worn) > 10 * np.median(new)
+
+
+def test_the_gradient_is_that_of_autograd():
+    rng = np.random.default_rng(0)
+    layers = [torch.tensor(rng.normal(size=shape), requires_grad=True) for shape in ((7, 10), 10, (10, 5), 5)]
+    inputs, survived, failed = (torch.tensor(rng.random((rows, 40))) for rows in (7, 5, 5))
+    hidden = torch.tanh(inputs.T @ layers[0] + layers[1])
+    spent = torch.nn.functional.softplus(hidden @ layers[2] + layers[3]).cumsum(1) + 1e-7
+    (survived.T * spent - failed.T * torch.log(-torch.expm1(-spent))).sum().backward()
+    slopes = [torch.empty_like(layer) for layer in layers]
+    fill_gradient([layer.detach() for layer in layers], (inputs, survived, failed), slopes)
+    for slope, layer in zip(slopes, layers, strict=True):
+        np.testing.assert_allclose(slope, layer.grad, rtol=1e-7)

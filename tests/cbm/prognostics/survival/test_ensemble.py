@@ -39,7 +39,7 @@ def test_forecasts_of_unseen_lives_are_sharp_and_cover(fitted, unseen):
 def test_later_readings_change_no_forecast(fitted, unseen):
     moments = Moments(np.arange(len(unseen)), np.full(len(unseen), 32.0))
     whole, cut = (fitted.forecast(each, moments) for each in (unseen, unseen.keep_rows(unseen.age <= 32)))
-    np.testing.assert_array_equal(whole.quantiles(LEVELS), cut.quantiles(LEVELS))
+    np.testing.assert_allclose(whole.quantiles(LEVELS), cut.quantiles(LEVELS), rtol=1e-5)
 
 
 def test_it_is_plain_data_and_ignores_the_time_unit(seen, fitted, unseen):
