@@ -14,6 +14,16 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
+def cache_home(tmp_path_factory, worker_id):
+    """One for all of pytest's workers, since each Prefect server that finds it empty takes long to start."""
+    return str(
+        tmp_path_factory.getbasetemp().parents[0] / "cache"
+        if worker_id != "master"
+        else tmp_path_factory.mktemp("cache")
+    )
+
+
+@pytest.fixture(scope="session")
 def reference_data():
     """The folder of public data sets, which is not part of the project."""
     folder = os.environ.get("CBM_REFERENCE_DATA", Path(__file__).parents[2] / "shared")

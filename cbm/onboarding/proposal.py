@@ -23,6 +23,9 @@ from cbm.sources.parsing.extracts import is_filled
 from cbm.support.errors import ConfigurationError, InputError
 from cbm.support.names import name_key
 
+_DENSE_SECONDS = 3600
+_MOST_BYTES, _MOST_ROWS, _FEWEST_ROWS = 200_000_000, 10_000_000, 10_000
+"""Of a folder with more bytes, such as a historian's, only about so many rows are looked at."""
 _COLUMNS = ("asset_id", "timestamp", "age", "entry_age")
 _OF_EVENTS = ("event", "count", "failure_mode", "last_good_age", "last_good_timestamp")
 
@@ -47,6 +50,9 @@ def propose_configuration(folder: Path) -> str:
             f"no table in {folder} has both a column that names assets and one of dates or ages. {' '.join(skipped)} "
             "Name those columns asset_id and timestamp or age, or write cbm.toml yourself."
         )
+    for survey in inspections:
+        if "timestamp" in survey.roles and (_usual_step(survey, "timestamp") or np.inf) < _DENSE_SECONDS:
+            survey.keys["summarise"] = "1d"
     name = re.sub(r"[^a-z0-9]+", "_", folder.resolve().name.lower()).strip("_") or "fleet"
     labels = [file.label for file in find_files(".", folder) if not file.is_hidden]
     columns, split = _columns(used, logs)
@@ -78,9 +84,11 @@ def _survey_folder(folder: Path) -> tuple[list[Survey], list[str]]:
         raise ConfigurationError(f"{folder} holds no Parquet, CSV, TSV or Excel file. Name the exports' folder.")
     surveys: list[Survey] = []
     skipped = [f"{finding.source}: {finding.message}" for finding in findings if finding.source]
-    for file in files:
+    sizes = [file.filesystem.du(file.path) for file in files]
+    for file, size in zip(files, sizes, strict=True):
+        is_sampled = sum(sizes) > _MOST_BYTES and size > _MOST_BYTES / len(files)
         try:
-            surveys += survey_file(file)
+            surveys += survey_file(file, max(_MOST_ROWS // len(files), _FEWEST_ROWS) if is_sampled else None)
         except InputError as error:
             skipped.append(str(error))
     return surveys, skipped
@@ -202,6 +210,8 @@ def _timing(inspections: list[Survey], surveys: list[Survey]) -> list[str]:
         lines.append(to_fill_in('date_format = "day_first"', f'or "month_first": {survey.raw.label} fits both'))
     role = "age" if any("age" in survey.roles for survey in surveys) else "timestamp"
     step = next(filter(None, (_usual_step(survey, role) for survey in inspections if role in survey.roles)), None)
+    if any("summarise" in survey.keys for survey in inspections):
+        step = None if role == "age" else DAY
     if role == "age":
         lines.append(to_fill_in('time_unit = "hours"', "the unit of the ages or of the meter, if it is not days"))
     else:

@@ -13,6 +13,7 @@ from cbm.sources.formats.contents import WORKBOOK_MARKS, opened, read_all
 from cbm.sources.formats.files import DataFile
 from cbm.sources.formats.grids import is_filled
 from cbm.sources.formats.loading import load_file
+from cbm.sources.formats.parts import parts_of_file
 from cbm.sources.formats.workbooks import read_sheets, rows_of
 from cbm.sources.parsing.cleanliness import holds_codes
 from cbm.sources.parsing.dates import read_dates
@@ -25,11 +26,16 @@ _MOST_LABELS = 40
 _SAMPLE_ROWS = 20_000
 
 
-def survey_file(file: DataFile) -> Iterator[Survey]:
-    """A survey per table: a workbook may hold several."""
+def survey_file(file: DataFile, most_rows: int | None = None) -> Iterator[Survey]:
+    """A survey per table: a workbook may hold several. With `most_rows`, only the file's start is read."""
     for sheet in [None] if file.table_format else _sheets_of(file):
         source = Source(path=file.label, sheet=sheet)
-        survey = Survey(load_file(file, source, EXPECTED, ()), source)
+        if most_rows:
+            raw = next(iter(parts_of_file(file, source, EXPECTED, ())[0].batches()))
+            raw = raw.take(np.arange(min(len(raw.rows), most_rows)))
+        else:
+            raw = load_file(file, source, EXPECTED, ())
+        survey = Survey(raw, source)
         survey.numeric = [place for place, name in survey.free if _is_numeric(survey, place, name)]
         for find in (_find_asset, _find_dates, _find_ages, _find_event, _find_others):
             find(survey)

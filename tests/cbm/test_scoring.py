@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -162,3 +163,11 @@ def test_a_decision_that_must_hold_for_many_intervals_looks_that_far(threshold):
     rows = decisions(model, simulate_histories(1, 0, 100, seed=3)[0], settings)
     assert (rows.action[rows.rul_p50 < 25] == "replace").all()
     assert (rows.rul_p50 < 25).any()
+
+
+def test_a_fleet_that_is_decided_in_parts_on_several_threads_gets_the_same_tables(by_readings, monkeypatch):
+    fleet = Fleet(simulate_histories(3, 2, 25, seed=2)[0])
+    whole = score(by_readings, fleet, settings_with(), version="v")
+    monkeypatch.setattr("cbm.scoring._LIVES_A_PART", 4)
+    for name, table in score(by_readings, fleet, settings_with(), version="v", threads=3).items():
+        pd.testing.assert_frame_equal(table, whole[name], obj=name)

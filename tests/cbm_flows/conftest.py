@@ -14,10 +14,10 @@ os.environ.update(NO_ANALYTICS)
 
 
 @pytest.fixture(scope="session")
-def prefect_server(tmp_path_factory):
+def prefect_server(tmp_path_factory, cache_home):
     """Stands for a team's server: it keeps history and runs schedules."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+        patch.setenv("XDG_CACHE_HOME", cache_home)
         server = LocalServer(tmp_path_factory.mktemp("prefect"), port=0, temporary=False)
     try:
         server.wait_until_ready()
@@ -27,11 +27,11 @@ def prefect_server(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def environment(prefect_server, tmp_path_factory):
+def environment(prefect_server, tmp_path_factory, cache_home):
     return {
         "PREFECT_API_URL": prefect_server.api_url,
         "PREFECT_HOME": str(tmp_path_factory.mktemp("prefect-home")),
-        "XDG_CACHE_HOME": str(tmp_path_factory.getbasetemp() / "cache"),
+        "XDG_CACHE_HOME": cache_home,
         "CBM_WAREHOUSE": "",
     }
 

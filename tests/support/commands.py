@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
+import pytest
 
 _FORKS = multiprocessing.get_context("forkserver")
 _FORKS.set_forkserver_preload(["tests.support.preloaded"])
@@ -24,11 +25,22 @@ class Ended:
 
 
 class Command:
-    """`die_after` kills it when that stage has ended; no file can grow past `largest_file`, as on a full disk."""
+    """`die_after` kills it when that stage has ended; no file can grow past `largest_file`, as on a full disk.
 
-    def __init__(self, *arguments, folder, environment, die_after=None, largest_file=None):
+    `constants` replaces some of the product's, by their dotted names.
+    """
+
+    def __init__(self, *arguments, folder, environment, die_after=None, largest_file=None, constants=None):
         self._log = tempfile.NamedTemporaryFile(prefix="cbm-output-")  # noqa: SIM115
-        options = (list(map(str, arguments)), folder, environment, self._log.name, die_after, largest_file)
+        options = (
+            list(map(str, arguments)),
+            folder,
+            environment,
+            self._log.name,
+            die_after,
+            largest_file,
+            constants or {},
+        )
         self.process = _FORKS.Process(target=_main, args=options)
         self.process.start()
 
@@ -81,7 +93,7 @@ def listening_addresses(processes):
     return {link.laddr.ip for process in processes for link in process.net_connections() if link.status == "LISTEN"}
 
 
-def _main(arguments, folder, environment, log, die_after, largest_file):
+def _main(arguments, folder, environment, log, die_after, largest_file, constants):
     from prefect.context import refresh_global_settings_context
 
     from cbm_flows.cli import main
@@ -93,6 +105,8 @@ def _main(arguments, folder, environment, log, die_after, largest_file):
     os.chdir(folder)
     os.environ.update(environment)
     refresh_global_settings_context()
+    for name, value in constants.items():
+        pytest.MonkeyPatch().setattr(name, value)
     if die_after:
         _die_after(die_after)
     if largest_file:

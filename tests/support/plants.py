@@ -16,13 +16,19 @@ LAST_NIGHT = TONIGHT - timedelta(days=1)
 COSTS = {"interval": 14, "preventive_cost": 3000, "failure_cost": 16000}
 
 
+def _toml(value):
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(each)}' for key, each in value.items())} }}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
 class PlantFolder:
     def __init__(self, folder, environment):
         folder.mkdir(exist_ok=True)
         self.folder, self.environment = folder, environment
         self.artifacts = folder / "artifacts"
         self.models = ModelStore(self.artifacts)
-        self.settings, self.plan, self.fleets, self.started = {}, {}, {}, []
+        self.settings, self.plan, self.fleets, self.started = {"workers": 1}, {}, {}, []
 
     def add_fleet(self, name="pumps", lives=(14, 4, 6), **settings):
         """`lives` counts failures, suspensions and running lives."""
@@ -45,7 +51,7 @@ class PlantFolder:
         lines = [
             line
             for title, values in sections.items()
-            for line in (title, *(f"{key} = {json.dumps(value)}" for key, value in values.items()))
+            for line in (title, *(f"{key} = {_toml(value)}" for key, value in values.items()))
         ]
         (draft := self.folder / "draft").write_text("\n".join(lines))
         draft.replace(self.folder / "cbm.toml")

@@ -12,6 +12,11 @@ for module in (
     "data_contracts.expectations",
     "cbm.store.warehouse.duckdb_file",
     "distributed",
+    "tests.support.commands",
 ):
     importlib.import_module(module)
+# Loading the compiled kernels takes another second.
+simulation, training = (importlib.import_module(name) for name in ("cbm.onboarding.simulation", "cbm.training"))
+settings = training.FleetSettings(interval=14, preventive_cost=1, failure_cost=5, model="age")
+training.train(simulation.simulate_histories(14, 4, 6)[0], settings)
 gc.freeze()

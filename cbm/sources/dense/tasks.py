@@ -1,8 +1,8 @@
 """Running a pass over the parts: from the cache where it can, and otherwise on the workers."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import TYPE_CHECKING, TypeVar
 
 from cbm.config.sources import SourceSettings
@@ -11,6 +11,8 @@ from cbm.support.workers import Cache, Workers
 
 if TYPE_CHECKING:
     from cbm.sources.dense.passes import Job
+
+logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 _READ_BY_A_PASS = {"measurements", "conditions", "where", "split", "timezone"}
@@ -44,14 +46,28 @@ class Readers:
                 yield position, from_record(result_type, record)
             else:
                 missing.append(position)
-        sent = [position for position in missing if jobs[position].part.size is not None]
-        if sum(jobs[position].part.size or 0 for position in sent) < self.least_bytes:
+        sent = [position for position in missing if jobs[position].part.file]
+        if sum(jobs[position].part.size for position in sent) < self.least_bytes:
             sent = []
-        here = ((position, task(settings, jobs[position])) for position in sorted(set(missing).difference(sent)))
         # Workers need neither the other sources nor their passwords.
         bare = settings.model_copy(update={"events": (), "inspections": (), "assets": ()})
-        finished = self.workers.as_finished(task, bare, [jobs[position] for position in sent], label)
-        for position, result in chain(((sent[place], result) for place, result in finished), here):
+
+        def results() -> Iterator[tuple[int, Result]]:
+            left = set(missing)
+            for place, result in self.workers.as_finished(_read_part, (task, bare), [jobs[at] for at in sent], label):
+                if result is not None:
+                    left.remove(sent[place])
+                    yield sent[place], result
+            if unseen := len(left.intersection(sent)):
+                logger.warning("The workers cannot reach %s parts of the readings, so this process reads them.", unseen)
+            yield from ((position, task(settings, jobs[position])) for position in sorted(left))
+
+        for position, result in results():
             if self.cache and (key := keys[position]):
                 self.cache.put(key, to_record(result))
             yield position, result
+
+
+def _read_part(shared: tuple[Callable[[SourceSettings, "Job"], Result], SourceSettings], job: "Job") -> Result | None:
+    task, settings = shared
+    return task(settings, job) if job.part.is_in_reach else None

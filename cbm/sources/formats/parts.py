@@ -22,7 +22,6 @@ from cbm.sources.formats.grids import BATCH_CELLS, RawTable, with_constants
 from cbm.sources.formats.lake_tables import DELTA, unsupported
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query, files_of, load_file, load_source, with_spark_zone
-from cbm.support.records import digest
 
 _PART_BYTES = 64 << 20
 _VERSION_KEYS = ("etag", "generation", "mtime", "lastmodified", "last_modified", "modify", "updated", "created")
@@ -32,12 +31,21 @@ _VERSION_KEYS = ("etag", "generation", "mtime", "lastmodified", "last_modified",
 class Part:
     """`stamp` changes whenever the rows may have, and is None where that cannot be told.
 
-    Only a part with a `size`, in bytes, can be read by another process.
+    Only a part with a `file` can be read by another process. `size` is its share of that file, in bytes.
     """
 
     batches: Callable[[], Iterable[RawTable]]
     stamp: str | None = None
-    size: int | None = None
+    file: DataFile | None = None
+    size: int = 0
+
+    @property
+    def is_in_reach(self) -> bool:
+        """A worker on another machine may lack the folder, or the login."""
+        try:
+            return self.file is None or bool(self.file.filesystem.isfile(self.file.path))
+        except Exception:  # Each fsspec backend raises its own.
+            return False
 
 
 def parts_of_source(
@@ -52,22 +60,23 @@ def parts_of_source(
         tables = load_source(source, folder, query, expected, unexpected)
         return [Part(lambda: tables)], []
     files, skipped = files_of(source.path, folder.absolute(), expected)
-    parts = []
-    for file in files:
-        if file.table_format == DELTA:
-            parts += _delta_parts(file, source)
-        elif file.table_format:
-            raise unsupported(file)
-        else:
-            parts += _file_parts(file, partial(_file_batches, file, source, expected, unexpected))
-    return parts, skipped
+    return [part for file in files for part in parts_of_file(file, source, expected, unexpected)], skipped
 
 
-def _file_parts(file: DataFile, batches: Callable[[range | None], Iterator[RawTable]]) -> list[Part]:
-    size, version = _size_and_version(file)
+def parts_of_file(file: DataFile, source: Source, expected: Collection[str], unexpected: Collection[str]) -> list[Part]:
+    if file.table_format == DELTA:
+        return _delta_parts(file, source)
+    if file.table_format:
+        raise unsupported(file)
+    return _parts(file, *_size_and_version(file), partial(_file_batches, file, source, expected, unexpected))
+
+
+def _parts(
+    file: DataFile, size: int, version: str | None, batches: Callable[[range | None], Iterator[RawTable]]
+) -> list[Part]:
     groups = _row_groups(file, size) if size > _PART_BYTES else [None]
-    share = None if isinstance(file.filesystem, MemoryFileSystem) else size // len(groups)
-    return [Part(partial(batches, own), version and digest(file.label, version, str(own)), share) for own in groups]
+    shared = None if isinstance(file.filesystem, MemoryFileSystem) else file
+    return [Part(partial(batches, own), version and f"{version} {own}", shared, size // len(groups)) for own in groups]
 
 
 def _size_and_version(file: DataFile) -> tuple[int, str | None]:
@@ -75,12 +84,15 @@ def _size_and_version(file: DataFile) -> tuple[int, str | None]:
         if isinstance(file.filesystem, LocalFileSystem):
             # A copy can keep a file's size and its time of modification, but not its time of change.
             status = Path(file.path).stat()
-            return status.st_size, f"{file.path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+            return (
+                status.st_size,
+                f"{file.label} {file.path} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}",
+            )
         info = file.filesystem.info(file.path)
     except OSError:
         return 0, None  # Reading it will say why.
     marks = sorted(f"{key}={value}" for key, value in info.items() if key.lower() in _VERSION_KEYS and value)
-    return info["size"] or 0, f"{file.path} {info['size']} {marks}" if marks else None
+    return info["size"] or 0, f"{file.label} {info['size']} {marks}" if marks else None
 
 
 def _row_groups(file: DataFile, size: int) -> list[range | None]:
@@ -137,12 +149,9 @@ def _delta_parts(table: DataFile, source: Source) -> list[Part]:
     check_limit(table.label, "files", len(files))
     # A table's files never change, but rows of them may be marked as deleted.
     return [
-        Part(
-            partial(_delta_file_batches, each, source, groups), digest(each.stamp, str(groups)), each.size // len(runs)
-        )
+        part
         for each in files
-        for runs in [_row_groups(each.file, each.size) if each.size > _PART_BYTES else [None]]
-        for groups in runs
+        for part in _parts(each.file, each.size, each.stamp, partial(_delta_file_batches, each, source))
     ]
 
 

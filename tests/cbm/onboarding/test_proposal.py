@@ -1,3 +1,4 @@
+import re
 import tomllib
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 from cbm.onboarding.proposal import propose_configuration
 from cbm.support.errors import InputError
+from tests.support import historian
 from tests.support.layouts import LAYOUTS, lives_table
 from tests.support.records import EVENTS, READINGS, read_records
 from tests.support.sources import COSTS, assert_same_histories, lives, read_configured, write
@@ -168,3 +170,17 @@ def test_a_life_tables_count_mode_and_last_good_age_are_proposed(tmp_path):
     histories = as_proposed(tmp_path)[1].histories
     assert (histories.count.tolist(), histories.modes.tolist()) == ([3, 1, 40], ["Wear", "Surge", ""])
     assert histories.failure_window[0].tolist() == [20, 50]
+
+
+@pytest.mark.parametrize("most_bytes", [10**9, 50_000])
+def test_a_historian_is_summarised_and_a_large_one_only_sampled(tmp_path, monkeypatch, most_bytes):
+    monkeypatch.setattr("cbm.onboarding.proposal._MOST_BYTES", most_bytes)
+    monkeypatch.setattr("cbm.onboarding.proposal._MOST_ROWS", 1000)
+    monkeypatch.setattr("cbm.onboarding.proposal._FEWEST_ROWS", 100)
+    historian.by_day(tmp_path, historian.tagged(rows := historian.readings()))
+    historian.EVENTS.to_csv(tmp_path / "log.csv", index=False)
+    text = re.sub(r"# (\w+_cost) =.*", r"\1 = 1", propose_configuration(tmp_path))
+    (tmp_path / "cbm.toml").write_text(text.replace("failure_cost = 1", "failure_cost = 5"))
+    result = read_configured(tmp_path / "cbm.toml", as_of=historian.NIGHT)
+    historian.assert_holds(result, historian.expected(rows))
+    assert result.settings.interval == 1

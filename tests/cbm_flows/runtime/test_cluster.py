@@ -17,8 +17,9 @@ from distributed import Client, LocalCluster
 from cbm.support.errors import CbmError
 from cbm_flows.runtime.cluster import Cluster, ClusterError
 from cbm_flows.runtime.executor import DaskExecutor
+from tests.support import historian
 from tests.support.commands import have_ended, listening_addresses, wait_until
-from tests.support.plants import TONIGHT, PlantFolder
+from tests.support.plants import COSTS, TONIGHT, PlantFolder
 
 SUSPENSIONS = 8
 # In a mount namespace of its own, a process finds the folder given first empty.
@@ -113,6 +114,30 @@ def test_a_separate_cluster_gives_the_same_night_and_searches_nothing_twice(
     separate_cluster.run(exec, "import cbm.store.models.code_version as module; module.code_version = lambda: '0.0.1'")
     with Cluster(plant.settings["scheduler"], None) as cluster, pytest.raises(ClusterError, match=r"\(0\.0\.1\)"):
         cluster.client()
+
+
+def test_dense_readings_are_read_by_the_workers_that_can_reach_them_and_only_once(plant, separate_cluster, tmp_path):
+    def parts_read():
+        done = separate_cluster.run(
+            lambda dask_worker: [each[0] for each in dask_worker.state.log if "put-in-memory" in each]
+        )
+        return len({key for keys in done.values() for key in keys if key[0].startswith("read_part-")})
+
+    rows = historian.readings(days=10)
+    tagged = historian.tagged(rows)
+    historian.by_day(tmp_path, tagged[tagged.timestamp < "2024-04-03"])
+    historian.EVENTS.to_parquet(plant.folder / "log.parquet")
+    source = {"tag": "Tag", "tag_pattern": "(?P<asset_id>.+)[.](?P<measurement>.+)", "summarise": "1d"}
+    places = [{"path": str(tmp_path / "historian")} | source]
+    plant.fleets["pumps"] = COSTS | {"events": "log.parquet", "inspections": places, "model": "age"}
+    assert "cannot reach" not in plant.run(historian.NIGHT)
+    assert parts_read() == 2 * 9
+
+    historian.by_day(plant.folder, tagged[tagged.timestamp >= "2024-04-03"])
+    places.append({"path": "historian"} | source)
+    assert "cannot reach 1 parts" in plant.cbm("score", "--as-of", historian.NIGHT)
+    assert parts_read() == 2 * 10
+    assert plant.read("fleets").inspections.item() == len(historian.expected(rows))
 
 
 def test_a_scheduler_that_dies_degrades_the_night(running_plant, separate_cluster):

@@ -44,7 +44,7 @@ def test_a_server_that_dies_or_freezes_in_the_middle_of_a_run(running_plant, tmp
     plant = running_plant
     with own_server(tmp_path / "server", plant) as server:
         with run_lock(plant.artifacts):
-            command = plant.start("run", "--as-of", TONIGHT)
+            command = plant.start("run", "--as-of", TONIGHT, constants={"cbm_flows.runtime.server._ANSWER_SECONDS": 6})
             wait_until(lambda: "Another run" in command.output)
             server.send_signal(fate)
         ended = command.wait()
