@@ -102,7 +102,7 @@ def _significant_measurements(contest: Contest, settings: FleetSettings) -> tupl
     fit = contest.entries[contest.champion].fit
     if fit and "alarm_limits" in fit.tables:
         return (*fit.tables["alarm_limits"]["measurement"], *alarmed)
-    if not candidate.predictor_type.uses_readings or (alarmed and candidate.works_from_alarm):
+    if not candidate.uses_readings or (alarmed and candidate.works_from_alarm):
         return alarmed
     return (*contest.significance.selected, *alarmed)
 
@@ -122,7 +122,7 @@ def _judge_evidence(contest: Contest, failures: int) -> tuple[str, str]:
         return "thin", f"Only {seen} on record, so forecasts and costs are rough. {contest.reason}"
     if contest.lifetime.note == SHAPE_UNKNOWN:
         return "thin", f"{SHAPE_UNKNOWN} {contest.reason}"
-    if kind == "repair" and CANDIDATES[contest.champion].predictor_type.uses_readings:
+    if kind == "repair" and CANDIDATES[contest.champion].uses_readings:
         return "thin", f"No failure has ended a life, so no forecast of that could be checked. {contest.reason}"
     if champion.cost_rates is None or champion.cost_basis != "replay":
         return "thin", f"The policy could not be replayed on lives that it never saw. {contest.reason}"

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from cbm.config.base import Settings
-from cbm.config.fleet import METHODS, Alarm, FleetSettings
+from cbm.config.fleet import METHODS, Alarm, FleetSettings, own_method_names
 from cbm.config.plan import JobSettings, PlanSettings
 from cbm.config.plant import Configuration, FleetConfiguration, PlantSettings
 from cbm.config.sources import Source, SourceSettings
@@ -90,8 +90,8 @@ def configure_fleet(
     if jobs.spares_on_order and jobs.spares_in_stock is None:
         raise ConfigurationError(f"{prefix}spares_on_order needs spares_in_stock, even if that is 0.")
     source = _validate(SourceSettings, reading, prefix)
-    if settings.model not in (models := ["auto", *METHODS]):
-        hint = suggestion(settings.model, models)
+    if settings.model not in ("auto", *METHODS) and settings.model not in own_method_names():
+        hint = suggestion(settings.model, ["auto", *METHODS, *own_method_names()])
         raise ConfigurationError(f"{prefix}model: there is no model '{settings.model}'. {hint}")
     if settings.alarm and (
         not source.inspections or name_key(settings.alarm.measurement) in map(name_key, source.conditions)

@@ -9,6 +9,7 @@ from cbm.config.base import Settings
 from cbm.domain.calendar import DAY, DAYS_A_YEAR, unit_seconds
 from cbm.domain.economics import Economics
 from cbm.support.names import name_key
+from cbm.support.own_methods import own_methods
 
 METHODS = (
     "survival",
@@ -23,7 +24,13 @@ METHODS = (
     "age",
     "run_to_failure",
 )
-"""What `model` may name, besides "auto"."""
+"""What `model` may name, besides "auto" and the user's own."""
+_RESERVED = {*METHODS, "auto", "block", "current_practice"}
+
+
+def own_method_names() -> list[str]:
+    """Another package cannot take a name of ours."""
+    return [name for name in own_methods() if name not in _RESERVED]
 
 
 class Alarm(Settings):
@@ -60,6 +67,7 @@ class FleetSettings(Settings):
     ann_hidden_layers: tuple[int, ...] = (3, 2)
     ann_starts: int = Field(default=30, ge=3, le=300)
     trend_forgetting: float = Field(default=0.6, ge=0.3, le=1)
+    own_method_seconds: float = Field(default=600.0, gt=0, le=86_400)
 
     @field_validator("ann_hidden_layers", mode="before")
     @classmethod

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
-from scipy.special import log_ndtr, ndtri_exp
+from scipy.special import erfcx, log_ndtr, ndtri_exp
 
 from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.completion import Completion
@@ -24,6 +24,14 @@ def negative_log_likelihood(mean: FloatArray, sigma: FloatArray, observed: Float
     likelihood = -0.5 * score**2 - np.log(sigma)
     likelihood[~failed] = log_ndtr(-score[~failed])
     return log_ndtr(mean / sigma) - likelihood
+
+
+def likelihood_slopes(mean: FloatArray, sigma: float, observed: FloatArray, failed: BoolArray) -> FloatArray:
+    """Of `negative_log_likelihood`, by the mean and by sigma: (2, n)."""
+    score, alive = (observed - mean) / sigma, mean / sigma
+    cut, hazard = (np.sqrt(2 / np.pi) / erfcx(np.maximum(each, -30) / np.sqrt(2)) for each in (-alive, score))
+    pull = np.where(failed, score, hazard)
+    return np.array([cut - pull, failed - pull * score - cut * alive]) / sigma
 
 
 @dataclass(frozen=True)

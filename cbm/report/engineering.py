@@ -15,9 +15,13 @@ _MOST_DOTS = 600
 _MOST_SEARCHES = 3
 
 
+def fit_charts(night: Night) -> list[Chart]:
+    return [chart for chart in (probability_plot(night), _calibration_chart(night)) if chart]
+
+
 def model_charts(night: Night) -> list[Chart]:
-    errors = [_error_chart(night, model) for model in night.rows("error_models")]
-    return [chart for chart in (probability_plot(night), _calibration_chart(night), *errors) if chart]
+    errors = (_error_chart(night, model) for model in night.rows("error_models"))
+    return [*fit_charts(night), *filter(None, errors)]
 
 
 def search_charts(night: Night) -> list[Chart]:

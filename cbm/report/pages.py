@@ -14,7 +14,7 @@ from cbm.report import display
 from cbm.report.alarm import PlainAlarm
 from cbm.report.assets import work_list
 from cbm.report.changes import Changes
-from cbm.report.engineering import model_charts, search_charts
+from cbm.report.engineering import fit_charts, model_charts, search_charts
 from cbm.report.intervals import Intervals
 from cbm.report.lifetimes import Attribute, is_corrected
 from cbm.report.money import Money, outlook_chart
@@ -31,7 +31,8 @@ PLAN_CSV, PLAN_ICS = "work_plan.csv", "work_plan.ics"
 _FINDINGS_PER_KIND = 10
 
 
-def fleet_page(night: Night, csv_name: str, edition: str) -> str:
+def fleet_page(night: Night, csv_name: str | None, edition: str) -> str:
+    """Without `csv_name`, the page stands alone and links to no other file."""
     findings = night.tables["findings"]
     findings = findings.iloc[pd.Index(SEVERITIES).get_indexer(findings["severity"]).argsort(stable=True)]
     kinds = findings.groupby(["severity", "check_name"], sort=False)
@@ -61,6 +62,15 @@ def fleet_page(night: Night, csv_name: str, edition: str) -> str:
             edition=edition,
         )
     )
+
+
+def notebook_summary(night: Night) -> str:
+    """A piece of HTML whose styles touch nothing around it."""
+    money = Money.of(night)
+    charts = [*money.curves[:1], *fit_charts(night)]
+    problems = int((night.tables["findings"]["severity"] != "info").sum())
+    template = _templates().get_template("notebook.html")
+    return template.render(night=night, facts=night.facts, money=money, charts=charts, problems=problems)
 
 
 def index_page(nights: list[Night], work: Work | None) -> str:
@@ -94,8 +104,9 @@ def _templates() -> jinja2.Environment:
     )
     templates.filters |= {function.__name__: function for function in (*formats, counted, folder_name)}
     templates.tests |= {"known": pd.notna, "corrected": is_corrected}
-    style, script = (
-        (files("cbm.report") / "templates" / name).read_text("utf-8") for name in ("report.css", "report.js")
+    charts, style, script = (
+        (files("cbm.report") / "templates" / name).read_text("utf-8")
+        for name in ("charts.css", "report.css", "report.js")
     )
     templates.globals |= {
         "ACTION_WORDS": display.ACTION_WORDS,
@@ -104,7 +115,8 @@ def _templates() -> jinja2.Environment:
         "PLAN_CSV": PLAN_CSV,
         "PLAN_ICS": PLAN_ICS,
         "UNKNOWN": display.UNKNOWN,
-        "style": Markup(style),
+        "style": Markup(charts + style),
+        "chart_style": Markup(charts),
         "script": Markup(script),
         "script_digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     }

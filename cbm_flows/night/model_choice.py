@@ -77,7 +77,7 @@ class FleetModels:
     def needs_cluster(self, histories: Histories) -> bool:
         """A fit to lifetimes alone is over before a cluster has started."""
         method = CANDIDATES.get(self._method)
-        return bool(histories.measurement_names) and (method is None or method.predictor_type.uses_readings)
+        return bool(histories.measurement_names) and (method is None or method.uses_readings)
 
     def reuse(self, stored: StoredModel) -> Choice:
         self._store.put_in_service(self._fleet, stored.version.name, self._as_of)

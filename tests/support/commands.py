@@ -95,6 +95,7 @@ def listening_addresses(processes):
 
 def _main(arguments, folder, environment, log, die_after, largest_file, constants):
     from prefect.context import refresh_global_settings_context
+    from prefect.events.worker import EventsWorker
 
     from cbm_flows.cli import main
 
@@ -112,7 +113,10 @@ def _main(arguments, folder, environment, log, die_after, largest_file, constant
     if largest_file:
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
     sys.argv = ["cbm", *arguments]
-    main()
+    try:
+        main()
+    finally:
+        EventsWorker.drain_all(timeout=10)  # A forked process skips the exit handler that would do this.
 
 
 def _die_after(fatal_stage):

@@ -12,6 +12,8 @@ for module in (
     "data_contracts.expectations",
     "cbm.store.warehouse.duckdb_file",
     "distributed",
+    "cbm_flows.runtime.server",
+    "prefect.events.worker",
     "tests.support.commands",
 ):
     importlib.import_module(module)

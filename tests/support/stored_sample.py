@@ -5,6 +5,9 @@ import tempfile
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
+
+import cbm
 from cbm.domain.fleet import Fleet
 from cbm.onboarding.simulation import simulate_histories
 from cbm.policy.candidates import CANDIDATES
@@ -25,7 +28,7 @@ NIGHT = date(2025, 1, 1)
 
 
 def write_sample(folder):
-    """A fleet per method, named after it, all on the same histories."""
+    """A fleet per method, named after it, all on the same histories; and one that the library saved."""
     histories, warehouse = simulate_histories(8, 1, 4, seed=1)[0], Warehouse(folder / "warehouse.duckdb")
     for name, content in zip(INPUT_FILES, pack(to_record(histories)), strict=True):
         (folder / name).write_bytes(content)
@@ -36,6 +39,10 @@ def write_sample(folder):
         version = ModelStore(folder).save(method, trained.model, trained.tables, **recipe)
         tables = trained.tables | score(trained.model, Fleet(histories), settings, version=version.name)
         warehouse.publish(RunRecord("sample", NIGHT, method, "run").finished("published"), tables)
+    events = pd.DataFrame({"Pump": range(9), "age": range(90, 135, 5), "event": ["failure", "failure", "running"] * 3})
+    events.to_csv(folder / "events.csv", index=False)
+    own = {"assets": pd.DataFrame({"Pump": [2], "failure_cost": [9]}), "columns": {"asset_id": "Pump"}}
+    cbm.fit(None, events, as_of=NIGHT, interval=5, preventive_cost=1, failure_cost=5, **own).save(folder / "saved")
 
 
 if __name__ == "__main__":

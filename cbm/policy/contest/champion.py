@@ -6,8 +6,8 @@ import numpy as np
 
 from cbm.domain.economics import NEVER
 from cbm.policy.candidates import AGE, CANDIDATES, RUN_TO_FAILURE
-from cbm.policy.contest.cross_validation import FAILURES_TO_TRUST_REPLAY
 from cbm.policy.contest.entry import Entry
+from cbm.policy.contest.fitting import FAILURES_TO_TRUST_REPLAY
 
 _MORE_THAN_NOISE = 2.0
 """In standard errors of `rank_beyond_age`."""
@@ -57,7 +57,7 @@ def _baseline(entries: Mapping[str, Entry]) -> Entry:
 
 def _acts_on_readings(entry: Entry) -> bool:
     usable = entry.fit is not None and entry.cost_rates is not None
-    sees_failures = CANDIDATES[entry.method].predictor_type.uses_readings and entry.rank_beyond_age > _MORE_THAN_NOISE
+    sees_failures = CANDIDATES[entry.method].uses_readings and entry.rank_beyond_age > _MORE_THAN_NOISE
     return usable and sees_failures and entry.threshold < NEVER
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from cbm.domain.economics import NEVER, Cycles
 from cbm.lifetime.model import LifeModel
 from cbm.policy.contest.accuracy import Accuracy
-from cbm.policy.contest.cross_validation import FinalFit
+from cbm.policy.contest.fitting import FinalFit
 from cbm.policy.contest.threshold_choice import CostCurve
 from cbm.policy.replay.cost import Replay
 from cbm.policy.replay.cycle import CycleDistribution

@@ -12,8 +12,9 @@ from cbm.policy.analytic.age_replacement import best_ages
 from cbm.policy.analytic.time_based import age_at_threshold
 from cbm.policy.candidates import AGE, CANDIDATES, RUN_TO_FAILURE
 from cbm.policy.contest.champion import clearly_cheaper
-from cbm.policy.contest.cross_validation import ContestInput, CrossValidation, FoldResult, NoFit
+from cbm.policy.contest.cross_validation import CrossValidation
 from cbm.policy.contest.entry import Entry
+from cbm.policy.contest.fitting import ContestInput, FoldResult, NoFit
 from cbm.policy.contest.ranking import before_failure, failure_shares, rank_beyond_age
 from cbm.policy.contest.threshold_choice import CostCurve
 from cbm.policy.replay.cost import Replay

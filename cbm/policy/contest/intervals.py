@@ -7,8 +7,8 @@ import numpy as np
 from cbm.domain.histories import Histories
 from cbm.lifetime.schedule import Schedule
 from cbm.policy.candidates import CANDIDATES
-from cbm.policy.contest.cross_validation import ContestInput, FoldResult, NoFit, risks_at
 from cbm.policy.contest.entry import Entry
+from cbm.policy.contest.fitting import ContestInput, FoldResult, NoFit, risks_at
 from cbm.policy.contest.threshold_choice import CostCurve
 from cbm.policy.replay.cost import Replay
 from cbm.policy.replay.paths import RiskPaths
@@ -27,7 +27,7 @@ def interval_costs(
         return {}
     multiples = [1, *_longer_intervals(contest)]
     costs = [champion.cost_rate] * len(multiples)
-    if CANDIDATES[champion.method].predictor_type.uses_readings:
+    if CANDIDATES[champion.method].uses_readings:
         predictors = {number: fold.predictor for number, fold in folds.items() if isinstance(fold, FoldResult)}
         # The longer intervals get a threshold by replay, so they are compared with one that has it too.
         first = int(contest.settings.threshold == "replay")

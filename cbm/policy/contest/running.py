@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cbm.config.fleet import FleetSettings
+from cbm.config.fleet import FleetSettings, own_method_names
 from cbm.domain.economics import Economics
 from cbm.domain.folds import assign_folds
 from cbm.domain.histories import Histories
@@ -17,14 +17,10 @@ from cbm.lifetime.schedule import Schedule
 from cbm.lifetime.weibull import WeibullFit
 from cbm.policy.candidates import AGE, CANDIDATES, LIMIT, RUN_TO_FAILURE
 from cbm.policy.contest.champion import champion_without_replay, choose_champion
-from cbm.policy.contest.cross_validation import (
-    ALL_LIVES,
-    FAILURES_TO_TRUST_REPLAY,
-    ContestInput,
-    cross_validate,
-)
+from cbm.policy.contest.cross_validation import cross_validate
 from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.evaluation import evaluate
+from cbm.policy.contest.fitting import ALL_LIVES, FAILURES_TO_TRUST_REPLAY, ContestInput
 from cbm.policy.contest.intervals import interval_costs
 from cbm.policy.costs import fleet_economics
 from cbm.policy.replay.cost import REPLICATES, Replay, rest_of_cycle
@@ -99,7 +95,7 @@ def run_contest(
     )
     methods = _entrants(settings.model)
     has_readings = bool(np.isfinite(sample.readings).any())
-    able = [name for name in methods if has_readings or not CANDIDATES[name].predictor_type.uses_readings]
+    able = [name for name in methods if has_readings or not CANDIDATES[name].uses_readings]
     validations = cross_validate(contest, able, held_out[1:] if len(np.unique(fold[of_any_kind])) >= 2 else [], workers)
     replay = Replay.of(sample, completion, life, economics, seed)
 
@@ -152,10 +148,11 @@ def _test_measurements(histories: Histories, _: None) -> Significance:
 
 def _entrants(model: str) -> list[str]:
     if model == "auto":
-        return list(CANDIDATES)
+        return [*CANDIDATES, *own_method_names()]
     family = CANDIDATES[model].family
     wanted = (model, LIMIT, AGE, RUN_TO_FAILURE)
-    return [name for name, candidate in CANDIDATES.items() if name in wanted or (family and candidate.family == family)]
+    ours = [name for name, candidate in CANDIDATES.items() if name in wanted or (family and candidate.family == family)]
+    return ours if model in ours else [*ours, model]
 
 
 def _bounded_sample(histories: Histories, seed: int) -> Histories:

@@ -1,6 +1,7 @@
 """Ten tanh units from the indicator's recent values to a hazard per interval, so that survival can only fall."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -66,13 +67,14 @@ class HazardNetwork:
             torch.tensor(np.ascontiguousarray(values), dtype=torch.float32)
             for values in (decay, (inputs.T - centre) / spread, survived, failed)
         )
-        for step in range(_STEPS):
-            fill_gradient(layers, rows, slopes)
-            gradient.addcmul_(pull, flat)
-            mean.lerp_(gradient, 0.1)
-            square.lerp_(gradient.square(), 0.001)
-            rate = _LEARNING_RATE * min(1, 3 * (1 - step / _STEPS)) / (1 - 0.9 ** (step + 1))
-            flat.addcdiv_(mean, (square / (1 - 0.999 ** (step + 1))).sqrt_().add_(1e-8), value=-rate)
+        with _one_thread():
+            for step in range(_STEPS):
+                fill_gradient(layers, rows, slopes)
+                gradient.addcmul_(pull, flat)
+                mean.lerp_(gradient, 0.1)
+                square.lerp_(gradient.square(), 0.001)
+                rate = _LEARNING_RATE * min(1, 3 * (1 - step / _STEPS)) / (1 - 0.9 ** (step + 1))
+                flat.addcdiv_(mean, (square / (1 - 0.999 ** (step + 1))).sqrt_().add_(1e-8), value=-rate)
         return cls(centre, spread, *(layer.double().numpy() for layer in layers))
 
     def hazards(self, inputs: FloatArray) -> FloatArray:
@@ -95,3 +97,16 @@ def fill_gradient(layers: "Sequence[Tensor]", rows: "Sequence[Tensor]", slopes: 
         slopes, (inputs @ by_hidden.T, by_hidden.sum(1), hidden @ by_output.T, by_output.sum(1)), strict=True
     ):
         slope.copy_(values)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """torch is imported after the library's caller has limited the threads, so that limit does not reach it."""
+    import torch
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

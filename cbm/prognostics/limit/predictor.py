@@ -11,7 +11,7 @@ from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.schedule import Schedule
 from cbm.prognostics.limit.search import best_alarm
 from cbm.prognostics.limit.signal import Signal
-from cbm.prognostics.lognormal import ShiftedLogNormal, negative_log_likelihood
+from cbm.prognostics.lognormal import ShiftedLogNormal, likelihood_slopes, negative_log_likelihood
 from cbm.prognostics.protocol import FitContext, Forecast, Predictor
 from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.errors import NotEnoughEvidenceError
@@ -79,6 +79,10 @@ def _fit_life_left(
     def loss(parameters: FloatArray) -> float:
         return float(negative_log_likelihood(below @ parameters[:-1], parameters[-1], observed, failed).mean())
 
+    def slopes(parameters: FloatArray) -> FloatArray:
+        by_mean, by_sigma = likelihood_slopes(below @ parameters[:-1], parameters[-1], observed, failed)
+        return np.append(by_mean @ below, by_sigma.sum()) / len(observed)
+
     start = np.append(np.full(len(knots), observed.max() / len(knots) + _LEAST_FALL), 1.0)
-    fitted = minimize(loss, start, bounds=[(_LEAST_FALL, 20.0)] * len(knots) + [(_LEAST_SIGMA, 5.0)]).x
+    fitted = minimize(loss, start, jac=slopes, bounds=[(_LEAST_FALL, 20.0)] * len(knots) + [(_LEAST_SIGMA, 5.0)]).x
     return np.cumsum(fitted[:-1][::-1])[::-1].copy(), float(fitted[-1])

@@ -53,12 +53,12 @@ def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_re
     def total(values: np.ndarray) -> np.ndarray:
         return np.bincount(measurement, values * has_run, len(catalogue.names))
 
-    lows, small, next_up = (
-        total(runs.reduce(np.add, counts.count * marked)) for marked in (is_low, is_low & (size > 0), above == 1)
+    lows, highest_lows, next_up = (
+        total(runs.reduce(np.add, counts.count * marked)) for marked in (is_low, above == 0, above == 1)
     )
-    # Noise and signed values touch 0 by nature, and values a little higher are then common too. So does a count,
-    # though never for long.
-    by_nature = (3 * next_up > lows) & (10 * small > next_up)
+    # Noise and signed values touch 0 by nature, and then have no gap above the low readings. A count has one, but is
+    # never 0 for long.
+    by_nature = (4 * next_up > highest_lows) & (10 * highest_lows > next_up) & (3 * (highest_lows + next_up) > lows)
     is_scattered = total(np.bitwise_count(low_slots & ~run_slots)) < total(np.bitwise_count(low_slots & run_slots))
     by_nature |= histogram.is_whole(is_real) & is_real[:, 2 * SIZE_OF_ONE] & is_scattered
     tells = ~(by_nature | histogram.is_counter(is_real) | catalogue.is_spared | catalogue.is_condition)[measurement]

@@ -20,6 +20,7 @@ from cbm.store.models.code_version import code_version
 from cbm.store.packing import pack, unpack
 from cbm.store.paths import folder_name
 from cbm.support.errors import ConfigurationError
+from cbm.support.own_methods import own_methods_version
 from cbm.support.records import digest, from_record, to_record
 
 
@@ -51,6 +52,28 @@ class StoredModel:
 _VERSION = TypeAdapter(ModelVersion)
 
 
+def new_version(
+    fleet: str, model: FleetModel, as_of: date, input_digest: str, settings: FleetSettings, seed: int
+) -> ModelVersion:
+    recipe = _recipe(input_digest, settings, seed)
+    name = f"{as_of:%Y%m%d}-{digest(recipe, model)[:8]}"
+    return ModelVersion(fleet, name, model.method, as_of, datetime.now(UTC), *recipe)
+
+
+def bundle_of(stored: StoredModel) -> Bundle:
+    files = dict(zip(MODEL_FILES, pack(to_record(stored.model)), strict=True)) | table_files(stored.tables)
+    return Bundle(_VERSION.dump_python(stored.version, mode="json"), files)
+
+
+def stored_in(bundle: Bundle, damaged: tuple[str, ...] = ()) -> StoredModel:
+    model = from_record(FleetModel, unpack(*(bundle.files[file] for file in MODEL_FILES)))
+    return StoredModel(_VERSION.validate_python(bundle.description), model, bundle.tables(), damaged)
+
+
+def _recipe(input_digest: str, settings: FleetSettings, seed: int) -> tuple[str, dict[str, Any], int, str]:
+    return input_digest, to_record(settings), seed, code_version() + own_methods_version()
+
+
 class ModelStore:
     """`save`, `put_in_service` and `prune` belong under the run lock."""
 
@@ -69,15 +92,12 @@ class ModelStore:
         seed: int,
     ) -> ModelVersion:
         """Store a model with its training tables, and put it in service from `as_of`."""
-        record, recipe = to_record(model), (input_digest, to_record(settings), seed, code_version())
-        name = f"{as_of:%Y%m%d}-{digest(recipe, record)[:8]}"
+        version = new_version(fleet, model, as_of, input_digest, settings, seed)
         try:
-            version = self.load(fleet, name).version
+            version = self.load(fleet, version.name).version
         except DamagedFileError:
-            version = ModelVersion(fleet, name, model.method, as_of, datetime.now(UTC), *recipe)
-            files = {**dict(zip(MODEL_FILES, pack(record), strict=True)), **table_files(tables)}
-            write_bundle(self._folder(fleet) / name, Bundle(_VERSION.dump_python(version, mode="json"), files))
-        self.put_in_service(fleet, name, as_of)
+            write_bundle(self._folder(fleet) / version.name, bundle_of(StoredModel(version, model, dict(tables))))
+        self.put_in_service(fleet, version.name, as_of)
         return version
 
     def load(self, fleet: str, name: str) -> StoredModel:
@@ -86,7 +106,7 @@ class ModelStore:
 
     def find(self, fleet: str, *, input_digest: str, settings: FleetSettings, seed: int) -> StoredModel | None:
         """An undamaged version that today's code made from this input; to reuse it, call `put_in_service`."""
-        recipe = (input_digest, to_record(settings), seed, code_version())
+        recipe = _recipe(input_digest, settings, seed)
         for version in self.list(fleet):
             if (version.input_digest, version.settings, version.seed, version.code_version) == recipe:
                 with suppress(DamagedFileError):
@@ -147,9 +167,7 @@ class ModelStore:
         return removed
 
     def _load(self, fleet: str, name: str, damaged: tuple[str, ...]) -> StoredModel:
-        bundle = read_bundle(self._folder(fleet) / name)
-        model = from_record(FleetModel, unpack(*(bundle.files[file] for file in MODEL_FILES)))
-        return StoredModel(_VERSION.validate_python(bundle.description), model, bundle.tables(), damaged)
+        return stored_in(read_bundle(self._folder(fleet) / name), damaged)
 
     def _is_whole(self, fleet: str, name: str) -> bool:
         with suppress(DamagedFileError):

@@ -2,8 +2,10 @@ import tarfile
 from datetime import timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import cbm
 from cbm.domain.fleet import Fleet
 from cbm.domain.histories import Histories
 from cbm.scoring import score
@@ -32,3 +34,7 @@ def test_what_a_release_stored_still_opens_and_forecasts_the_same(sample, tmp_pa
         assert set(now.run_id) == {"later"}
         np.testing.assert_allclose(now[forecast], then[forecast], rtol=1e-3, atol=1e-6)
         assert warehouse.read("decisions", fleet, NIGHT).equals(then)
+        assert cbm.load(tmp_path / "models" / fleet / stored.version.name).model == stored.model.method
+    for saved in tmp_path.glob("saved"):  # from format 3 on
+        loaded, events = cbm.load(saved), pd.read_csv(tmp_path / "events.csv")
+        pd.testing.assert_frame_equal(loaded.decide(events=events, as_of=NIGHT), loaded.decide(), rtol=1e-3)

@@ -134,9 +134,9 @@ def test_one_more_crew_day_or_spare_saves_what_a_plan_with_it_does():
     fleet = fleet_due_in({f"a{number}": -80 - number for number in range(8)})
 
     def summary(stock, shutdowns=()):
-        return planned(work_of(fleet, spares_in_stock=stock), crew_hours=6, shutdowns=shutdowns)[1]["pumps"][
-            "plans"
-        ].iloc[0]
+        return planned(
+            work_of(fleet, spares_in_stock=stock), crew_hours=6, shutdowns=shutdowns, time_limit_seconds=300
+        )[1]["pumps"]["plans"].iloc[0]
 
     now = summary(4)
     assert now.spare_saving == pytest.approx(now.expected_cost - summary(5).expected_cost) and now.spare_saving > 0

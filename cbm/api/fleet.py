@@ -1,0 +1,208 @@
+"""Fit and decide from data frames, without a flow or a warehouse."""
+
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+from cbm.api.arguments import AsOf, Histories, as_arrow, as_night, as_path, as_seed, is_source
+from cbm.api.running import ONE_THREAD, progress_line
+from cbm.config.file import configure_fleet
+from cbm.config.fleet import FleetSettings
+from cbm.domain.findings import findings_table
+from cbm.domain.fleet import Fleet
+from cbm.report.display import Units
+from cbm.report.night import Night
+from cbm.report.pages import fleet_page, notebook_summary
+from cbm.scoring import model_findings, score
+from cbm.sources.parsing.columns import Columns
+from cbm.sources.reading import FleetInput, read_fleet
+from cbm.store.files import write_atomically
+from cbm.store.models.saved import SavedFleet, read_saved, write_saved
+from cbm.store.models.versions import StoredModel, new_version
+from cbm.store.runs import RunRecord
+from cbm.store.warehouse.nights import Warehouse
+from cbm.support.errors import ConfigurationError
+from cbm.support.records import digest
+from cbm.support.wording import counted
+from cbm.support.workers import Workers
+from cbm.training import train
+
+logger = logging.getLogger("cbm")
+
+Tables = dict[str, pd.DataFrame]
+_NAME = "fleet"
+
+
+class FittedFleet:
+    """The winner of a fleet's contest, as `fit` and `load` return it.
+
+    `findings` says what was wrong with the histories that it read last, in `fit`, `decide` or `report`.
+    """
+
+    def __init__(self, saved: SavedFleet, fleet: Fleet | None = None) -> None:
+        self._saved, self._fleet = saved, fleet
+        self._model, self._version = saved.stored.model, saved.stored.version
+        self._resolved = FleetSettings.model_validate(self._version.settings)
+        self.findings = self.tables["findings"]
+
+    @property
+    def model(self) -> str:
+        """The name of the champion."""
+        return self._model.method
+
+    @property
+    def tables(self) -> Tables:
+        """`findings`, `policies`, `lifetime_models` and the other tables that training writes, by name."""
+        if self._fleet:
+            found = findings_table([*self._fleet.findings, *model_findings(self._model, self._fleet, self._resolved)])
+        else:
+            found = self._saved.scored.get("findings", findings_table([]))
+        return {"findings": found, **self._saved.stored.tables}
+
+    def decide(self, inspections: Histories = None, events: Histories = None, *, as_of: AsOf = None) -> pd.DataFrame:
+        """The `decisions` table for these histories or, given none, for those that were fitted."""
+        return self._night(inspections, events, as_of)[1]["decisions"].copy()
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        inspections: Histories = None,
+        events: Histories = None,
+        *,
+        as_of: AsOf = None,
+    ) -> Path:
+        """Write the fleet's report as one HTML file, and return its path. The histories are as for `decide`."""
+        file = folder / "report.html" if (folder := as_path(path)).is_dir() else folder
+        write_atomically(file, fleet_page(self._as_published(*self._night(inspections, events, as_of)), None, ""))
+        return file
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write a folder that `cbm.load` opens: the model, its settings and its tables, without pickle."""
+        for value in map(str, self._saved.settings.values()):
+            if re.search(r"://[^/@\s]*:(?!\$\{)[^@\s]+@|\?\w+=", value):
+                raise ConfigurationError("The address of assets holds a secret. Write it as ${NAME}, or give a frame.")
+        scored = self._fitted_night if self._fleet or self._saved.scored else {}
+        write_saved(folder := as_path(path), replace(self._saved, scored=scored))
+        return folder
+
+    def __repr__(self) -> str:
+        model, seen = self._model, f"{counted(self._model.failures, 'failure')} up to {self._version.as_of}"
+        cost = f"{model.cost_rate:.4g} per asset and {Units(model.time_unit, '').one_time_unit}"
+        return f"<FittedFleet: {model.method}, fitted on {seen}, costs {cost}; evidence: {model.evidence}>"
+
+    def _repr_html_(self) -> str | None:
+        if not self._fleet and not self._saved.scored:
+            return None
+        return notebook_summary(self._as_published(self._version.as_of, self._fitted_night))
+
+    @cached_property
+    def _fitted_night(self) -> Tables:
+        if self._fleet:
+            return self._score(self._fleet, self._resolved)
+        if not self._saved.scored:
+            raise ConfigurationError("A night's model version holds no histories. Pass the inspections and the events.")
+        return self._saved.scored
+
+    def _night(self, inspections: Histories, events: Histories, as_of: AsOf) -> tuple[date, Tables]:
+        if inspections is None and events is None:
+            if as_of is not None:
+                raise ConfigurationError("as_of needs the histories too: the fitted ones end on the day of the fit.")
+            night, tables = self._version.as_of, self._fitted_night
+        else:
+            columns = self._model.measurement_names, self._model.condition_names
+            night, read = _read(inspections, events, self._saved.register, self._saved.settings, as_of, columns)
+            tables = self._score(read.fleet, read.settings)
+        self.findings = tables["findings"].copy()
+        return night, tables
+
+    def _score(self, fleet: Fleet, settings: FleetSettings) -> Tables:
+        with ONE_THREAD:
+            return score(self._model, fleet, settings, version="unsaved", seed=self._version.seed)
+
+    def _as_published(self, night: date, scored: Tables) -> Night:
+        """The report is made from a warehouse, so that it cannot differ from a night's."""
+        run = RunRecord("library", night, self._version.fleet, "run")
+        with tempfile.TemporaryDirectory() as folder:
+            warehouse = Warehouse(Path(folder) / "warehouse.duckdb")
+            warehouse.publish(run.finished("published"), self._saved.stored.tables | scored)
+            return Night.read(warehouse, run.fleet, night, [night])
+
+
+def fit(
+    inspections: Histories = None,
+    events: Histories = None,
+    *,
+    as_of: AsOf = None,
+    seed: int = 0,
+    progress: bool = True,
+    **settings: Any,
+) -> FittedFleet:
+    """Run the contest on one fleet in this process. `settings` are the keys of a fleet's table in cbm.toml.
+
+    The histories, and the register `assets`, are data frames or else sources as that file has them.
+    Raises `CbmError` with the cause and the remedy if the settings or the histories cannot be used.
+    """
+    seed, register = as_seed(seed), None
+    if settings.get("assets") is None:
+        settings.pop("assets", None)
+    elif not is_source(settings["assets"]):
+        register = as_arrow("assets", settings.pop("assets"))
+    with ONE_THREAD, progress_line() as line:
+        night, read = _read(inspections, events, register, settings, as_of, None)
+        fleet, resolved = read.fleet, read.settings
+        del read  # Its frames are a second copy of the histories.
+        training = train(
+            fleet.histories, resolved, seed=seed, workers=Workers(progress=line.count if progress else None)
+        )
+    version = new_version(_NAME, training.model, night, digest(fleet.histories), resolved, seed)
+    return FittedFleet(SavedFleet(StoredModel(version, training.model, training.tables), settings, register), fleet)
+
+
+def load(path: str | os.PathLike[str]) -> FittedFleet:
+    """Open what `FittedFleet.save` wrote, or the folder of a model version that a night has stored."""
+    return FittedFleet(read_saved(as_path(path)))
+
+
+def _read(
+    inspections: Histories,
+    events: Histories,
+    register: pa.Table | None,
+    settings: Mapping[str, Any],
+    as_of: AsOf,
+    model_columns: Columns | None,
+) -> tuple[date, FleetInput]:
+    """The frames are read as warehouse tables are, so that they meet the same checks as any other input."""
+    given = {"inspections": inspections, "events": events, "assets": register}
+    if inspections is None and events is None:
+        raise ConfigurationError("Pass the inspections, the events or both, as in cbm.fit(inspections, events, ...).")
+    present = {name: each for name, each in given.items() if each is not None}
+    configured = configure_fleet(
+        {**settings, **{name: each if is_source(each) else {"table": name} for name, each in present.items()}}
+    )
+    tables = {name: as_arrow(name, each) for name, each in present.items() if not is_source(each)}
+    night = as_night(as_of, configured.source.timezone)
+    with duckdb.connect() as memory:
+        for name, table in tables.items():
+            memory.register(name, table)
+        read = read_fleet(
+            _NAME,
+            configured.source,
+            configured.settings,
+            as_of=night,
+            query=lambda sql: memory.sql(sql).to_arrow_table(),
+            model_columns=model_columns,
+        )
+    if problems := sum(finding.severity != "info" for finding in read.fleet.findings):
+        logger.warning("The histories have %s: see `.findings`.", counted(problems, "problem"))
+    return night, read

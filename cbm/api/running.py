@@ -1,0 +1,81 @@
+"""What a fit in the caller's process needs around it: one compute thread, and a sign of life."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+_QUIET_SECONDS = 3.0
+_REDRAW_SECONDS, _LOG_SECONDS = 0.2, 10.0
+
+
+class _OneThread:
+    """The limit holds for the whole process, so the last of several fits that overlap lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._fits = threading.Lock(), 0
+        self._limits: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._fits:
+                self._limits = threadpool_limits(1)
+            self._fits += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._fits -= 1
+            if not self._fits:
+                self._limits.restore_original_limits()
+
+
+ONE_THREAD = _OneThread()
+"""The arrays are small, so more threads only fight, and they would make sums depend on their number."""
+
+
+class ProgressLine:
+    """One line on standard error, once a fit has taken a few seconds. A log gets a new line now and then."""
+
+    def __init__(self) -> None:
+        self._started = self._shown_at = time.monotonic()
+        self._lock, self._width = threading.Lock(), 0
+        self._counts: dict[str, tuple[int, int]] = {}
+        self._redraws = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+    def count(self, label: str, added: int, done: int) -> None:
+        with self._lock:
+            jobs, finished = self._counts.get(label, (0, 0))
+            self._counts[label] = jobs + added, finished + done
+            pause = _QUIET_SECONDS if not self._width else _REDRAW_SECONDS if self._redraws else _LOG_SECONDS
+            if time.monotonic() - self._shown_at >= pause:
+                self._show(f"{label}: {finished + done} of {jobs + added}")
+
+    def close(self, text: str) -> None:
+        if self._width:
+            self._show(text)
+            print(end="\n" * self._redraws, file=sys.stderr)
+
+    def _show(self, text: str) -> None:
+        self._shown_at = time.monotonic()
+        line = f"cbm.fit, {self._shown_at - self._started:.0f} s. {text}"
+        print(
+            f"\r{line:{self._width}}" if self._redraws else line,
+            end="\n" * (not self._redraws),
+            file=sys.stderr,
+            flush=True,
+        )
+        self._width = len(line)
+
+
+@contextmanager
+def progress_line() -> Iterator[ProgressLine]:
+    line, ending = ProgressLine(), "Broken off."
+    try:
+        yield line
+        ending = "Done."
+    finally:
+        line.close(ending)

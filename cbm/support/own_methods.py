@@ -1,0 +1,28 @@
+"""The methods that other packages offer through the entry point group `cbm.methods`."""
+
+import hashlib
+import importlib.util
+from contextlib import suppress
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+
+GROUP = "cbm.methods"
+
+
+def own_methods() -> dict[str, EntryPoint]:
+    """By name. Nothing of them is imported."""
+    return {entry.name: entry for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name)}
+
+
+def own_methods_version() -> str:
+    """Changes when one is installed, removed or edited, so that no model is reused then. Empty without any."""
+    hasher = hashlib.sha256()
+    for entry in own_methods().values():
+        hasher.update(f"{entry.name} {entry.value} {entry.dist and entry.dist.version}".encode())
+        with suppress(ImportError, OSError, ValueError):
+            spec = importlib.util.find_spec(entry.module.partition(".")[0])
+            folders = (spec and spec.submodule_search_locations) or ()
+            files = [path for folder in folders for path in Path(folder).rglob("*.py")]
+            for path in sorted(files) or ([Path(spec.origin)] if spec and spec.origin else []):
+                hasher.update(path.read_bytes())
+    return f".{hasher.hexdigest()[:8]}" if own_methods() else ""
