@@ -47,11 +47,12 @@ def score(
     histories = fleet.histories
     running = histories.select(histories.running)
     policies = AssetPolicies.of(model, running, fleet.register, settings)
+    are_read = bool(np.isfinite(running.readings).any())
 
     def decide_part(first: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         lives = np.arange(first, min(first + _LIVES_A_PART, len(running)))
         own = running.select(lives)
-        doubts = {**doubts_about(model, own, settings), **fleet.doubtful}
+        doubts = {**doubts_about(model, own, settings, are_read=are_read), **fleet.doubtful}
         return decide(model, policies.select(lives), own, doubts, settings)
 
     # NumPy and the kernels run beside each other. A cluster would take longer to start than this takes.

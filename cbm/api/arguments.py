@@ -1,5 +1,6 @@
 """Checking what a caller passes, so that a mistake gets its remedy and no bare TypeError."""
 
+import copy
 import operator
 import os
 from collections.abc import Mapping
@@ -15,7 +16,6 @@ import pandas as pd
 import pyarrow as pa
 
 from cbm.support.errors import ConfigurationError
-from data_contracts.inputs import FIXED_COLUMNS
 
 AsOf = date | str | np.datetime64 | None
 Histories = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any] | list[Any] | None
@@ -24,14 +24,14 @@ Histories = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any] | list[Any
 
 def as_night(as_of: object, timezone: str | None) -> date:
     """A moment counts for its whole day, on the plant's clocks if both have a zone."""
-    if as_of is None:
+    if as_of is None or as_of is False or (isinstance(as_of, str) and not as_of):
         return datetime.now(ZoneInfo(timezone)).date() if timezone else date.today()
     moment = as_of
-    with suppress(ValueError):
+    with suppress(ValueError, NotImplementedError):
         if isinstance(as_of, str):
             moment = datetime.fromisoformat(as_of.strip())
         elif isinstance(as_of, np.datetime64):
-            moment = pd.Timestamp(as_of)
+            moment = pd.Timestamp(as_of).date()
     if not isinstance(moment, date) or moment is pd.NaT:
         raise ConfigurationError(f'as_of: {as_of!r} is no date. Give a date, a datetime, or text such as "2024-06-30".')
     if isinstance(moment, datetime):
@@ -40,16 +40,35 @@ def as_night(as_of: object, timezone: str | None) -> date:
 
 
 def as_seed(seed: Any) -> int:
-    with suppress(TypeError):
-        if operator.index(seed) >= 0:
-            return operator.index(seed)
+    with suppress(TypeError, ValueError):
+        if (number := int(seed) if isinstance(seed, str) else operator.index(seed)) >= 0:
+            return number
     raise ConfigurationError(f"seed: {seed!r} is no whole number from 0 up.")
 
 
-def as_path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike) or not str(path):
-        raise ConfigurationError(f"path: {path!r} is no path. Give it as text or as a pathlib.Path.")
-    return Path(path).expanduser().absolute()
+def as_path(path: Any) -> Path:
+    """With its links followed, since saving replaces what has that name."""
+    with suppress(TypeError, ValueError, RuntimeError, OSError):
+        if path != "":
+            (resolved := Path(path).expanduser().resolve()).exists()
+            return resolved
+    raise ConfigurationError(f"path: {path!r} is no path that can be used. Give it as text or as a pathlib.Path.")
+
+
+def as_kept(given: Any) -> Any:
+    """A copy of a setting that later edits of the caller's leave alone."""
+    if isinstance(given, Mapping):
+        return {key: as_kept(value) for key, value in given.items()}
+    return list(map(as_kept, given)) if isinstance(given, list | tuple) else copy.copy(given)
+
+
+def anchored(source: Any) -> Any:
+    """A source whose path holds in any working folder."""
+    if isinstance(source, list):
+        return list(map(anchored, source))
+    if isinstance(source, dict):
+        return source | {key: anchored(source[key]) for key in source if key == "path"}
+    return str(Path(source).expanduser().absolute()) if is_source(source) and "://" not in str(source) else source
 
 
 def is_source(given: object) -> bool:
@@ -64,7 +83,9 @@ def is_source(given: object) -> bool:
 def as_arrow(name: str, frame: object) -> pa.Table:
     """Through DuckDB, which takes any library's data frame, and turns a column of mixed values into text."""
     if isinstance(frame, pd.DataFrame):
-        keys = [name for name in frame.index.names if name in FIXED_COLUMNS and name not in frame]
+        # An index that would turn input by age into input by calendar is no part of the table.
+        wanted = [] if {"timestamp", "age"}.intersection(frame) else ["timestamp", "age"]
+        keys = [name for name in frame.index.names if name in ("asset_id", *wanted) and name not in frame]
         frame = frame.reset_index(keys) if keys else frame
     try:
         with duckdb.connect() as memory:

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from cbm.api.arguments import AsOf, Histories, as_arrow, as_night, as_path, as_seed, is_source
+from cbm.api.arguments import AsOf, Histories, anchored, as_arrow, as_kept, as_night, as_path, as_seed, is_source
 from cbm.api.running import ONE_THREAD, progress_line
 from cbm.config.file import configure_fleet
 from cbm.config.fleet import FleetSettings
@@ -32,7 +32,7 @@ from cbm.store.models.saved import SavedFleet, read_saved, write_saved
 from cbm.store.models.versions import StoredModel, new_version
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
-from cbm.support.errors import ConfigurationError
+from cbm.support.errors import ConfigurationError, StoreError
 from cbm.support.records import digest
 from cbm.support.wording import counted
 from cbm.support.workers import Workers
@@ -42,6 +42,7 @@ logger = logging.getLogger("cbm")
 
 Tables = dict[str, pd.DataFrame]
 _NAME = "fleet"
+_SECRET = re.compile(r"://[^/@\s]*:(?!\$\{)[^@\s]+@|://\S*[?&]\w+=(?!\$\{)")
 
 
 class FittedFleet:
@@ -68,7 +69,7 @@ class FittedFleet:
             found = findings_table([*self._fleet.findings, *model_findings(self._model, self._fleet, self._resolved)])
         else:
             found = self._saved.scored.get("findings", findings_table([]))
-        return {"findings": found, **self._saved.stored.tables}
+        return {name: table.copy() for name, table in {"findings": found, **self._saved.stored.tables}.items()}
 
     def decide(self, inspections: Histories = None, events: Histories = None, *, as_of: AsOf = None) -> pd.DataFrame:
         """The `decisions` table for these histories or, given none, for those that were fitted."""
@@ -89,9 +90,8 @@ class FittedFleet:
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a folder that `cbm.load` opens: the model, its settings and its tables, without pickle."""
-        for value in map(str, self._saved.settings.values()):
-            if re.search(r"://[^/@\s]*:(?!\$\{)[^@\s]+@|\?\w+=", value):
-                raise ConfigurationError("The address of assets holds a secret. Write it as ${NAME}, or give a frame.")
+        if _SECRET.search(str(self._saved.settings.get("assets"))):
+            raise ConfigurationError("The address of assets holds a secret. Write it as ${NAME}, or give a frame.")
         scored = self._fitted_night if self._fleet or self._saved.scored else {}
         write_saved(folder := as_path(path), replace(self._saved, scored=scored))
         return folder
@@ -153,25 +153,39 @@ def fit(
     The histories, and the register `assets`, are data frames or else sources as that file has them.
     Raises `CbmError` with the cause and the remedy if the settings or the histories cannot be used.
     """
-    seed, register = as_seed(seed), None
-    if settings.get("assets") is None:
-        settings.pop("assets", None)
-    elif not is_source(settings["assets"]):
-        register = as_arrow("assets", settings.pop("assets"))
+    seed, (settings, register) = as_seed(seed), _kept(settings)
     with ONE_THREAD, progress_line() as line:
         night, read = _read(inspections, events, register, settings, as_of, None)
         fleet, resolved = read.fleet, read.settings
         del read  # Its frames are a second copy of the histories.
         training = train(
-            fleet.histories, resolved, seed=seed, workers=Workers(progress=line.count if progress else None)
+            fleet.histories, resolved, seed=seed, workers=Workers(progress=None if progress is False else line.count)
         )
     version = new_version(_NAME, training.model, night, digest(fleet.histories), resolved, seed)
     return FittedFleet(SavedFleet(StoredModel(version, training.model, training.tables), settings, register), fleet)
 
 
-def load(path: str | os.PathLike[str]) -> FittedFleet:
-    """Open what `FittedFleet.save` wrote, or the folder of a model version that a night has stored."""
-    return FittedFleet(read_saved(as_path(path)))
+def load(path: str | os.PathLike[str], **settings: Any) -> FittedFleet:
+    """Open what `FittedFleet.save` wrote, or the folder of a model version that a night has stored.
+
+    Such a version has no register and no settings for reading: pass them as `settings`, which replace the saved ones.
+    """
+    saved, (settings, register) = read_saved(as_path(path)), _kept(settings)
+    if not saved.scored and not settings and register is None:
+        logger.warning("A night's model version has no register and no settings for reading. Pass those that it needs.")
+    if register is not None or "assets" in settings:
+        saved = replace(
+            saved, register=register, settings={key: each for key, each in saved.settings.items() if key != "assets"}
+        )
+    return FittedFleet(replace(saved, settings=saved.settings | settings))
+
+
+def _kept(settings: dict[str, Any]) -> tuple[dict[str, Any], pa.Table | None]:
+    """The settings, and the register if it is given as a table."""
+    assets = settings.pop("assets", None)
+    if assets is None or not is_source(assets):
+        return as_kept(settings), None if assets is None else as_arrow("assets", assets)
+    return as_kept(settings) | {"assets": anchored(as_kept(assets))}, None
 
 
 def _read(
@@ -200,9 +214,16 @@ def _read(
             configured.source,
             configured.settings,
             as_of=night,
-            query=lambda sql: memory.sql(sql).to_arrow_table(),
+            query=partial(_query, memory),
             model_columns=model_columns,
         )
     if problems := sum(finding.severity != "info" for finding in read.fleet.findings):
         logger.warning("The histories have %s: see `.findings`.", counted(problems, "problem"))
     return night, read
+
+
+def _query(memory: duckdb.DuckDBPyConnection, sql: str) -> pa.Table:
+    try:
+        return memory.sql(sql).to_arrow_table()
+    except duckdb.Error as error:
+        raise StoreError(f"{str(error).splitlines()[0]} The library has no warehouse: give a database too.") from None

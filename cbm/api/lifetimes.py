@@ -87,7 +87,7 @@ def _lives(*given: ArrayLike | None) -> Histories:
 
     names = "failed", "entry_ages", "counts", "last_good_ages"
     failed, entry, count, last_good = map(column, names, given[1:], (0.0, 0.0, 1.0, np.nan))
-    _require(np.isfinite(end) & (end > 0), "ages", end, "a number above 0")
+    _require((end > 1e-30) & (end < 1e30), "ages", end, "a finite number above 0")
     _require(np.isin(failed, (0, 1)), "failed", failed, "true or 1 for a failure, and false or 0 for any other life")
     _require((entry >= 0) & (entry < end), "entry_ages", entry, "from 0 up, and below the life's age")
     _require((count >= 1) & (count <= 1e12) & (count == np.round(count)), "counts", count, "a whole number from 1 up")
@@ -119,7 +119,7 @@ def _numbers(name: str, values: ArrayLike) -> FloatArray:
             return (
                 np.where(pd.isna(array), np.nan, array).astype(float) if array.dtype == object else array.astype(float)
             )
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
     hint = 'true or false, as in events == "failure"' if name == "failed" else "numbers, all in one unit"
     raise InputError(f"{name} must be one list or column of {hint}.")

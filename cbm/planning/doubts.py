@@ -7,6 +7,7 @@ from cbm.domain.findings import Finding
 from cbm.domain.histories import AGE_TOLERANCE, Histories
 from cbm.policy.candidates import CANDIDATES
 from cbm.policy.fleet_model import FleetModel
+from cbm.policy.guarded import GuardedForecast
 from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.wording import quantity
 
@@ -19,8 +20,11 @@ _PAST_WORST_STATE = (
 )
 
 
-def doubts_about(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
-    """A sentence per doubtful asset; where there are several reasons, the most pressing."""
+def doubts_about(model: FleetModel, running: Histories, settings: FleetSettings, *, are_read: bool) -> dict[str, str]:
+    """A sentence per doubtful asset; where there are several reasons, the most pressing.
+
+    `running` may be a part of the fleet. `are_read` says whether any asset of the whole fleet has a reading.
+    """
     latest = _latest_readings(running)
     return {
         **_without_precedent(model, running, settings),
@@ -28,7 +32,8 @@ def doubts_about(model: FleetModel, running: Histories, settings: FleetSettings)
         **_interval_too_long(model, running, settings),
         **_out_of_range(model, running, latest),
         **_significant_unread(model, running, settings),
-        **_stale(model, running, settings),
+        **(_stale(model, running, settings) if are_read or model.predictor.uses_readings else {}),
+        **_without_forecast(model, running),
         **_past_alarm(running, latest, settings),
     }
 
@@ -91,8 +96,6 @@ def _out_of_range(model: FleetModel, running: Histories, latest: FloatArray) -> 
 
 
 def _stale(model: FleetModel, running: Histories, settings: FleetSettings) -> dict[str, str]:
-    if not (model.predictor.uses_readings or np.isfinite(running.readings).any()):
-        return {}
     was_read, unread_for = _since_reading(running)
     stale = unread_for > settings.stale_after_intervals * settings.interval * (1 + AGE_TOLERANCE)
     if _goes_by_alarm(model, settings):
@@ -144,6 +147,15 @@ def _interval_too_long(model: FleetModel, running: Histories, settings: FleetSet
     interval = quantity(settings.interval, settings.time_unit)
     reason = f"Most components fail within one interval of {interval}. Inspect more often, or check `interval`."
     return dict.fromkeys(running.asset_id, reason)
+
+
+def _without_forecast(model: FleetModel, running: Histories) -> dict[str, str]:
+    if model.method in CANDIDATES or not isinstance(
+        forecast := model.forecast(running, running.now()), GuardedForecast
+    ):
+        return {}
+    reason = f"The method {model.method} gave no valid forecast for it, so its figures go by age alone. Look at it."
+    return dict.fromkeys(running.asset_id[~forecast.holds], reason)
 
 
 def _past_alarm(running: Histories, latest: FloatArray, settings: FleetSettings) -> dict[str, str]:

@@ -7,7 +7,9 @@ from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.candidates import CANDIDATES
+from cbm.policy.guarded import GuardedForecast
 from cbm.policy.replay.cycle import CycleDistribution
+from cbm.prognostics.age import AgeOnly
 from cbm.prognostics.protocol import Forecast, Predictor
 from cbm.prognostics.suspensions.wear import WearIndex
 from cbm.support.arrays import FloatArray
@@ -60,4 +62,8 @@ class FleetModel:
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         """The time to the end of each life."""
         known = histories.with_columns(self.measurement_names, self.condition_names)
-        return self.predictor.forecast(self.life.effects.as_condition(known), moments)
+        known = self.life.effects.as_condition(known)
+        if self.method in CANDIDATES:
+            return self.predictor.forecast(known, moments)
+        by_age = AgeOnly(self.life).forecast(histories, moments)
+        return GuardedForecast.of(self.predictor, known, moments, by_age, self.interval)

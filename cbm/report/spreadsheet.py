@@ -46,9 +46,11 @@ def _as_csv(table: pd.DataFrame) -> bytes:
 def _cells(column: pd.Series) -> pa.Array:
     """Text that would be read as a formula gets an apostrophe in front."""
     codes, values = pd.factorize(column)
-    texts = [f"{value:.8g}" for value in values.tolist()] if column.dtype.kind == "f" else values.astype(str).tolist()
-    if isinstance(column.dtype, pd.StringDtype):
-        for place in np.flatnonzero(values.str.contains(_FORMULA_START.replace("(", "(?:"))):
+    texts = (
+        [f"{value + 0.0:.8g}" for value in values.tolist()] if column.dtype.kind == "f" else values.astype(str).tolist()
+    )
+    if column.dtype.kind == "O":
+        for place in np.flatnonzero(pd.Index(texts, dtype="str").str.contains(_FORMULA_START.replace("(", "(?:"))):
             texts[place] = re.sub(_FORMULA_START, r"\1'\2", texts[place])
         texts = ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
     return pa.array([*texts, ""], pa.large_string()).take(codes % (len(texts) + 1))

@@ -15,7 +15,7 @@ from cbm.store.conversion import from_parquet, to_arrow, to_frame, to_parquet
 from cbm.store.errors import DamagedFileError, explained
 from cbm.store.files import write_folder_atomically
 from cbm.store.formats import Format
-from cbm.store.packing import pack, unpack
+from cbm.support.packing import pack, unpack
 from cbm.support.records import Record, digest
 from data_contracts.outputs import PUBLISHED_TABLES
 

@@ -19,7 +19,7 @@ def own_methods_version() -> str:
     hasher = hashlib.sha256()
     for entry in own_methods().values():
         hasher.update(f"{entry.name} {entry.value} {entry.dist and entry.dist.version}".encode())
-        with suppress(ImportError, OSError, ValueError):
+        with suppress(Exception):  # The contest will say what is wrong with it.
             spec = importlib.util.find_spec(entry.module.partition(".")[0])
             folders = (spec and spec.submodule_search_locations) or ()
             files = [path for folder in folders for path in Path(folder).rglob("*.py")]

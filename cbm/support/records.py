@@ -60,6 +60,8 @@ def _rebuild(kind: Any, record: Record) -> Any:
         return tuple(_rebuild(inner, item) for inner, item in zip(arguments, record, strict=True))
     if origin in (tuple, list):
         return origin(_rebuild(arguments[0], item) for item in record)
+    if kind in (tuple, list):
+        return kind(record)
     if isinstance(record, list) and kind is not Any:
         return np.array(record, dtype=object)
     return record

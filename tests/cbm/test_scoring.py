@@ -171,3 +171,12 @@ def test_a_fleet_that_is_decided_in_parts_on_several_threads_gets_the_same_table
     monkeypatch.setattr("cbm.scoring._LIVES_A_PART", 4)
     for name, table in score(by_readings, fleet, settings_with(), version="v", threads=3).items():
         pd.testing.assert_frame_equal(table, whole[name], obj=name)
+
+
+def test_a_part_without_readings_knows_that_the_fleet_has_some(by_age, monkeypatch):
+    lives = simulate_histories(0, 0, 4, seed=2)[0]
+    lives = replace(lives.keep_rows(lives.life_of_row == 0), end_age=np.maximum(lives.end_age, 20))
+    whole = decisions(by_age.model, lives)
+    monkeypatch.setattr("cbm.scoring._LIVES_A_PART", 1)
+    pd.testing.assert_frame_equal(decisions(by_age.model, lives), whole)
+    assert whole.reason[1:].str.contains("no reading").any()

@@ -7,8 +7,10 @@ import sys
 import numpy as np
 import pytest
 
+from cbm.domain.fleet import Fleet
 from cbm.onboarding.simulation import simulate_histories
 from cbm.policy.candidates import CANDIDATES
+from cbm.scoring import score
 from cbm.training import train
 from tests.support.fleets import settings_with
 from tests.support.manual import blocks_of, save
@@ -16,7 +18,7 @@ from tests.support.plants import TONIGHT
 
 FAULTS = """
 import os, time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from by_level import ByLevel, ConstantHazard, np
 
 class Crashes(ByLevel):
@@ -36,13 +38,26 @@ class GivesNan(ByLevel):
 @dataclass(frozen=True)
 class HoldsCode(ByLevel):
     helper: object = print
+
+@dataclass(frozen=True)
+class NumberKeys(ByLevel):
+    factors: dict = field(default_factory=lambda: {1: 9.0})
+
+    def forecast(self, histories, moments):
+        return ConstantHazard(super().forecast(histories, moments).rate * self.factors.get(1, 1.0))
+
+class TripsOnGaps(ByLevel):
+    def forecast(self, histories, moments):
+        level = np.append(histories.readings[:, 0], 0.0)[histories.latest_row(moments)]
+        return ConstantHazard(super().forecast(histories, moments).rate + 0 * level)
 """
 REASONS = {
     "faults:Crashes": "Its process ended with status -6",
     "faults:Peeks": "changes with later readings",
     "faults:GivesNan": "never be NaN",
     "faults:HoldsCode": "is not plain data",
-    "absent:Method": "absent:Method cannot be imported",
+    "faults:NumberKeys": "changes once it is stored",
+    "by-level:ByLevel": "cannot be imported",
 }
 
 
@@ -98,6 +113,16 @@ def test_it_wins_the_contest_beside_methods_that_go_wrong(tmp_path, monkeypatch,
     for number, reason in enumerate(REASONS.values()):
         assert policies.status[f"bad{number}"] == "failed"
         assert reason in policies.note[f"bad{number}"]
+
+
+def test_an_asset_that_it_cannot_forecast_tonight_is_inspected(tmp_path, monkeypatch, installed):
+    offer(tmp_path, monkeypatch, installed, {"trips": "faults:TripsOnGaps"})
+    lives, settings = simulate_histories(12, 0, 4, seed=1)[0], settings_with(model="trips")
+    model, running = train(lives, settings).model, lives.select(lives.running)
+    running.readings[-1, 0] = np.nan
+    decisions = score(model, Fleet(running), settings, version="v")["decisions"]
+    assert decisions.reason.str.contains("trips gave no valid forecast").tolist() == [False, False, False, True]
+    assert decisions.action.iloc[-1] != "continue" and decisions.failure_probability.notna().all()
 
 
 def test_one_that_hangs_is_stopped(tmp_path, monkeypatch, installed):

@@ -13,7 +13,7 @@ CHANGE = pd.Timestamp("2024-03-28 13:02")
 EVENTS = pd.DataFrame(
     {
         "asset_id": ["P-1", "P-2", "P-1", "P-1"],
-        "timestamp": [START - pd.Timedelta("1h")] * 2 + [CHANGE] * 2,
+        "timestamp": [START - pd.Timedelta("70min")] * 2 + [CHANGE] * 2,
         "event": ["install", "install", "failure", "install"],
     }
 )

@@ -14,10 +14,10 @@ from cbm.policy.candidates import CANDIDATES
 from cbm.scoring import score
 from cbm.store.bundles import ARTIFACT_FORMAT
 from cbm.store.models.versions import ModelStore
-from cbm.store.packing import pack
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse.layout import WAREHOUSE_FORMAT
 from cbm.store.warehouse.nights import Warehouse
+from cbm.support.packing import pack
 from cbm.support.records import to_record
 from cbm.training import train
 from tests.support.fleets import settings_with

@@ -12,15 +12,17 @@ import threading
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from cbm.domain.histories import Event, Histories, Moments
 from cbm.policy.candidates import CANDIDATES
 from cbm.policy.contest.fitting import ALL_LIVES, ContestInput, FinalFit, FitJob, FoldResult, NoFit, run_fits
+from cbm.policy.guarded import is_sound
 from cbm.prognostics.protocol import Predictor
+from cbm.support.arrays import FloatArray
 from cbm.support.errors import CbmError
+from cbm.support.packing import pack, unpack
 from cbm.support.records import from_record, to_record
 
 Fits = dict[int, FinalFit | FoldResult | NoFit]
@@ -57,8 +59,13 @@ def _fit_all(contest: ContestInput, held_out: list[int], method: str) -> Fits:
     (final,) = run_fits(contest, FitJob((method,), ALL_LIVES))
     if isinstance(final, FinalFit):
         try:
-            stored = from_record(CANDIDATES[method].predictor_type, to_record(final.predictor))
-            _rehearse(stored, contest.as_seen_without(ALL_LIVES, contest.histories))
+            stored = from_record(CANDIDATES[method].predictor_type, unpack(*pack(to_record(final.predictor))))
+            _rehearse(
+                final.predictor,
+                stored,
+                contest.as_seen_without(ALL_LIVES, contest.histories),
+                contest.economics.interval,
+            )
             # Tables of diagnostics have contracts of ours, and a breach of one would hold the night back.
             final = replace(final, predictor=stored, tables={})
         except Exception as error:
@@ -68,30 +75,26 @@ def _fit_all(contest: ContestInput, held_out: list[int], method: str) -> Fits:
     return {each: final if each == ALL_LIVES else run_fits(contest, FitJob((method,), each))[0] for each in held_out}
 
 
-def _rehearse(predictor: Predictor, histories: Histories) -> None:
-    """What deciding will ask of it tonight, and whether it peeks at what came later."""
+def _rehearse(predictor: Predictor, stored: Predictor, histories: Histories, interval: float) -> None:
+    """What deciding will ask of it tonight, whether it outlasts being stored, and whether it peeks at the future."""
+
+    def life_left(kind: Predictor, lives: Histories, moments: Moments) -> FloatArray:
+        forecast = kind.forecast(lives, moments)
+        if not is_sound(forecast, len(moments), interval).all():
+            raise CbmError("Its log_survival must start at 0, never rise, and never be NaN.")
+        return forecast.quantiles(_LEVELS)
+
     if len(running := histories.select(histories.running)):
-        _figures(predictor, running, running.now())
+        life_left(stored, running, running.now())
     ended = histories.select(np.flatnonzero(~histories.running)[:_LIVES_CUT_SHORT])
-    if len(ended):
-        midway = Moments(np.arange(len(ended)), (ended.entry_age + 3 * ended.end_age) / 4)
-        past = replace(ended.ended_at(midway.age), event=np.full(len(ended), Event.RUNNING))
-        if not np.allclose(_figures(predictor, ended, midway), _figures(predictor, past, midway), rtol=1e-3):
+    for share in (0.5, 0.95) if len(ended) else ():
+        moments = Moments(np.arange(len(ended)), ended.entry_age + share * (ended.end_age - ended.entry_age))
+        past = replace(ended.ended_at(moments.age), event=np.full(len(ended), Event.RUNNING))
+        wanted = life_left(predictor, ended, moments)
+        if not np.allclose(life_left(predictor, past, moments), wanted, rtol=1e-3):
             raise CbmError("Its forecast changes with later readings or with how a life ended, or is random.")
-
-
-def _figures(predictor: Predictor, histories: Histories, moments: Moments) -> Any:
-    forecast = predictor.forecast(histories, moments)
-    remaining, count = forecast.quantiles(_LEVELS), len(moments)
-    horizon = np.tile([0.0, 0.01, 0.1, 1.0, 10.0], (count, 1)) * (histories.end_age.max() or 1.0)
-    log_survival = forecast.log_survival(horizon)
-    if (len(forecast), remaining.shape, log_survival.shape) != (count, (count, len(_LEVELS)), horizon.shape):
-        raise CbmError("Its forecast has not one row for each moment.")
-    survival = np.exp(log_survival)
-    is_sound = np.allclose(survival[:, 0], 1) and (np.diff(survival) <= 1e-9).all()
-    if not (is_sound and np.isfinite(remaining).all() and (remaining >= 0).all()):
-        raise CbmError("Its log_survival must start at 0, never rise, and never be NaN.")
-    return remaining
+        if not np.allclose(life_left(stored, ended, moments), wanted, rtol=1e-3):
+            raise CbmError("Its forecast changes once it is stored. Use only the kinds of field that the manual lists.")
 
 
 def _end_with_parent(parent: int) -> None:

@@ -34,7 +34,7 @@ class Catalogue:
         }
         self.is_meter = self._among([METER])
         self.is_condition = self._among(settings.conditions)
-        self.is_spared = self._among([METER, *settings.keep_as_read])
+        self.is_spared = self._among(settings.keep_as_read)
 
     def _among(self, names: Iterable[str]) -> BoolArray:
         keys = set(map(name_key, names))

@@ -7,7 +7,7 @@ import numpy as np
 
 from cbm.config.sources import SourceSettings
 from cbm.sources.dense.days import DAY_BITS, day_at
-from cbm.sources.parsing.dates import are_plain_dates
+from cbm.sources.parsing.dates import to_clock
 from cbm.sources.parsing.extracts import Extract
 from cbm.sources.parsing.identifiers import match_assets
 from cbm.sources.parsing.tidying import read_events
@@ -31,7 +31,7 @@ class Cuts:
 
 
 def find_cuts(logs: Sequence[Extract], assets: list[str], settings: SourceSettings) -> Cuts:
-    """An event with an unknown name cuts too, since it may be a replacement."""
+    """An event with an unknown name cuts too, since it may be a replacement. Midnight is taken for no time."""
     zone = settings.timezone or "UTC"
     cuts, timed, untimed = [np.empty((0, 2), np.int64)], [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     for log in (log for log in logs if log.dates and len(log.raw.rows)):
@@ -41,12 +41,11 @@ def find_cuts(logs: Sequence[Extract], assets: list[str], settings: SourceSettin
         known = ~ignored & (asset >= 0) & ~np.isnat(log.dates.instants)
         asset, times = asset[known] << DAY_BITS, log.dates.instants[known].view(np.int64)
         renews = ~events.isin(["repair", "meter_change"])[known]
-        if are_plain_dates(log.dates.instants, log.source.timezone or "UTC"):
-            # The log's day may lie on other clocks than the plant's.
-            untimed += [(asset | day_at(times + hours * _HOUR, zone))[renews] for hours in (1, 22)]
-            asset, times = asset[renews], times[renews]
-        else:
-            timed.append((asset | day_at(times, zone))[renews])
-        cuts.append(np.column_stack([asset | day_at(times, zone), times]))
+        clock = to_clock(log.dates.instants[known], log.source.timezone or "UTC")
+        has_time, days = clock != clock.astype("datetime64[D]"), asset | day_at(times, zone)
+        # The log's day may lie on other clocks than the plant's.
+        untimed += [(asset | day_at(times + hours * _HOUR, zone))[renews & ~has_time] for hours in (1, 22)]
+        timed.append(days[renews & has_time])
+        cuts.append(np.column_stack([days, times])[renews | has_time])
     days, times = np.unique(np.concatenate(cuts), axis=0).T.copy()
     return Cuts(days, times, np.setdiff1d(np.concatenate(untimed), np.concatenate(timed)))

@@ -10,6 +10,8 @@ from cbm.support.arrays import IntArray
 
 DAY_BITS = 17
 DAY_MASK = (1 << DAY_BITS) - 1
+NO_DAY = 0
+"""No real date falls on the first day, so it stands for the rows that have none."""
 _FIRST = date(1900, 1, 1)
 
 

@@ -11,7 +11,7 @@ from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Counts, Runs
 from cbm.sources.dense.cuts import Cuts
 from cbm.sources.dense.days import DAY_BITS, DAY_MASK
-from cbm.sources.dense.error_codes import Histogram, classes_of_codes
+from cbm.sources.dense.error_codes import Histogram, bins_of_codes
 from cbm.sources.dense.kernels import FAULTY, KIND_BITS, SIZE_OF_ONE
 from cbm.sources.dense.passes import Instructions, Survey
 from cbm.sources.dense.stops import find_stops
@@ -31,10 +31,9 @@ def instruct(
 
     is_read = cells.kind < FAULTY
     cells, own_days = cells.take(is_read), own_days[is_read]
-    measurement = catalogue.measurement[cells.series]
-    histogram = Histogram.of(cells, measurement, len(catalogue.names))
-    holds_codes = classes_of_codes(histogram, catalogue)
-    is_code = holds_codes[measurement, cells.kind]
+    histogram = Histogram.of(cells, catalogue)
+    holds_codes = bins_of_codes(histogram, catalogue)
+    is_code = holds_codes[catalogue.measurement[cells.series], histogram.bin]
     code_days, codes = _codes(own_days[is_code], cells.take(is_code))
 
     cells, own_days = cells.take(~is_code), own_days[~is_code]

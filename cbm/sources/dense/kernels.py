@@ -10,8 +10,8 @@ from cbm.sources.dense.days import DAY_BITS
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.compiling import compiled
 
-SOUND, NEAR_STOP, IDLE, STOPPED, AT_EVENT, ERROR_CODE, POOR_QUALITY, OUT_OF_RANGE, UNREADABLE = range(9)
-"""The grades of a reading, the best first."""
+SOUND, NEAR_STOP, IDLE, STOPPED, AT_EVENT, ERROR_CODE, POOR_QUALITY, OUT_OF_RANGE, BELOW_RANGE, UNREADABLE = range(10)
+"""The grades of a reading, the best first. One that is BELOW_RANGE but not negative may be that of a stop."""
 GRADE_BITS, KIND_BITS = 4, 26
 GRADE_MASK, KIND_MASK = (1 << GRADE_BITS) - 1, (1 << KIND_BITS) - 1
 FAULTY = 512
@@ -58,11 +58,13 @@ def declared_grades(
             grades[row] = UNREADABLE
         elif abs(value) > _OVERLOAD:
             grades[row] = ERROR_CODE
+        elif 0 <= value < valid[own, 0]:
+            grades[row] = BELOW_RANGE
         else:
             grades[row] = OUT_OF_RANGE if value < valid[own, 0] or value > valid[own, 1] else SOUND
     for code in codes:
         for row in range(len(values)):
-            if (grades[row] == SOUND or grades[row] == OUT_OF_RANGE) and _is_code(values[row], code):
+            if (grades[row] == SOUND or OUT_OF_RANGE <= grades[row] <= BELOW_RANGE) and _is_code(values[row], code):
                 grades[row] = ERROR_CODE
     return grades
 
@@ -83,7 +85,8 @@ def survey_keys(
             start, end = midnights[day], midnights[day + 1]
             per_slot = SLOTS / (end - start)
         size = max(((bits[row] >> 52) & 0x7FF) - 1023 + SIZE_OF_ONE, 0)
-        kind = FAULTY + grades[row] if grades[row] else 2 * size + (values[row] < 0 and size > 0)
+        is_read = grades[row] == SOUND or grades[row] == BELOW_RANGE
+        kind = 2 * size + (values[row] < 0 and size > 0) if is_read else FAULTY + grades[row]
         keys[row] = ((series[row] << DAY_BITS | day) << KIND_BITS) | kind
         slots[row] = int((times[row] - start) * per_slot)
     return keys, slots
@@ -126,9 +129,10 @@ def sum_keys(
             for place in range(_count_below(stop_days, series_day), _count_below(stop_days, series_day + 1)):
                 floor[own], near[own] = floors[place], stop_slots[place]
             cuts[own, 0], cuts[own, 1] = _count_below(cut_days, series_day), _count_below(cut_days, series_day + 1)
-        if grade == SOUND:
+        if grade in (SOUND, BELOW_RANGE):
             is_near = near[own] >> np.uint64(np.int64((time - start) * per_slot)) & np.uint64(1)
-            grade = np.int64(STOPPED if abs(value) < floor[own] else NEAR_STOP if is_near else SOUND)
+            has_stopped = abs(value) < floor[own] or (is_near and grade == BELOW_RANGE)
+            grade = np.int64(STOPPED if has_stopped else NEAR_STOP if is_near else grade)
             place = 0
             while place < codes.shape[1]:
                 grade = np.int64(ERROR_CODE) if _is_code(value, codes[own, place]) else grade

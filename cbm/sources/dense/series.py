@@ -1,5 +1,6 @@
 """From a part's rows, in any layout, to readings by series. A series is one measurement of one asset."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -9,6 +10,7 @@ import pandas as pd
 
 from cbm.config.sources import Source, SourceSettings
 from cbm.domain.findings import Finding
+from cbm.sources.dense.days import NO_DAY, midnights
 from cbm.sources.dense.kernels import declared_grades
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.limits import check_limit
@@ -28,7 +30,8 @@ from data_contracts.inputs import FIXED_COLUMNS
 
 METER = "age"
 _NO_READINGS = set(map(name_key, ("", "time", *FIXED_COLUMNS))) - {METER}
-_MOST_NOTES = 20
+MOST_LABELS = 20
+_MOST_NOTES, _MOST_NAMES = 20, 2_000
 _SAMPLE_ROWS = 20_000
 
 Series = tuple[str, str]
@@ -48,14 +51,18 @@ class Readings:
 
 @dataclass
 class Notes:
-    """What a part holds besides readings. `lost` rows have no usable time or asset; `poor` ones a poor quality."""
+    """What a part holds besides readings. `lost` rows have no usable time or asset; `poor` ones a poor quality.
+
+    `qualities` counts some rows by their label. `other_names` are measurements that were not asked for.
+    """
 
     label: str = ""
     rows: int = 0
     lost: int = 0
     with_quality: int = 0
     poor: int = 0
-    qualities: list[str] = field(default_factory=list)
+    qualities: dict[str, int] = field(default_factory=dict)
+    other_names: list[str] = field(default_factory=list)
     zoned: bool = False
     findings: list[Finding] = field(default_factory=list)
 
@@ -70,6 +77,7 @@ class SeriesReader:
         self._own_name = cache(lambda name: translate([name], source)[0])
         self._key = cache(name_key)
         self._valid = np.empty((0, 2))
+        self._others: set[str] = set()
         self.numbers = {series: number for number, series in enumerate(known)}
         self.notes = Notes()
 
@@ -93,15 +101,17 @@ class SeriesReader:
         is_first = not self.notes.rows
         self.notes.zoned |= extract.dates.zoned
         self.notes.rows += len(extract.raw.rows)
-        undated = np.isnat(extract.dates.instants)
-        extract = self._without(
-            extract, undated, "unreadable_timestamp", "has no usable date. Mend it, or set date_format"
-        )
+        lost = np.isnat(extract.dates.instants)
+        self._note(extract, lost, "unreadable_timestamp", "has no usable date. Mend it, or set date_format")
         if extract.raw.overfull:
-            overfull = np.isin(extract.raw.rows, extract.raw.overfull)
-            extract = self._without(extract, overfull, "extra_cells", "has more cells than the header. Mend it")
-        if not len(extract.raw.rows):
-            return
+            overfull = np.isin(extract.raw.rows, extract.raw.overfull) & ~lost
+            self._note(extract, overfull, "extra_cells", "has more cells than the header. Mend it")
+            lost |= overfull
+        if lost.any():  # They are followed further, to learn whose rows they are.
+            no_day = midnights(self._settings.timezone or "UTC")[NO_DAY].astype("datetime64[us]")
+            extract = replace(
+                extract, dates=replace(extract.dates, instants=np.where(lost, no_day, extract.dates.instants))
+            )
         if self._source.tag:
             yield from self._from_rows(extract, problems)
             return
@@ -166,6 +176,9 @@ class SeriesReader:
             return self.numbers[series]
         key = self._key(series[1])
         is_wanted = key in self._named or (self._settings.measurements is None and key not in _NO_READINGS)
+        if not is_wanted and series[1] not in self._others and len(self._others) < _MOST_NAMES:
+            self._others.add(series[1])
+            self.notes.other_names.append(series[1])
         return self.numbers.setdefault(series, len(self.numbers)) if series[0] and is_wanted else -1
 
     def _assets(self, extract: Extract) -> tuple[IntArray, list[str]]:
@@ -175,7 +188,7 @@ class SeriesReader:
         labels = asset_labels(texts)
         if "" in labels:
             nameless = np.array([not label for label in labels])[codes]
-            self._without(extract, nameless, "missing_value", "has no asset_id. Fill it in")
+            self._note(extract, nameless, "missing_value", "has no asset_id. Fill it in")
         return codes, labels
 
     def _quality(self, extract: Extract) -> int | None:
@@ -189,18 +202,21 @@ class SeriesReader:
         poor = (~is_good)[codes]
         self.notes.with_quality += len(poor)
         self.notes.poor += int(np.count_nonzero(poor))
-        self.notes.qualities = sorted({*self.notes.qualities, *labels})[:_MOST_NOTES]
+        if not self.notes.qualities:
+            counts = Counter(
+                dict(zip(labels, np.bincount(codes[:_SAMPLE_ROWS], minlength=len(labels)).tolist(), strict=True))
+            )
+            self.notes.qualities = dict(counts.most_common(MOST_LABELS))
         return poor
 
-    def _without(self, extract: Extract, lost: BoolArray, check_name: str, fault: str) -> Extract:
+    def _note(self, extract: Extract, lost: BoolArray, check_name: str, fault: str) -> None:
         if not (count := int(np.count_nonzero(lost))):
-            return extract
+            return
         self.notes.lost += count
         if all(each.check_name != check_name for each in self.notes.findings):
             message = f"This row {fault}. It is left out, as is any other such row of this file."
             row = int(extract.raw.rows[np.argmax(lost)])
             self.notes.findings.append(Finding("error", check_name, message, extract.raw.label, row))
-        return extract.keep(~lost)
 
     def _refuse_pooled(self, extract: Extract) -> None:
         sample = extract.take(np.arange(min(len(extract.raw.rows), _SAMPLE_ROWS)))

@@ -31,23 +31,26 @@ class Stops:
 
 
 def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_real: BoolArray) -> Stops:
-    """`counts` are merged, and hold only the classes of the histogram that are real."""
+    """`counts` are merged, and hold only the bins of the histogram that are real."""
     runs, size = Runs(counts.key >> KIND_BITS), counts.kind >> 1
     days = counts.key[runs.starts] >> KIND_BITS
     measurement = catalogue.measurement[days >> DAY_BITS]
-    top = runs.reduce(np.maximum, size)
-    usual = _usual_size(
-        _quantile(runs, size, counts.count * (size > 0), 0.95)[top > 0], measurement[top > 0], catalogue
-    )
+    top, seen = runs.reduce(np.maximum, size), runs.reduce(np.bitwise_or, counts.slots)
+    held = _highest_held(runs, counts, seen)
+    usual = _usual_size(held[held > 0], measurement[held > 0], catalogue)[measurement]
     # Measured against the fleet too, since beside one spike all other readings of the day are small.
-    is_running = size > (np.minimum(top, usual[measurement]) - _FALL)[runs.number]
-    level = np.minimum(_quantile(runs, size, counts.count * is_running, 0.5), usual[measurement])
-    has_run = top > np.maximum(usual[measurement] - _FALL, 0)
-    low_size = np.where(has_run, level - _FALL, -1)
+    is_running = size > (np.minimum(top, usual) - _FALL)[runs.number]
+    low_size = np.maximum(np.minimum(_median(runs, size, counts.count * is_running), usual) - _FALL, 0)
     above = size - low_size[runs.number]
     is_low = above <= 0
     low_slots, run_slots = (
         runs.reduce(np.bitwise_or, np.where(marked, counts.slots, _NO_SLOTS)) for marked in (is_low, ~is_low)
+    )
+    # A small or new machine reads far less than the fleet. Unlike noise at rest, its low readings last.
+    has_run = (top > np.maximum(usual - _FALL, 0)) | (
+        (top > 0)
+        & (np.bitwise_count(low_slots & run_slots) < np.bitwise_count(low_slots & ~run_slots))
+        & (runs.reduce(np.add, counts.count * (above == 1)) == 0)
     )
 
     def total(values: np.ndarray) -> np.ndarray:
@@ -60,27 +63,36 @@ def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_re
     # never 0 for long.
     by_nature = (4 * next_up > highest_lows) & (10 * highest_lows > next_up) & (3 * (highest_lows + next_up) > lows)
     is_scattered = total(np.bitwise_count(low_slots & ~run_slots)) < total(np.bitwise_count(low_slots & run_slots))
-    by_nature |= histogram.is_whole(is_real) & is_real[:, 2 * SIZE_OF_ONE] & is_scattered
-    tells = ~(by_nature | histogram.is_counter(is_real) | catalogue.is_spared | catalogue.is_condition)[measurement]
-    low_slots = np.where(tells, low_slots, _NO_SLOTS)
+    is_counter = histogram.zero_share(is_real) >= np.where(is_scattered, 0.5, 0.9)
+    by_nature |= histogram.is_whole(is_real) & (is_counter | (is_scattered & is_real[:, 2 * SIZE_OF_ONE]))
+    tells = ~(by_nature | catalogue.is_spared | catalogue.is_meter)[measurement]
+    low_slots = np.where(tells & has_run, low_slots, _NO_SLOTS)
     asset_day = catalogue.asset[days >> DAY_BITS] << DAY_BITS | days & DAY_MASK
     stood = _of_the_asset(_without_dropouts(low_slots, run_slots), asset_day)
     others = np.where(catalogue.is_meter[measurement], _NO_SLOTS, stood & ~low_slots)
-    return Stops(days, np.where(tells, low_size, -1), others, tells & ~has_run)
+    return Stops(days, np.where(tells & has_run, low_size, -1), others, tells & ~has_run)
 
 
-def _quantile(runs: Runs, size: IntArray, weights: IntArray, level: float) -> IntArray:
+def _highest_held(runs: Runs, counts: Counts, seen: np.ndarray) -> IntArray:
+    """The highest size that each day kept for a while, as a machine that runs for an hour does and spikes do not."""
+    size, of_day = counts.kind >> 1, runs.reduce(np.add, counts.count)
+    per_slot = (of_day / np.bitwise_count(seen))[runs.number]
+    lasts = (4 * counts.count >= per_slot * np.bitwise_count(counts.slots)) & (50 * counts.count > of_day[runs.number])
+    return runs.reduce(np.maximum, size * lasts)
+
+
+def _median(runs: Runs, size: IntArray, weights: IntArray) -> IntArray:
     """Of each run's sizes, which rise."""
     passed, total = np.cumsum(weights), runs.reduce(np.add, weights)
     before = (passed - weights)[runs.starts]
-    return size[np.searchsorted(passed, before + np.ceil(level * total).astype(np.int64))]
+    return size[np.searchsorted(passed, before + (total + 1) // 2)]
 
 
 def _usual_size(daily: IntArray, measurement: IntArray, catalogue: Catalogue) -> IntArray:
-    """What a running machine reads: the upper quartile over days, since a standby machine mostly stands."""
+    """What a running machine reads: what one day in ten reaches, since a standby machine mostly stands."""
     sizes = 2 * SIZE_OF_ONE + 2
     days = np.bincount(measurement * sizes + daily, minlength=len(catalogue.names) * sizes).reshape(-1, sizes).cumsum(1)
-    return np.asarray((days < 0.75 * days[:, -1:]).sum(axis=1))
+    return np.asarray((days < 0.9 * days[:, -1:]).sum(axis=1))
 
 
 def _without_dropouts(low: np.ndarray, running: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Summarising a fleet's dense sources: the two passes, and what lies between and after them."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -13,11 +12,12 @@ from cbm.domain.calendar import DAY
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Sums
 from cbm.sources.dense.cuts import find_cuts
-from cbm.sources.dense.days import day_of
+from cbm.sources.dense.days import NO_DAY, day_of
 from cbm.sources.dense.instructions import instruct
 from cbm.sources.dense.kernels import FAULTY, POOR_QUALITY, UNREADABLE
+from cbm.sources.dense.notes import check_quality, other_names, report
 from cbm.sources.dense.passes import Job, Survey, sum_part, survey_part
-from cbm.sources.dense.series import Notes
+from cbm.sources.dense.stops import places_in
 from cbm.sources.dense.tasks import Readers
 from cbm.sources.dense.windows import ROW_BITS, Windows, into_windows, left_out
 from cbm.sources.formats.files import without_secrets
@@ -25,14 +25,15 @@ from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
 from cbm.sources.formats.parts import parts_of_source
+from cbm.sources.lives.table import highest
 from cbm.sources.parsing.dates import Dates
 from cbm.sources.parsing.extracts import Extract, Summarised, header_keys
 from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.parsing.statistics import statistics_of
-from cbm.sources.problems import MOST_LISTED, Problems
+from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray
 from cbm.support.errors import InputError
-from cbm.support.names import listing
+from cbm.support.names import listing, suggestion
 
 
 def summarise(
@@ -56,8 +57,10 @@ def summarise(
             jobs += [Job(part, source) for part in parts]
         label = listing(without_secrets(source.path or source.table or "query") for source in own)
         surveyed = _surveys(jobs, settings, readers, day_of(last_day), label, problems)
-        if surveyed:
+        if any((survey.counts.day > NO_DAY).any() for _, survey in surveyed):
             extracts.append(_summary(surveyed, settings, logs, day_of(last_day), readers, label, problems))
+        else:
+            problems.note("warning", "no_readings", f"It has no reading up to {last_day}. Check the export.", label)
     return extracts
 
 
@@ -71,11 +74,14 @@ def _surveys(
         check_limit(label, "partial summaries", cells := cells + len(surveys[position].counts.key))
     surveyed = [(job, surveys[position]) for position, job in enumerate(jobs)]
     notes = [survey.notes for _, survey in surveyed]
-    _report(notes, problems)
+    report(notes, problems)
     problems.count_set_aside("dense readings", sum(each.lost for each in notes))
     problems.refuse_past(settings.max_bad_share, {"dense readings": sum(each.rows for each in notes)})
     for source in {id(job.source): job.source for job in jobs}.values():
-        _check_quality(source, [survey.notes for job, survey in surveyed if job.source is source])
+        check_quality(source, [survey.notes for job, survey in surveyed if job.source is source], problems)
+    if all(survey.series == "[]" for _, survey in surveyed) and settings.measurements and (names := other_names(notes)):
+        wanted = settings.measurements[0]
+        raise InputError(f"{label} has no tag or column '{wanted}'. {suggestion(wanted, names)}")
     return [(job, survey) for job, survey in surveyed if len(survey.counts.key)]
 
 
@@ -100,6 +106,7 @@ def _summary(
         check_limit(label, "partial summaries", cells := cells + len(sums.key))
     sums = Sums.joined([parts.pop(position) for position in range(len(jobs))])
 
+    lost, sums = _lost_rows(sums, catalogue), sums.take(sums.day > NO_DAY)
     is_numeric, files = _numeric_measurements(surveys, catalogue, problems), [each.notes.label for each in surveys]
     problems.add(*left_out(sums, catalogue, is_numeric, files))
     if len(cuts.mixed_days):
@@ -118,15 +125,31 @@ def _summary(
     dates = Dates(windows.last.view("datetime64[us]"), none, none, none, any(each.notes.zoned for each in surveys))
     table, (part, rows) = _table(windows, catalogue, is_numeric), np.divmod(windows.row, 1 << ROW_BITS)
     unusable = dict(zip(catalogue.names, windows.is_unusable, strict=True))
+    lost_files, lost_rows = np.divmod(lost.row, 1 << ROW_BITS)
+    sources = [job.source for job, _ in surveyed]
+    others = [*other_names(each.notes for each in surveys), *{each.quality for each in sources if each.quality}]
+    ranges = {name: limits for each in sources for name, limits in each.valid_ranges.items()}
+    lost_in = places_in(windows.asset, catalogue.asset[lost.series])
     return Extract(
         "inspections",
         # Its valid_ranges are met by now, and remain so that their names are checked.
-        Source(path=label, timezone=first.timezone, valid_ranges=first.valid_ranges),
+        Source(path=label, timezone=first.timezone, valid_ranges=ranges),
         RawTable(label, table, rows),
         table.column_names,
         without_placeholders(dates, settings.unknown_dates, zone),
-        Summarised(files, part, windows.is_idle, unusable),
+        Summarised(
+            files, part, windows.is_idle, unusable, np.array([lost_in, lost_files, lost_rows])[:, lost_in >= 0], others
+        ),
     )
+
+
+def _lost_rows(sums: Sums, catalogue: Catalogue) -> Sums:
+    """Rows without a date that may be their asset's newest: their part has its newest day, or no day at all."""
+    if not (is_lost := sums.day == NO_DAY).any():
+        return sums.take(is_lost)
+    part, asset = sums.row >> ROW_BITS, catalogue.asset[sums.series]
+    of_part, of_asset = highest(part, sums.day, part.max() + 1), highest(asset, sums.day, len(catalogue.assets))
+    return sums.take(is_lost & ((of_part[part] >= of_asset[asset]) | (of_part[part] == NO_DAY)))
 
 
 def _table(windows: Windows, catalogue: Catalogue, is_numeric: BoolArray) -> pa.Table:
@@ -155,27 +178,3 @@ def _numeric_measurements(surveys: list[Survey], catalogue: Catalogue, problems:
     if others := [name for name, is_text in zip(catalogue.names, ~is_numeric & (texts > 0), strict=True) if is_text]:
         problems.note("info", "column_not_numeric", f"Not measurements, since they hold text: {', '.join(others)}.")
     return np.asarray(is_numeric)
-
-
-def _report(notes: Iterable[Notes], problems: Problems) -> None:
-    """Thousands of files may have the same thing to say. An error is told of each, up to a number."""
-    seen: set[tuple[str, str]] = set()
-    listed: Counter[str] = Counter()
-    for finding in (finding for each in notes for finding in each.findings):
-        is_new = finding.severity == "error" or (finding.check_name, finding.message) not in seen
-        if is_new and listed[finding.check_name] < MOST_LISTED:
-            seen.add((finding.check_name, finding.message))
-            listed[finding.check_name] += 1
-            problems.add(finding)
-
-
-def _check_quality(source: Source, notes: list[Notes]) -> None:
-    rated, poor = sum(each.with_quality for each in notes), sum(each.poor for each in notes)
-    if source.quality and not rated and any(each.rows for each in notes):
-        raise InputError(f"{notes[0].label} has no column '{source.quality}', which quality names. Check its spelling.")
-    labels = sorted({label for each in notes for label in each.qualities})
-    if 2 * poor > rated and not source.good_quality and not any("bad" in label.lower() for label in labels):
-        raise InputError(
-            f"{notes[0].label}: {source.quality or 'quality'} holds {listing(labels)}. Say which are good, as in "
-            f'good_quality = ["{labels[0]}"]. If the column is a measurement, give it another name in columns.'
-        )

@@ -10,18 +10,23 @@ from cbm.sources.dense import kernels
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Runs, Sums
 from cbm.sources.dense.cuts import Cuts
-from cbm.sources.dense.days import DAY_BITS, DAY_MASK
-from cbm.sources.dense.kernels import GRADE_BITS, GRADE_MASK, IDLE, KIND_BITS, NEAR_STOP, STOPPED
+from cbm.sources.dense.days import DAY_BITS
+from cbm.sources.dense.grading import with_final_grades
+from cbm.sources.dense.kernels import GRADE_BITS, GRADE_MASK, IDLE, KIND_BITS, NEAR_STOP, SOUND, STOPPED
 from cbm.sources.dense.stops import places_in
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 ROW_BITS = 40
 """In `Sums.row`, the number of the part stands before so many bits."""
+_LONGEST_BAD_END = 3_600_000_000
+"""An hour."""
+_HABIT, _FEWEST_FOR_A_HABIT = 0.1, 8
 _REASONS = {
     STOPPED: ("stopped_or_dead", "they are next to nothing, as from a stopped machine or a dead sensor"),
     kernels.ERROR_CODE: ("error_code", "they are error codes, or look like them"),
     kernels.POOR_QUALITY: ("poor_quality", "their quality is not good"),
     kernels.OUT_OF_RANGE: ("outside_valid_range", "they are outside valid_ranges"),
+    kernels.BELOW_RANGE: ("outside_valid_range", "they are below valid_ranges"),
     kernels.UNREADABLE: ("unreadable_reading", "they are no numbers"),
 }
 
@@ -30,7 +35,7 @@ _REASONS = {
 class Windows:
     """The first four are by window, and the others (measurement, window). `last` and `row` are as in `Sums`.
 
-    `is_unusable` marks a measurement that was read in the window, but never soundly.
+    `is_unusable` marks a measurement whose readings, or last readings, in the window were left out for a fault.
     """
 
     asset: IntArray
@@ -45,8 +50,8 @@ class Windows:
 
 def into_windows(sums: Sums, catalogue: Catalogue, cuts: Cuts, idle_days: IntArray, days_a_window: int) -> Windows:
     """Each measurement counts by its best grade of readings in the window."""
+    sums = with_final_grades(sums, catalogue, idle_days)
     asset_day = catalogue.asset[sums.series] << DAY_BITS | sums.day
-    sums = _graded_for_idle_days(sums, asset_day, catalogue, idle_days)
     is_kept = (places_in(cuts.mixed_days, asset_day) < 0) & (sums.kind & GRADE_MASK != kernels.AT_EVENT)
     sums, asset_day = sums.take(is_kept), asset_day[is_kept]
     piece, first_day = sums.kind >> GRADE_BITS, asset_day - sums.day % days_a_window
@@ -60,17 +65,21 @@ def into_windows(sums: Sums, catalogue: Catalogue, cuts: Cuts, idle_days: IntArr
     window, measurement = np.divmod(sums.key >> GRADE_BITS, max(width, 1))
     newest = Runs(window).place_of_highest(sums.last)
     last, row = sums.last[newest], sums.row[newest]
-    best = Runs(sums.key >> GRADE_BITS).starts
-    sums, window, measurement = sums.take(best), window[best], measurement[best]
-    grade = sums.key & GRADE_MASK
+    grade, runs = sums.key & GRADE_MASK, Runs(sums.key >> GRADE_BITS)
+    peak = runs.reduce(np.maximum, np.where(grade <= IDLE, sums.high, -np.inf))
+    is_broken = _ends_badly(sums, runs, window, measurement, catalogue)
+    sums, window, measurement, grade = (
+        sums.take(runs.starts),
+        *(each[runs.starts] for each in (window, measurement, grade)),
+    )
 
     def anywhere(marked: BoolArray) -> BoolArray:
         return np.bincount(window[marked], minlength=len(keys)) > 0
 
-    # Readings near a stop stand in for sound ones only if the machine did run in the window.
-    is_used = (grade <= IDLE) & ~((grade == NEAR_STOP) & anywhere(grade == STOPPED)[window])
-    is_reading = ~catalogue.is_meter[measurement]
-    is_shown = anywhere(is_used & is_reading) | ~anywhere(grade == STOPPED)
+    # Readings that fell near a stop stand in for sound ones only if the machine did run in the window.
+    has_stood, is_reading = anywhere(grade == STOPPED), ~catalogue.is_meter[measurement]
+    is_used = (grade <= IDLE) & ~((grade == NEAR_STOP) & has_stood[window])
+    is_shown = anywhere(is_used & is_reading) | ~has_stood
 
     def spread_out(values: np.ndarray, marked: BoolArray, otherwise: float) -> np.ndarray:
         table = np.full((width, len(keys)), otherwise)
@@ -85,20 +94,29 @@ def into_windows(sums: Sums, catalogue: Catalogue, cuts: Cuts, idle_days: IntArr
         row[is_shown],
         anywhere(grade == IDLE)[is_shown],
         spread_out(level, is_used, np.nan),
-        spread_out(sums.high, is_used, np.nan),
+        spread_out(peak, is_used, np.nan),
         spread_out(spread, is_used, np.nan),
-        spread_out(~is_used, is_reading, False),
+        spread_out(is_broken | (grade > STOPPED), is_reading, False),
     )
 
 
-def _graded_for_idle_days(sums: Sums, asset_day: IntArray, catalogue: Catalogue, idle_days: IntArray) -> Sums:
-    """Such a day is left out of a longer window. On its own it stays, for the checks that know the whole life."""
-    if not len(idle_days):
-        return sums
-    idle_assets = np.unique(catalogue.asset[idle_days >> DAY_BITS] << DAY_BITS | idle_days & DAY_MASK)
-    is_near = (places_in(idle_assets, asset_day) >= 0) & ~catalogue.is_meter[catalogue.measurement[sums.series]]
-    at_best = np.where(places_in(idle_days, sums.key >> KIND_BITS) >= 0, IDLE, is_near * NEAR_STOP)
-    return replace(sums, key=sums.key & ~GRADE_MASK | np.maximum(sums.key & GRADE_MASK, at_best))
+def _ends_badly(sums: Sums, runs: Runs, window: IntArray, measurement: IntArray, catalogue: Catalogue) -> BoolArray:
+    """For each measurement of a window: whether its last readings were faulty, or fell to nothing on their own."""
+    grade, own_window, own = sums.key & GRADE_MASK, window[runs.starts], measurement[runs.starts]
+    is_fallen, goes_on = (
+        runs.reduce(np.logical_or, marked) for marked in ((grade > SOUND) & (grade <= STOPPED), grade == SOUND)
+    )
+    others_go_on = np.bincount(own_window, goes_on & ~is_fallen & ~catalogue.is_meter[own])[own_window] > 0
+    falls_alone = is_fallen & (np.bincount(own_window, is_fallen)[own_window] == 1) & others_go_on
+    # A heater or a dosing pump does so every day.
+    alone = np.bincount(own, falls_alone, len(catalogue.names))
+    is_habit = (alone >= _FEWEST_FOR_A_HABIT) & (alone > _HABIT * np.bincount(own, minlength=len(alone)))
+    is_odd = falls_alone & ~(is_habit | catalogue.is_condition)[own]
+    is_bad = (grade > STOPPED) | ((grade == STOPPED) & is_odd[runs.number])
+    newest_bad, newest_other = (
+        runs.reduce(np.maximum, np.where(marked, sums.last, -np.inf)) for marked in (is_bad, ~is_bad)
+    )
+    return np.asarray(newest_bad > newest_other + _LONGEST_BAD_END)
 
 
 def left_out(sums: Sums, catalogue: Catalogue, is_numeric: BoolArray, labels: list[str]) -> Iterator[Finding]:
@@ -110,6 +128,7 @@ def left_out(sums: Sums, catalogue: Catalogue, is_numeric: BoolArray, labels: li
         message = f"{count:,} readings of {name}, up to this one, are left out of the windows, since {why}."
         if key & GRADE_MASK in (STOPPED, kernels.ERROR_CODE):
             message += f' If such values are real, set keep_as_read = ["{name}"].'
+        message += " So are the asset's other readings that fall with them." * (key & GRADE_MASK == STOPPED)
         part, row = divmod(place, 1 << ROW_BITS)
         if is_numeric[key >> GRADE_BITS]:
             yield Finding("warning", check_name, message, labels[part], row)

@@ -28,13 +28,16 @@ class Summarised:
     """Of a table whose rows are windows. Each stands at its newest reading, which is in `files[file]`.
 
     In a window that `is_idle`, some measurement stayed next to nothing. `unusable` marks, by measurement, the windows
-    in which it was read but never soundly.
+    whose last readings of it were faulty. `lost` is (3, n): for rows without a date that may be an asset's newest,
+    a window of that asset, their file and their row. `other_names` are in the source, but not in the table.
     """
 
     files: list[str]
     file: IntArray
     is_idle: BoolArray
     unusable: dict[str, BoolArray]
+    lost: IntArray
+    other_names: list[str]
 
 
 @dataclass(frozen=True)

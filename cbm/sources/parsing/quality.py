@@ -36,6 +36,7 @@ def is_mostly_good(column: pa.ChunkedArray) -> bool:
 def check_declarations(extracts: list[Extract]) -> None:
     """A misspelt name would leave the bad readings in, and nobody would know."""
     known = {name_key(name): name for extract in extracts for name in extract.names if name}
+    known |= {name_key(name): name for each in extracts if each.summarised for name in each.summarised.other_names}
     for extract in extracts:
         for name in filter(None, (extract.source.quality, *extract.source.valid_ranges)):
             if name_key(name) not in known:
@@ -82,6 +83,6 @@ def _of_poor_quality(extract: Extract) -> BoolArray:
     if len(codes) and not is_known:
         raise InputError(
             f"{extract.raw.label}: {extract.names[place]} holds {listing(sorted(labels))}. Say which are good, as in "
-            f'good_quality = ["{labels[0]}"].'
+            f'good_quality = ["{labels[np.bincount(codes).argmax()]}"].'
         )
     return ~is_good[codes]

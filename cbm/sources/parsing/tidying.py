@@ -76,6 +76,10 @@ def _tidy_one(
             numbers = _numbers(extract, column, hour, problems)
             values[column.name], unreadable[column] = numbers.values, numbers.unreadable
     frame = pd.DataFrame(values, copy=False)
+    if windows:
+        window, file, row = windows.lost
+        lost = frame.iloc[window].assign(timestamp=pd.NaT, **{ORIGIN: origin[window] + file, ROW: row})
+        problems.distrusted[contract.name].append(lost)
     # A mode or a last good age on any other row, such as 'Censored', says nothing of a failure.
     for column in (column for column in contract.columns if column in DETAILS_BY_CALENDAR and "event" in frame):
         has_failed = frame["event"].isin(["failure", "repair"]).to_numpy()

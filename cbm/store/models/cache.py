@@ -9,8 +9,8 @@ from pathlib import Path
 
 from cbm.store.files import write_atomically
 from cbm.store.models.code_version import code_version
-from cbm.store.packing import pack, unpack
 from cbm.support.errors import StoreError
+from cbm.support.packing import pack, unpack
 from cbm.support.records import Record, digest
 
 logger = logging.getLogger(__name__)

@@ -33,6 +33,8 @@ class SavedFleet:
 def write_saved(folder: Path, saved: SavedFleet) -> None:
     """In place of one that was saved there before, but of nothing else."""
     with explained(f"write {folder}"):
+        if folder == Path.cwd():
+            raise StoreError(f"{folder} is the working folder, which saving would replace. Name a folder inside it.")
         if folder.exists() and not (folder.is_dir() and {path.name for path in folder.iterdir()} <= _files_of(folder)):
             raise StoreError(f"{folder} holds something other than a saved fleet. Name a new or an empty folder.")
     bundle = bundle_of(saved.stored)

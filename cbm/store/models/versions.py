@@ -17,10 +17,10 @@ from cbm.store.bundles import MODEL_FILES, Bundle, read_bundle, read_description
 from cbm.store.errors import DamagedFileError, explained
 from cbm.store.files import remove_atomically, write_atomically
 from cbm.store.models.code_version import code_version
-from cbm.store.packing import pack, unpack
 from cbm.store.paths import folder_name
 from cbm.support.errors import ConfigurationError
 from cbm.support.own_methods import own_methods_version
+from cbm.support.packing import pack, unpack
 from cbm.support.records import digest, from_record, to_record
 
 

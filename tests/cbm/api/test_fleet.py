@@ -64,6 +64,14 @@ def test_new_histories_are_decided_without_refitting():
         fitted.decide(as_of=date(2025, 1, 1))
 
 
+def test_an_index_of_dates_leaves_input_by_age_as_it_is():
+    events = pd.DataFrame({"asset_id": range(8), "age": range(90, 130, 5), "event": ["failure", "running"] * 4})
+    assert (
+        len(cbm.fit(None, events.set_index(pd.date_range("2020", periods=8, name="timestamp")), **SETTINGS).decide())
+        == 4
+    )
+
+
 def test_a_wrong_setting_names_the_nearest():
     with pytest.raises(cbm.CbmError, match="lead_time"):
         cbm.fit(None, pd.DataFrame(), leadtime=3, **SETTINGS)
@@ -120,12 +128,21 @@ def test_a_saved_fleet_decides_the_same_with_and_without_new_histories(fitted, t
     for given in ({}, {"inspections": new, "events": EVENTS, "as_of": NIGHT}):
         pd.testing.assert_frame_equal(loaded.decide(**given), fitted.decide(**given))
     assert 9e4 in set(loaded.decide(new, EVENTS, as_of=NIGHT).failure_cost)
+    assert 9e4 not in set(
+        cbm.load(tmp_path, assets=EVENTS[["asset_id"]][:1]).decide(new, EVENTS, as_of=NIGHT).failure_cost
+    )
+    fitted.tables["policies"].pop("note")
     assert loaded.tables.keys() == fitted.tables.keys()
     pd.testing.assert_frame_equal(loaded.tables["policies"], fitted.tables["policies"])
     assert repr(loaded) == repr(fitted)
 
 
-def test_saving_replaces_nothing_but_a_saved_fleet(fitted, tmp_path):
+def test_saving_replaces_nothing_but_a_saved_fleet(fitted, tmp_path, monkeypatch):
+    (empty := tmp_path / "empty").mkdir()
+    monkeypatch.chdir(empty)
+    for path in (".", "a\0b", 7, "x" * 300):
+        with pytest.raises(cbm.CbmError):
+            fitted.save(path)
     (mine := fitted.save(tmp_path / "model") / "notes.txt").write_text("mine")
     for path in (tmp_path, tmp_path / "model", mine):
         with pytest.raises(cbm.CbmError, match="Name a new or an empty folder"):
@@ -174,8 +191,9 @@ def test_deciding_makes_the_new_findings_available(fitted, tmp_path):
     "bad",
     [
         *({"as_of": each} for each in ("01/02/2025", 20250102, pd.NaT, [NIGHT])),
-        *({"seed": each} for each in ("1", -1, 0.5, None)),
+        *({"seed": each} for each in ("one", -1, 0.5, None)),
         *({"events": each} for each in (None, 7, [1, 2], {"age": [1]}, pd.DataFrame(), pd.Series([1]), "absent.csv")),
+        {"events": {"table": "absent"}},
         {"assets": 7},
         {"interval": "soon"},
         {"model": ["age"]},

@@ -10,9 +10,9 @@ from cbm.domain.fleet import Fleet
 from cbm.domain.histories import Histories
 from cbm.scoring import score
 from cbm.store.models.versions import ModelStore
-from cbm.store.packing import unpack
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
+from cbm.support.packing import unpack
 from cbm.support.records import from_record
 from tests.support.fleets import settings_with
 from tests.support.stored_sample import INPUT_FILES, NIGHT, SAMPLES

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.support.historian import EVENTS, assert_holds, by_day, expected, readings, summarised, tagged
-from tests.support.sources import found
+from tests.support.sources import found, write
 
 ROWS = readings()
 HOUR, DAY = ROWS.timestamp.dt.hour, ROWS.timestamp.dt.day
@@ -36,6 +36,90 @@ def test_a_stop_of_several_days_leaves_no_trace(tmp_path, window, length):
     histories, table = summarised(tmp_path, window=window).fleet.histories, expected(ROWS[~when], length)
     assert histories.measurement_names == tuple(table)
     np.testing.assert_allclose(histories.readings, table, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("rows", "running", "extra"),
+    [
+        (ROWS.assign(vib=(20 * ROWS.vib).round()), HOUR.between(9, 17), ""),
+        (ROWS, HOUR.between(9, 11) & (DAY % 5 == 0), ""),
+        (ROWS.assign(vib=ROWS.vib.where(ROWS.asset_id == "P-1", ROWS.vib / 20)), HOUR < 12, ""),
+        (ROWS, HOUR.between(9, 17), "valid_ranges = { vib = [0.1, 50], temp = [30, inf] }"),
+    ],
+    ids=["whole numbers", "standby", "a small machine", "valid ranges"],
+)
+def test_a_machine_that_mostly_stands_reads_as_it_does_when_running(tmp_path, rows, running, extra):
+    at_rest = rows.vib / 50 if running.mean() < 0.1 else 0
+    by_day(tmp_path, tagged(rows.assign(vib=rows.vib.where(running, at_rest), temp=rows.temp.where(running, 20))))
+    found = summarised(tmp_path, extra=extra).inspections
+    days = rows[running].groupby(["asset_id", rows.timestamp.dt.day]).temp.mean()
+    found = found[(found.asset_id == "P-2") & found.timestamp.dt.day.isin(days["P-2"].index)]
+    np.testing.assert_allclose(found.temp, days["P-2"][found.timestamp.dt.day], rtol=1e-9)
+    assert len(found)
+
+
+def test_a_condition_shows_a_stop_too(tmp_path):
+    when = (HOUR < 9) | (DAY == 1)
+    by_day(
+        tmp_path,
+        tagged(ROWS.assign(speed=np.where(when, 0, 1480.0), vib=ROWS.vib.mask(when, 1), temp=ROWS.temp.mask(when, 20))),
+    )
+    result = summarised(tmp_path, extra="conditions = 'speed'")
+    assert_holds(result, expected(ROWS[~when]))
+    assert (set(result.inspections.speed), result.fleet.doubtful) == ({1480}, {})
+
+
+LATE = (ROWS.asset_id == "P-2") & (ROWS.timestamp >= "2024-04-03 06:00")
+
+
+@pytest.mark.parametrize("window", ["3h", "1d", "1w"])
+def test_one_tag_that_falls_alone_hides_no_other_and_puts_its_asset_in_doubt(tmp_path, window):
+    by_day(tmp_path, tagged(ROWS.assign(vib=ROWS.vib.mask(LATE, ROWS.vib + 12), temp=ROWS.temp.mask(LATE, 0))))
+    result = summarised(tmp_path, window=window)
+    newest = result.inspections.iloc[-1]
+    assert (newest.vib > 4.5, newest["vib (peak)"] > 14, list(result.fleet.doubtful)) == (True, True, ["P-2"])
+
+
+def test_a_tag_that_is_off_every_day_costs_nothing(tmp_path):
+    by_day(tmp_path, tagged(ROWS.assign(dosing=np.where(HOUR == 7, ROWS.temp / 10, 0))))
+    result = summarised(tmp_path)
+    assert_holds(result, expected(ROWS))
+    assert not result.fleet.doubtful
+
+
+def test_a_sensor_at_the_end_of_its_scale_is_no_code_unless_many_assets_show_it(tmp_path):
+    rows = ROWS.assign(vib=ROWS.vib.mask(LATE, 850))
+    by_day(tmp_path, tagged(rows))
+    assert summarised(tmp_path).inspections["vib (peak)"].iloc[-1] == 850
+    others = [ROWS[ROWS.asset_id == "P-2"].assign(asset_id=name, vib=ROWS.vib.mask(NOW_AND_THEN, 850)) for name in "AB"]
+    by_day(tmp_path, tagged(pd.concat([rows, *others])))
+    result = summarised(tmp_path)
+    assert result.inspections["vib (peak)"].max() < 10
+    assert "P-2" in result.fleet.doubtful
+
+
+def test_a_stray_value_hides_no_code_and_a_meter_has_codes_too(tmp_path):
+    hours = (ROWS.timestamp - ROWS.timestamp.min()) / pd.Timedelta("1h")
+    rows = ROWS.assign(vib=ROWS.vib.mask(NOW_AND_THEN & (DAY == 26), -9999), age=hours.mask(NOW_AND_THEN, 65535))
+    rows.loc[len(rows) - 600, "vib"] = -12345
+    by_day(tmp_path, tagged(rows))
+    result = summarised(tmp_path, extra="time_unit = 'hours'")
+    assert_holds(result, expected(rows.assign(vib=rows.vib.where(rows.vib > 0))))
+    assert result.inspections.age.max() < 240
+
+
+def test_rows_without_a_date_put_their_asset_in_doubt_if_they_may_be_its_newest(tmp_path):
+    rows = tagged(ROWS[ROWS.timestamp < "2024-04-04"]).astype({"timestamp": str})
+    for day, own in rows.groupby(rows.timestamp.str[:10]):
+        asset = {"2024-03-26": "P-1", "2024-04-03": "P-2"}.get(day, "none")
+        write(
+            tmp_path,
+            f"historian/{day}.csv",
+            own.assign(timestamp=own.timestamp.mask(own.Tag == f"{asset}.vib", "####")),
+        )
+    fleet = summarised(tmp_path).fleet
+    assert (list(fleet.doubtful), len(found(fleet, "unreadable_timestamp"))) == (["P-2"], 2)
+    assert "2024-04-03.csv row" in fleet.doubtful["P-2"]
 
 
 def test_dropouts_cost_the_other_measurements_little(tmp_path):
@@ -106,7 +190,7 @@ def test_values_that_are_low_or_high_by_nature_stay(tmp_path, values):
         (32767, "", "error_code"),
         (np.float32(999.9), "", "error_code"),
         (-1, "", "error_code"),
-        (850, "", "error_code"),
+        (1e7, "", "error_code"),
         (np.inf, "", "error_code"),
         (2.5, "error_codes = 2.5", "error_code"),
         (12, "valid_ranges = { vib = [0, 10] }", "outside_valid_range"),

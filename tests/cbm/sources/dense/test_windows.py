@@ -43,9 +43,15 @@ def test_a_reading_at_the_instant_of_a_change_belongs_to_neither_life(tmp_path):
     assert_holds(summarised(tmp_path), expected(ROWS))
 
 
-def test_the_day_of_a_change_is_left_out_if_the_log_gives_no_time(tmp_path):
+@pytest.mark.parametrize("untimed", [[0, 1, 2, 3], [2, 3]])
+def test_the_day_of_a_change_is_left_out_if_the_log_gives_no_time(tmp_path, untimed):
     by_day(tmp_path, tagged(ROWS))
-    result = summarised(tmp_path, events=EVENTS.assign(timestamp=EVENTS.timestamp.dt.normalize()))
+    result = summarised(
+        tmp_path,
+        events=EVENTS.assign(
+            timestamp=EVENTS.timestamp.mask(EVENTS.index.isin(untimed), EVENTS.timestamp.dt.normalize())
+        ),
+    )
     assert_holds(result, expected(ROWS[(ROWS.asset_id != "P-1") | (ROWS.timestamp.dt.date != CHANGE.date())]))
     assert found(result.fleet, "day_left_out")
 
@@ -99,6 +105,17 @@ def test_a_tag_of_words_is_no_measurement(tmp_path):
     assert not found(result.fleet, "unreadable_reading")
 
 
+def test_a_source_without_readings_and_a_file_without_quality_are_named(tmp_path):
+    by_day(tmp_path, tagged(ROWS).assign(Value=np.nan))
+    assert found(summarised(tmp_path).fleet, "no_readings")
+    by_day(tmp_path, tagged(ROWS).assign(Status="Good"))
+    by_day(tmp_path, tagged(ROWS)[:9])
+    fleet = summarised(
+        tmp_path, extra="quality = 'Status'\nmeasurements = 'vib'\nvalid_ranges = { temp = [0, 99] }"
+    ).fleet
+    assert found(fleet, "quality_missing")[0].source == "historian/2024-03-25.parquet"
+
+
 def test_dense_readings_without_summarise_are_told_of_it(tmp_path):
     assert "summarise" in found(read(tmp_path, EVENTS, ROWS, interval=1), "dense_readings")[0].message
     assert not found(read(tmp_path, EVENTS, ROWS[::72], interval=1), "dense_readings")
@@ -115,7 +132,8 @@ def test_dense_readings_without_summarise_are_told_of_it(tmp_path):
         (tagged(ROWS), {"events": "asset_id,age,event\nP-1,3,failure"}, "needs input by calendar"),
         (tagged(ROWS), {"extra": "quality = 'Status'"}, "no column 'Status'"),
         (tagged(ROWS), {"extra": "valid_ranges = { vibs = [0, 1] }"}, "no column 'vibs'"),
-        (tagged(ROWS).assign(Quality=0), {}, "Say which are good"),
+        (tagged(ROWS).assign(Quality=lambda rows: rows.index > 9), {}, r'good_quality = \["True"\]'),
+        (tagged(ROWS), {"extra": "measurements = 'vibb'"}, "Did you mean 'vib'"),
         (tagged(ROWS).assign(timestamp="soon"), {}, "all.parquet row 1: This row has no usable date"),
     ],
 )

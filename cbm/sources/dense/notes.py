@@ -1,0 +1,45 @@
+"""Telling the user what the parts hold besides readings."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from cbm.config.sources import Source
+from cbm.sources.dense.series import MOST_LABELS, Notes
+from cbm.sources.problems import MOST_LISTED, Problems
+from cbm.support.errors import InputError
+from cbm.support.names import listing
+
+
+def other_names(notes: Iterable[Notes]) -> list[str]:
+    return sorted({name for each in notes for name in each.other_names if name})
+
+
+def report(notes: Iterable[Notes], problems: Problems) -> None:
+    """Thousands of files may have the same thing to say. An error is told of each, up to a number."""
+    seen: set[tuple[str, str]] = set()
+    listed: Counter[str] = Counter()
+    for finding in (finding for each in notes for finding in each.findings):
+        is_new = finding.severity == "error" or (finding.check_name, finding.message) not in seen
+        if is_new and listed[finding.check_name] < MOST_LISTED:
+            seen.add((finding.check_name, finding.message))
+            listed[finding.check_name] += 1
+            problems.add(finding)
+
+
+def check_quality(source: Source, notes: list[Notes], problems: Problems) -> None:
+    rated, poor = sum(each.with_quality for each in notes), sum(each.poor for each in notes)
+    unrated = sorted({each.label for each in notes if each.rows and not each.with_quality})
+    if source.quality and unrated and not rated:
+        raise InputError(f"{unrated[0]} has no column '{source.quality}', which quality names. Check its spelling.")
+    if rated and unrated:
+        message = (
+            f"These lack the column of quality that other files have, so all their rows count: {listing(unrated)}."
+        )
+        problems.note("warning", "quality_missing", message, unrated[0])
+    labels = [label for label, _ in sum((Counter(each.qualities) for each in notes), Counter[str]()).most_common()]
+    is_unknown = poor == rated or (len(labels) >= MOST_LABELS and 2 * poor > rated)
+    if labels and is_unknown and not source.good_quality and not any("bad" in label.lower() for label in labels):
+        raise InputError(
+            f"{notes[0].label}: {source.quality or 'quality'} holds {listing(labels)}, the commonest first. Say which "
+            f'are good, as in good_quality = ["{labels[0]}"]. If it is a measurement, give it another name in columns.'
+        )
