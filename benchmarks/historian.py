@@ -4,6 +4,8 @@ python -m benchmarks.historian [--millions 50 500] [--quick]
 """
 
 import argparse
+import os
+import shutil
 import tempfile
 import time
 from datetime import date
@@ -15,7 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.commands import measure
+from benchmarks.commands import Measurement, measure
 from cbm.config.file import load_configuration
 from cbm.sources.dense.tasks import Readers
 from cbm.sources.reading import read_fleet
@@ -100,23 +102,30 @@ def next_night(folder: Path) -> tuple[float, pd.DataFrame]:
     return time.perf_counter() - started, read.inspections
 
 
-def compare(work: Path, millions: float) -> str:
-    """What the readings add is the night's time less that of a night on their windows."""
+def _first_night(work: Path) -> Measurement:
+    shutil.rmtree(work / "artifacts", ignore_errors=True)
+    (work / "warehouse.duckdb").unlink(missing_ok=True)
+    return measure(work, "run", "--as-of", str(_night(_DAYS - 1)))
+
+
+def compare(work: Path, millions: float, turns: int) -> str:
+    """What the readings add is the night's time less that of a night on their windows. Each is a median of `turns`."""
     assets = round(millions * 1e6 / (_DAYS * _MINUTES * len(_MEASUREMENTS)))
     historian = Historian(work, assets)
     for day in range(_DAYS):
         historian.write_day(day)
     (work / "cbm.toml").write_text(_FLEET + _DENSE)
-    duck = float(np.median([group_by_seconds(work) for _ in range(3)]))
-    dense = measure(work, "run", "--as-of", str(_night(_DAYS - 1)))
+    os.sync()
+    ducks, nights = [], []
+    for _ in range(turns):
+        ducks.append(group_by_seconds(work))
+        nights.append(_first_night(work))
+    duck, dense = float(np.median(ducks)), sorted(nights, key=lambda each: each.seconds)[turns // 2]
     historian.write_day(_DAYS)
     later, inspections = next_night(work)
     inspections.drop(columns="age").to_parquet(work / "windows.parquet")
     (work / "cbm.toml").write_text(_FLEET + 'path = "windows.parquet"')
-    plain = measure(
-        work, "run", "--as-of", str(_night(_DAYS - 1)), "--artifacts", "plain", "--warehouse", "plain.duckdb"
-    )
-    added = dense.seconds - plain.seconds
+    added = dense.seconds - float(np.median([_first_night(work).seconds for _ in range(turns)]))
     return (
         f"| {millions:g} million | {3 * assets} | {duck:.1f} | {dense.seconds:.1f} | {added:.1f} | {added / duck:.1f} "
         f"| {dense.peak_bytes / 1e9:.1f} | {later:.2f} | {later / added:.1%} |"
@@ -134,7 +143,7 @@ def main() -> None:
     # The first size only compiles the kernels.
     for turn, millions in enumerate([5] if options.quick else [5, *options.millions]):
         with tempfile.TemporaryDirectory(prefix="cbm-benchmark-") as work:
-            row = compare(Path(work), millions)
+            row = compare(Path(work), millions, 3 if turn else 1)
         if turn or options.quick:
             print(row, flush=True)
 

@@ -49,7 +49,8 @@ class Cells:
     def take(self, places: IntArray | BoolArray) -> Self:
         if places.dtype == bool and places.all():
             return self
-        return type(self)(*(getattr(self, field.name)[places] for field in fields(self)))
+        places = np.flatnonzero(places) if places.dtype == bool else places
+        return type(self)(*(getattr(self, field.name).take(places, axis=0) for field in fields(self)))
 
     def renumbered(self, numbers: IntArray) -> Self:
         """With `numbers[series]` as the series."""

@@ -48,20 +48,14 @@ def declared_grades(
 ) -> np.ndarray:
     """By what the user and the historian declare; -1 where there is no reading. `valid` is (series, 2)."""
     grades = np.empty(len(values), np.int8)
-    for row in range(len(values)):
-        own, value = series[row], values[row]
-        if own < 0 or (np.isnan(value) and not unreadable[row]):
-            grades[row] = -1
-        elif poor[row]:
-            grades[row] = POOR_QUALITY
-        elif unreadable[row]:
-            grades[row] = UNREADABLE
-        elif abs(value) > _OVERLOAD:
-            grades[row] = ERROR_CODE
-        elif 0 <= value < valid[own, 0]:
-            grades[row] = BELOW_RANGE
-        else:
-            grades[row] = OUT_OF_RANGE if value < valid[own, 0] or value > valid[own, 1] else SOUND
+    for row in range(len(values)):  # Without a branch, so that it becomes vector code.
+        grade = ERROR_CODE if abs(values[row]) > _OVERLOAD else SOUND
+        grade = UNREADABLE if unreadable[row] else grade
+        grade = POOR_QUALITY if poor[row] else grade
+        grades[row] = -1 if (series[row] < 0) | (np.isnan(values[row]) & ~unreadable[row]) else grade
+    for row in range(len(values) if np.isfinite(valid).any() else 0):
+        if grades[row] == SOUND and not valid[series[row], 0] <= values[row] <= valid[series[row], 1]:
+            grades[row] = BELOW_RANGE if 0 <= values[row] < valid[series[row], 0] else OUT_OF_RANGE
     for code in codes:
         for row in range(len(values)):
             if (grades[row] == SOUND or OUT_OF_RANGE <= grades[row] <= BELOW_RANGE) and _is_code(values[row], code):

@@ -19,6 +19,7 @@ _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\0\x1a\u200b\ufeff]")
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0{1,2}")
 _WITH_EXPONENT = re.compile(r"\d([.,]\d+)?[eE]\+\d{1,2}|\d\.\d+[eE]\d{1,2}")
 _EXACT_BELOW = 1e15
+_FIRST_ROWS = 50_000
 
 
 def plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -32,7 +33,9 @@ def distinct_texts(column: pa.ChunkedArray) -> tuple[IntArray, list[str]]:
     if pa.types.is_dictionary(column.type) and column.num_chunks == 1 and not column.null_count:
         indices, values = column.chunk(0).indices.to_numpy().astype("int64"), column.chunk(0).dictionary
         is_used = np.zeros(len(values), dtype=bool)
-        is_used[indices] = True
+        is_used[indices[:_FIRST_ROWS]] = True
+        if not is_used.all():
+            is_used[indices] = True
         codes, texts = distinct_texts(pa.chunked_array([values]).filter(is_used))
         is_same = len(texts) == len(values)
         return indices if is_same else codes[(np.cumsum(is_used) - 1)[indices]], texts
