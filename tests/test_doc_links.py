@@ -1,10 +1,8 @@
 import re
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+from tests.support.manual import PAGES, ROOT
 
 
 def prose_of(page):
@@ -22,7 +20,7 @@ def resolves(page, link):
     return target.exists() and (not anchor or anchor in anchors_of(target))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize("page", [ROOT / page for page in PAGES], ids=PAGES)
 def test_every_relative_link_resolves(page):
     links = re.findall(r"\]\(([^)\s]+)\)", prose_of(page))
     assert [link for link in links if "://" not in link and not resolves(page, link)] == []

@@ -1,0 +1,61 @@
+"""The manual's examples do what it says."""
+
+import re
+import tomllib
+
+import numpy as np
+import pytest
+
+from cbm.config.file import configure_fleet, load_configuration
+from cbm.domain.histories import Moments
+from cbm.lifetime.completion import Completion
+from cbm.lifetime.learning import learn_life
+from cbm.policy.replay.cost import Replay
+from cbm.policy.replay.paths import RiskPaths
+from cbm.store.runs import RunRecord
+from cbm.store.warehouse.nights import Warehouse
+from tests.support.fleets import lifetimes, settings_with
+from tests.support.manual import PAGES, ROOT, blocks_of
+from tests.support.plants import COSTS, TONIGHT
+
+
+def blocks_in(language):
+    found = [(page, block) for page in PAGES for block in blocks_of(page) if block.language == language]
+    return [pytest.param(block.text, id=page) for page, block in found if not block.file.endswith("pyproject.toml")]
+
+
+@pytest.mark.parametrize("text", blocks_in("toml"))
+def test_every_setting_shown_is_valid(text, tmp_path):
+    shown, needed = tomllib.loads(text), COSTS | {"events": "log.csv", "inspections": "route.csv"}
+    for fleet in shown.get("fleets", {}).values():
+        configure_fleet(needed | fleet)
+    if {"warehouse", "timezone", "scheduler"}.intersection(shown) or "plan" in shown:
+        other = "" if "fleets" in shown else "[fleets.a]\nevents='a'\ninterval=1\npreventive_cost=1\nfailure_cost=2"
+        (tmp_path / "cbm.toml").write_text(text + other)
+        assert load_configuration(tmp_path / "cbm.toml").fleets
+    elif "fleets" not in shown:
+        assert configure_fleet(needed | shown).settings.interval
+
+
+@pytest.mark.parametrize("text", blocks_in("sql"))
+def test_every_query_runs(text, tmp_path):
+    warehouse = Warehouse(tmp_path / "warehouse.duckdb")
+    warehouse.start_run(RunRecord("1", TONIGHT, "pumps", "run"))
+    for query in filter(str.strip, text.split(";")):
+        assert warehouse.query(query).num_columns > 1
+
+
+def test_the_contests_example_is_what_replay_gives():
+    page = (ROOT / "docs/methods/contest.md").read_text()
+    pumps = np.array([re.findall(r"\d+", row) for row in re.findall(r"^\| [A-E] \|.*", page, re.M)], dtype=float)
+    lives, economics = (
+        lifetimes(pumps[:, -1]),
+        settings_with(interval=10, preventive_cost=1000, failure_cost=5000).economics,
+    )
+    replay = Replay.of(lives, Completion.as_recorded(lives), learn_life(lives, None, "weibull", 0), economics, 0)
+    paths = RiskPaths(Moments(np.repeat(np.arange(5), 3), pumps[:, :6:2].ravel()), pumps[:, 1:6:2].ravel() / 100, 5)
+    rows = re.findall(r"^\| ([\d.]+)% \|.*\| ([\d.]+) \|$", page, re.M)
+    assert len(rows) == 5
+    for threshold, cost_rate in np.array(rows, dtype=float):
+        replayed = replay.cycles(replay.outcomes(paths.replace_at(threshold / 100)))
+        assert replayed.cost_rate(economics)[0] == pytest.approx(cost_rate, abs=0.05)
