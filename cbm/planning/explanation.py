@@ -79,7 +79,7 @@ def explanation_tables(
 
 def _most_urgent(running: Histories, decisions: pd.DataFrame) -> Histories:
     """Those that need attention, or the next in line if they are few; fewer where lives hold very many readings."""
-    ranked = by_urgency(decisions)
+    ranked = by_urgency(decisions[["asset_id", "action", "cost_of_delay", "rul_p10"]])
     life = pd.Index(running.asset_id).get_indexer(ranked["asset_id"])
     needing = np.count_nonzero(ranked["action"].ne("continue").to_numpy() & (life >= 0))
     life = life[life >= 0][: int(np.clip(needing, _FEWEST_ASSETS, MOST_ASSETS))]

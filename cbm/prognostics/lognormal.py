@@ -34,6 +34,15 @@ def likelihood_slopes(mean: FloatArray, sigma: float, observed: FloatArray, fail
     return np.array([cut - pull, failed - pull * score - cut * alive]) / sigma
 
 
+def life_left_at(
+    levels: FloatArray, mean: FloatArray, sigma: FloatArray, offset: FloatArray | float, elapsed: FloatArray
+) -> FloatArray:
+    """The quantiles, given survival for `elapsed` since the forecast. Arguments broadcast."""
+    survived = log_ndtr((mean - np.log1p(elapsed / offset)) / sigma)
+    transformed = np.minimum(mean - sigma * ndtri_exp(survived + np.log1p(-levels)), 50.0)
+    return np.maximum(offset * np.expm1(transformed) - elapsed, 0.0)
+
+
 @dataclass(frozen=True)
 class ShiftedLogNormal(Forecast):
     """Forecast at an inspection `elapsed` ago, given survival since; all arrays are (n,).
@@ -56,10 +65,7 @@ class ShiftedLogNormal(Forecast):
         return log_conditional_survival(np.log1p(elapsed / self.offset), step, self.mean[:, None], self.sigma[:, None])
 
     def quantiles(self, levels: FloatArray) -> FloatArray:
-        mean, sigma, elapsed = self.mean[:, None], self.sigma[:, None], self.elapsed[:, None]
-        survived = log_ndtr((mean - np.log1p(elapsed / self.offset)) / sigma)
-        transformed = np.minimum(mean - sigma * ndtri_exp(survived + np.log1p(-levels)), 50.0)
-        return np.maximum(self.offset * np.expm1(transformed) - elapsed, 0.0)
+        return life_left_at(levels, self.mean[:, None], self.sigma[:, None], self.offset, self.elapsed[:, None])
 
     def tail_from(self) -> FloatArray:
         return self.seen_ahead

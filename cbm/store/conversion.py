@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from cbm.store.runs import RunRecord
 from cbm.support.errors import StoreError
+from cbm.support.frames import with_dtypes
 from data_contracts.outputs import PUBLICATIONS, PUBLISHED_TABLES, RUNS, STAMP, stamped
 from data_contracts.schema import Column, Kind, Table
 
@@ -45,7 +46,9 @@ def to_frame(rows: pa.Table, table: Table) -> pd.DataFrame:
     """Dates become `datetime.date`; integers and flags that may be NULL take pandas' nullable types."""
     typed = pa.table({column.name: rows[column.name].cast(ARROW_TYPES[column.kind]) for column in table.columns})
     nullable = (column for column in table.columns if column.nullable and column.kind in _NULLABLE_DTYPES)
-    return typed.to_pandas().astype({column.name: _NULLABLE_DTYPES[column.kind] for column in nullable})
+    return with_dtypes(
+        typed.to_pandas(use_threads=False), {column.name: _NULLABLE_DTYPES[column.kind] for column in nullable}
+    )
 
 
 def run_row(run: RunRecord) -> pa.Table:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cbm.lifetime.normal import log_conditional_survival
 from cbm.lifetime.weibull import Weibull
+from cbm.prognostics.lognormal import life_left_at
 from cbm.prognostics.protocol import Forecast
 from cbm.support.arrays import BoolArray, FloatArray
 
@@ -59,3 +60,10 @@ class LogNormalForecast(_NetworkForecast):
     def _on_normal_scale(self, age: FloatArray, horizon: FloatArray) -> tuple[FloatArray, FloatArray]:
         elapsed, offset = np.maximum(age - self.reading_age[:, None], 0.0), self.offset[:, None]
         return np.log1p(elapsed / offset), np.log1p(horizon / (offset + elapsed))
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        age, known = self.age[:, None], self.predicted
+        result = np.maximum(self.lifetime.age_at(self.lifetime.cumulative_hazard(age) - np.log1p(-levels)) - age, 0.0)
+        elapsed = np.maximum(age[known] - self.reading_age[:, None], 0.0)
+        result[known] = life_left_at(levels, self.mean[:, None], self.sigma[:, None], self.offset[:, None], elapsed)
+        return result

@@ -41,8 +41,10 @@ def find_sensor_faults(histories: Histories, checked: tuple[str, ...]) -> Iterat
     for name, column in zip(histories.measurement_names, histories.readings.T, strict=True):
         if name not in checked:
             continue
+        column = np.ascontiguousarray(column)
         rows = np.flatnonzero(~np.isnan(column))
-        series = _Series(name, rows, histories.life_of_row[rows], column[rows])
+        read = slice(None) if len(rows) == len(column) else rows
+        series = _Series(name, rows, histories.life_of_row[read], column[read])
         same_life = series.life[1:] == series.life[:-1]
         repeats = same_life & (series.values[1:] == series.values[:-1])
         steps = np.bincount(series.life[1:], same_life)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from pydantic_core import to_jsonable_python
+from pydantic import TypeAdapter
 
 from cbm.store.bundles import MANIFEST, Bundle, read_bundle, table_files, write_bundle
 from cbm.store.conversion import from_parquet, to_parquet
@@ -60,7 +60,7 @@ def read_saved(folder: Path) -> SavedFleet:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else to_jsonable_python(value)
+    return value.tolist() if hasattr(value, "tolist") else TypeAdapter(Any).dump_python(value, mode="json")
 
 
 def _files_of(folder: Path) -> set[str]:
