@@ -126,9 +126,10 @@ def left_out(sums: Sums, catalogue: Catalogue, is_numeric: BoolArray, labels: li
     for key, count, place in zip(sums.key.tolist(), sums.count.tolist(), sums.row.tolist(), strict=True):
         name, (check_name, why) = catalogue.names[key >> GRADE_BITS], _REASONS[key & GRADE_MASK]
         message = f"{count:,} readings of {name}, up to this one, are left out of the windows, since {why}."
+        if key & GRADE_MASK == STOPPED:
+            message += " So are the asset's other readings that fall with them."
         if key & GRADE_MASK in (STOPPED, kernels.ERROR_CODE):
             message += f' If such values are real, set keep_as_read = ["{name}"].'
-        message += " So are the asset's other readings that fall with them." * (key & GRADE_MASK == STOPPED)
         part, row = divmod(place, 1 << ROW_BITS)
         if is_numeric[key >> GRADE_BITS]:
             yield Finding("warning", check_name, message, labels[part], row)
