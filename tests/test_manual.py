@@ -4,19 +4,24 @@ import re
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import cbm
 from cbm.config.file import configure_fleet, load_configuration
 from cbm.domain.histories import Moments
 from cbm.lifetime.completion import Completion
 from cbm.lifetime.learning import learn_life
 from cbm.policy.replay.cost import Replay
 from cbm.policy.replay.paths import RiskPaths
+from cbm.sources.shutdowns import read_shutdowns
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
 from tests.support.fleets import lifetimes, settings_with
-from tests.support.manual import PAGES, ROOT, blocks_of
+from tests.support.manual import PAGES, ROOT, blocks_of, save
 from tests.support.plants import COSTS, TONIGHT
+
+A_FLEET = "[fleets.a]\nevents='a'\ninterval=1\npreventive_cost=3000\nfailure_cost=16000"
 
 
 def blocks_in(language):
@@ -30,7 +35,7 @@ def test_every_setting_shown_is_valid(text, tmp_path):
     for fleet in shown.get("fleets", {}).values():
         configure_fleet(needed | fleet)
     if {"warehouse", "timezone", "scheduler"}.intersection(shown) or "plan" in shown:
-        other = "" if "fleets" in shown else "[fleets.a]\nevents='a'\ninterval=1\npreventive_cost=1\nfailure_cost=2"
+        other = "" if "fleets" in shown else A_FLEET
         (tmp_path / "cbm.toml").write_text(text + other)
         assert load_configuration(tmp_path / "cbm.toml").fleets
     elif "fleets" not in shown:
@@ -59,3 +64,27 @@ def test_the_contests_example_is_what_replay_gives():
     for threshold, cost_rate in np.array(rows, dtype=float):
         replayed = replay.cycles(replay.outcomes(paths.replace_at(threshold / 100)))
         assert replayed.cost_rate(economics)[0] == pytest.approx(cost_rate, abs=0.05)
+
+
+def test_the_life_data_examples_are_understood(tmp_path):
+    for block in blocks_of("docs/life-data.md"):
+        save(block, tmp_path)
+    counted = cbm.fit(None, tmp_path / "log.csv", model="age", **COSTS)
+    assert counted.tables["failure_modes"][["failure_mode", "failures"]].to_numpy().tolist() == [["crack", 21]]
+
+    lives = pd.DataFrame({"asset_id": ["P-100", "P-101", "P-102"], "age": 50, "event": ["failure", *["running"] * 2]})
+    registered = cbm.fit(None, lives, assets=str(tmp_path / "register.csv"), model="age", **COSTS).decide()
+    assert dict(zip(registered.asset_id, registered.failure_cost, strict=True)) == {"P-101": 120000, "P-102": 4000}
+
+
+def test_the_shutdowns_shown_are_understood(tmp_path):
+    plan, shutdowns = blocks_of("docs/work-plan.md")
+    save(shutdowns, tmp_path)
+    (tmp_path / "cbm.toml").write_text(plan.text + A_FLEET)
+    whole_plant, line = read_shutdowns(load_configuration(tmp_path / "cbm.toml"))
+    assert (whole_plant.crew_hours, line.machine) == (48, "Line 2")
+
+
+def test_the_work_orders_shown_are_in_the_export():
+    (shown,) = (block for block in blocks_of("docs/from-exports.md") if block.language == "csv")
+    assert set(shown.text.splitlines()) <= set((ROOT / "docs/exports/work_orders.csv").read_text().splitlines())
