@@ -12,4 +12,4 @@ def test_the_page_is_current():
 def test_the_page_has_every_table():
     page = tables_page()
     assert [name for name in STORED_TABLES if f"### `{name}`" not in page] == []
-    assert "| `failure_probability` | number ≥ 0, ≤ 1 or NULL |" in page
+    assert "- `failure_probability` (number?): " in page

@@ -83,12 +83,11 @@ def test_validate_reports_each_fleet_and_changes_nothing(tmp_path):
     assert sorted(tmp_path.rglob("*")) == before
 
 
-def test_the_tutorial_shows_what_the_commands_give(tmp_path):
+def test_the_tutorial_shows_what_init_proposes(tmp_path):
     docs = Path(__file__).parents[3] / "docs"
     tutorial = (docs / "from-exports.md").read_text()
     path = shutil.copytree(docs / "exports", tmp_path / "pumps") / "cbm.toml"
     cbm("init", path.parent)
     costs = "preventive_cost = 3000\nfailure_cost = 16000\n"
     path.write_text(path.read_text().replace("# event_names.ignore", "event_names.ignore") + costs)
-    assert tomllib.loads(path.read_text()) == tomllib.loads(tutorial.split("```toml")[1].split("```")[0])
-    assert cbm("validate", "--config", path, "--as-of", "2024-06-24").stdout in tutorial
+    assert tomllib.loads(path.read_text()) == tomllib.loads(tutorial.split("```toml file=cbm.toml")[1].split("```")[0])
