@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from cbm.config.sources import SourceSettings
+from cbm.sources.dense.days import DAY_BITS, DAY_MASK
 from cbm.sources.dense.passes import series_in
 from cbm.sources.dense.series import METER
 from cbm.sources.formats.limits import check_limit
-from cbm.support.arrays import BoolArray
+from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.names import name_key
 
 
@@ -35,6 +36,10 @@ class Catalogue:
         self.is_meter = self._among([METER])
         self.is_condition = self._among(settings.conditions)
         self.is_spared = self._among(settings.keep_as_read)
+
+    def asset_days(self, series_days: IntArray) -> IntArray:
+        """From `series << DAY_BITS | day` to `asset << DAY_BITS | day`."""
+        return self.asset[series_days >> DAY_BITS] << DAY_BITS | series_days & DAY_MASK
 
     def _among(self, names: Iterable[str]) -> BoolArray:
         keys = set(map(name_key, names))

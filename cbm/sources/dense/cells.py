@@ -8,25 +8,10 @@ import numpy as np
 
 from cbm.sources.dense.days import DAY_BITS, DAY_MASK
 from cbm.sources.dense.kernels import KIND_BITS, KIND_MASK, add_sums
+from cbm.sources.dense.sorted_keys import Runs
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
-SERIES_SHIFT = DAY_BITS + KIND_BITS
-
-
-class Runs:
-    """The runs of equal values among keys. `number` gives each key's run."""
-
-    def __init__(self, keys: IntArray) -> None:
-        begins = np.ones(len(keys), dtype=bool)
-        begins[1:] = keys[1:] != keys[:-1]
-        self.starts, self.number = np.flatnonzero(begins), np.cumsum(begins) - 1
-
-    def reduce(self, function: np.ufunc, values: np.ndarray) -> np.ndarray:
-        return np.asarray(function.reduceat(values, self.starts))
-
-    def place_of_highest(self, values: np.ndarray) -> IntArray:
-        is_highest = values == self.reduce(np.maximum, values)[self.number]
-        return self.reduce(np.maximum, np.where(is_highest, np.arange(len(values)), 0))
+_SERIES_SHIFT = DAY_BITS + KIND_BITS
 
 
 @dataclass(frozen=True)
@@ -36,7 +21,11 @@ class Cells:
 
     @property
     def series(self) -> IntArray:
-        return self.key >> SERIES_SHIFT
+        return self.key >> _SERIES_SHIFT
+
+    @property
+    def series_day(self) -> IntArray:
+        return self.key >> KIND_BITS
 
     @property
     def day(self) -> IntArray:
@@ -54,7 +43,7 @@ class Cells:
 
     def renumbered(self, numbers: IntArray) -> Self:
         """With `numbers[series]` as the series."""
-        return replace(self, key=numbers[self.series] << SERIES_SHIFT | self.key & (1 << SERIES_SHIFT) - 1)
+        return replace(self, key=numbers[self.series] << _SERIES_SHIFT | self.key & (1 << _SERIES_SHIFT) - 1)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

@@ -42,11 +42,12 @@ class Histogram:
         assets = np.bincount(
             np.unique(counts.take(single).series * size + place[single]) % max(size, 1), minlength=size
         )
-        count, *rest = (
-            each.astype(float).reshape(-1, width)
-            for each in (np.bincount(place, counts.count, size), low, high, assets)
-        )
-        return cls(count, rest[0], rest[1], rest[2], bins)
+        count = np.bincount(place, counts.count, size)
+
+        def table(flat: np.ndarray) -> FloatArray:
+            return flat.astype(float).reshape(-1, width)
+
+        return cls(table(count), table(low), table(high), table(assets), bins)
 
     def is_whole(self, among: BoolArray) -> BoolArray:
         """By measurement, as far as the ends of these bins tell."""

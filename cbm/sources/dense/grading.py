@@ -6,9 +6,8 @@ import numpy as np
 
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Sums
-from cbm.sources.dense.days import DAY_BITS, DAY_MASK
-from cbm.sources.dense.kernels import GRADE_BITS, GRADE_MASK, IDLE, KIND_BITS, NEAR_STOP, SOUND, STOPPED
-from cbm.sources.dense.stops import places_in
+from cbm.sources.dense.kernels import GRADE_BITS, GRADE_MASK, IDLE, NEAR_STOP, SOUND, STOPPED
+from cbm.sources.dense.sorted_keys import places_in
 from cbm.support.arrays import BoolArray, IntArray
 
 _USUAL_SPREADS = 2
@@ -26,10 +25,10 @@ def _graded_for_idle_days(sums: Sums, catalogue: Catalogue, idle_days: IntArray)
     """
     if not len(idle_days):
         return sums
-    idle_assets = np.unique(catalogue.asset[idle_days >> DAY_BITS] << DAY_BITS | idle_days & DAY_MASK)
+    idle_assets = np.unique(catalogue.asset_days(idle_days))
     measurement = catalogue.measurement[sums.series]
-    is_near = places_in(idle_assets, catalogue.asset[sums.series] << DAY_BITS | sums.day) >= 0
-    is_idle = places_in(idle_days, sums.key >> KIND_BITS) >= 0
+    is_near = places_in(idle_assets, catalogue.asset_days(sums.series_day)) >= 0
+    is_idle = places_in(idle_days, sums.series_day) >= 0
     own = np.where(catalogue.is_condition[measurement], STOPPED, IDLE)
     at_best = np.where(is_idle, own, (is_near & ~catalogue.is_meter[measurement]) * NEAR_STOP)
     return replace(sums, key=sums.key & ~GRADE_MASK | np.maximum(sums.key & GRADE_MASK, at_best))

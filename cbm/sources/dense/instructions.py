@@ -7,13 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cbm.domain.histories import positions_within
 from cbm.sources.dense.catalogue import Catalogue
-from cbm.sources.dense.cells import Counts, Runs
+from cbm.sources.dense.cells import Counts
 from cbm.sources.dense.cuts import Cuts
 from cbm.sources.dense.days import DAY_BITS, DAY_MASK
 from cbm.sources.dense.error_codes import Histogram, bins_of_codes
 from cbm.sources.dense.kernels import FAULTY, KIND_BITS, SIZE_OF_ONE
 from cbm.sources.dense.passes import Instructions, Survey
+from cbm.sources.dense.sorted_keys import Runs
 from cbm.sources.dense.stops import find_stops
 from cbm.support.arrays import IntArray
 
@@ -26,7 +28,7 @@ def instruct(
     """The instructions for each part, and the idle days as in `Stops`."""
     cells = Counts.joined([each.counts.renumbered(catalogue.numbers[each.series]) for each in surveys])
     # The same days in each part's own numbering, with the part in front.
-    own_days = np.concatenate([each.counts.key >> KIND_BITS | part << _PART_SHIFT for part, each in enumerate(surveys)])
+    own_days = np.concatenate([each.counts.series_day | part << _PART_SHIFT for part, each in enumerate(surveys)])
     cut_days, cut_times = _cuts(own_days, cells, catalogue, cuts)
 
     is_read = cells.kind < FAULTY
@@ -74,9 +76,8 @@ def _codes(own_days: IntArray, cells: Counts) -> tuple[IntArray, np.ndarray]:
 
 def _cuts(own_days: IntArray, cells: Counts, catalogue: Catalogue, cuts: Cuts) -> tuple[IntArray, IntArray]:
     starts = Runs(own_days).starts
-    days = cells.key[starts] >> KIND_BITS
-    asset_day = catalogue.asset[days >> DAY_BITS] << DAY_BITS | days & DAY_MASK
+    asset_day = catalogue.asset_days(cells.key[starts] >> KIND_BITS)
     first = np.searchsorted(cuts.days, asset_day)
     count = np.searchsorted(cuts.days, asset_day, side="right") - first
-    places = np.arange(count.sum()) + np.repeat(first - (np.cumsum(count) - count), count)
+    places = np.repeat(first, count) + positions_within(count)
     return np.repeat(own_days[starts], count), cuts.times[places]

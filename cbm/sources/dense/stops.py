@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbm.sources.dense.catalogue import Catalogue
-from cbm.sources.dense.cells import Counts, Runs
-from cbm.sources.dense.days import DAY_BITS, DAY_MASK
+from cbm.sources.dense.cells import Counts
+from cbm.sources.dense.days import DAY_BITS
 from cbm.sources.dense.error_codes import Histogram
 from cbm.sources.dense.kernels import KIND_BITS, SIZE_OF_ONE
+from cbm.sources.dense.sorted_keys import Runs, places_in
 from cbm.support.arrays import BoolArray, IntArray
 
 _FALL = 3
@@ -32,7 +33,7 @@ class Stops:
 
 def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_real: BoolArray) -> Stops:
     """`counts` are merged, and hold only the bins of the histogram that are real."""
-    runs, size = Runs(counts.key >> KIND_BITS), counts.kind >> 1
+    runs, size = Runs(counts.series_day), counts.kind >> 1
     days = counts.key[runs.starts] >> KIND_BITS
     measurement = catalogue.measurement[days >> DAY_BITS]
     top, seen = runs.reduce(np.maximum, size), runs.reduce(np.bitwise_or, counts.slots)
@@ -67,8 +68,7 @@ def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_re
     by_nature |= histogram.is_whole(is_real) & (is_counter | (is_scattered & is_real[:, 2 * SIZE_OF_ONE]))
     tells = ~(by_nature | catalogue.is_spared | catalogue.is_meter)[measurement]
     low_slots = np.where(tells & has_run, low_slots, _NO_SLOTS)
-    asset_day = catalogue.asset[days >> DAY_BITS] << DAY_BITS | days & DAY_MASK
-    stood = _of_the_asset(_without_dropouts(low_slots, run_slots), asset_day)
+    stood = _of_the_asset(_without_dropouts(low_slots, run_slots), catalogue.asset_days(days))
     others = np.where(catalogue.is_meter[measurement], _NO_SLOTS, stood & ~low_slots)
     return Stops(days, np.where(tells & has_run, low_size, -1), others, tells & ~has_run)
 
@@ -109,9 +109,3 @@ def _of_the_asset(slots: np.ndarray, asset_day: IntArray) -> np.ndarray:
     joined = np.zeros(len(days) + 1, np.uint64)
     np.bitwise_or.at(joined, place, slots[marked])
     return np.asarray(joined[places_in(days, asset_day)])
-
-
-def places_in(keys: IntArray, wanted: IntArray) -> IntArray:
-    """Where each stands among the sorted `keys`, or -1."""
-    place = np.searchsorted(keys, wanted)
-    return np.where(np.append(keys, -1)[place] == wanted, place, -1)

@@ -17,7 +17,7 @@ from cbm.sources.dense.instructions import instruct
 from cbm.sources.dense.kernels import FAULTY, POOR_QUALITY, UNREADABLE
 from cbm.sources.dense.notes import check_quality, other_names, report
 from cbm.sources.dense.passes import Job, Survey, sum_part, survey_part
-from cbm.sources.dense.stops import places_in
+from cbm.sources.dense.sorted_keys import places_in
 from cbm.sources.dense.tasks import Readers
 from cbm.sources.dense.windows import ROW_BITS, Windows, into_windows, left_out
 from cbm.sources.formats.files import without_secrets

@@ -8,12 +8,12 @@ import numpy as np
 from cbm.domain.findings import Finding
 from cbm.sources.dense import kernels
 from cbm.sources.dense.catalogue import Catalogue
-from cbm.sources.dense.cells import Runs, Sums
+from cbm.sources.dense.cells import Sums
 from cbm.sources.dense.cuts import Cuts
 from cbm.sources.dense.days import DAY_BITS
 from cbm.sources.dense.grading import with_final_grades
 from cbm.sources.dense.kernels import GRADE_BITS, GRADE_MASK, IDLE, KIND_BITS, NEAR_STOP, SOUND, STOPPED
-from cbm.sources.dense.stops import places_in
+from cbm.sources.dense.sorted_keys import Runs, places_in
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 ROW_BITS = 40
@@ -51,7 +51,7 @@ class Windows:
 def into_windows(sums: Sums, catalogue: Catalogue, cuts: Cuts, idle_days: IntArray, days_a_window: int) -> Windows:
     """Each measurement counts by its best grade of readings in the window."""
     sums = with_final_grades(sums, catalogue, idle_days)
-    asset_day = catalogue.asset[sums.series] << DAY_BITS | sums.day
+    asset_day = catalogue.asset_days(sums.series_day)
     is_kept = (places_in(cuts.mixed_days, asset_day) < 0) & (sums.kind & GRADE_MASK != kernels.AT_EVENT)
     sums, asset_day = sums.take(is_kept), asset_day[is_kept]
     piece, first_day = sums.kind >> GRADE_BITS, asset_day - sums.day % days_a_window
