@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cbm.config.base import Settings, Timezone
+from cbm.domain.calendar import UNIT_SECONDS
 from cbm.support.names import name_key
 from data_contracts.inputs import FIXED_COLUMNS
 
 EventName = Literal["failure", "suspension", "install", "running", "retire", "meter_change", "repair"]
-_WINDOW_SECONDS = {"m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
+_WINDOW_SECONDS = {unit[0]: int(UNIT_SECONDS[unit]) for unit in ("minute", "hour", "day", "week")}
 
 
 def as_list(value: Any) -> list[Any]:
@@ -87,6 +88,10 @@ class Spelling(Settings):
     valid_ranges: dict[str, Annotated[tuple[_Limit, _Limit], AfterValidator(_rising)]] = Field(default_factory=dict)
     quality: str | None = None
     good_quality: Names = ()
+
+    @property
+    def zone(self) -> str:
+        return self.timezone or "UTC"
 
 
 class Source(Spelling):

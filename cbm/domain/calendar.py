@@ -8,8 +8,10 @@ import pandas as pd
 
 from cbm.support.arrays import FloatArray, TextArray
 
-DAY, DAYS_A_YEAR = 86_400.0, 365.25
-UNIT_SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": DAY, "week": 7 * DAY}
+HOUR, DAY = 3600.0, 86_400.0
+"""In seconds."""
+DAYS_A_YEAR = 365.25
+UNIT_SECONDS = {"second": 1.0, "minute": 60.0, "hour": HOUR, "day": DAY, "week": 7 * DAY}
 UNIT_SECONDS |= {"month": DAYS_A_YEAR * DAY / 12, "year": DAYS_A_YEAR * DAY}
 
 

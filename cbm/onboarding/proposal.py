@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cbm.config.toml import toml_value
+from cbm.domain.calendar import DAY, HOUR
 from cbm.onboarding.lines import TO_FILL_IN, comment, to_fill_in
 from cbm.onboarding.log_settings import is_log, log_settings, settle_details, settle_event
 from cbm.onboarding.reading_layouts import find_layouts
@@ -18,12 +19,11 @@ from cbm.onboarding.survey import Survey
 from cbm.sources.checks.leakage import is_outcome_name
 from cbm.sources.formats.contents import data_files
 from cbm.sources.formats.files import find_files
-from cbm.sources.lives.usage import DAY
 from cbm.sources.parsing.extracts import is_filled
 from cbm.support.errors import ConfigurationError, InputError
 from cbm.support.names import name_key
 
-_DENSE_SECONDS = 3600
+_DENSE_SECONDS = HOUR
 _MOST_BYTES, _MOST_ROWS, _FEWEST_ROWS = 200_000_000, 10_000_000, 10_000
 """Of a folder with more bytes, such as a historian's, only about so many rows are looked at."""
 _COLUMNS = ("asset_id", "timestamp", "age", "entry_age")
@@ -215,7 +215,7 @@ def _timing(inspections: list[Survey], surveys: list[Survey]) -> list[str]:
     if role == "age":
         lines.append(to_fill_in('time_unit = "hours"', "the unit of the ages or of the meter, if it is not days"))
     else:
-        unit, length = ("hours", 3600) if step and step < DAY / 2 else ("days", DAY)
+        unit, length = ("hours", HOUR) if step and step < DAY / 2 else ("days", DAY)
         step = step and step / length
         lines += [f'time_unit = "{unit}"', '# timezone = "Europe/Berlin"  # of times that give none; default UTC']
     if step is None:

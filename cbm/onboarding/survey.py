@@ -9,9 +9,8 @@ from cbm.config.sources import Source
 from cbm.onboarding import vocabulary as words
 from cbm.onboarding.vocabulary import says
 from cbm.sources.formats.grids import RawTable
-from cbm.sources.lives.table import seconds
 from cbm.sources.parsing.cells import as_label, distinct_texts, trim
-from cbm.sources.parsing.dates import Dates, read_dates
+from cbm.sources.parsing.dates import Dates, read_dates, seconds
 from cbm.sources.parsing.numbers import read_numbers
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.errors import InputError
@@ -77,7 +76,7 @@ class Survey:
     def times(self, role: str) -> FloatArray:
         """Ages in their own unit, and dates in seconds."""
         place = self.roles[role]
-        return self.numbers(place) if role == "age" else seconds(pd.Series(self.dates(place).instants))
+        return self.numbers(place) if role == "age" else seconds(self.dates(place).instants)
 
     @property
     def has_open_dates(self) -> bool:

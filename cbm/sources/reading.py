@@ -8,7 +8,7 @@ import pandas as pd
 
 from cbm.config.fleet import FleetSettings
 from cbm.config.sources import SourceSettings
-from cbm.domain.calendar import Calendar, unit_seconds
+from cbm.domain.calendar import HOUR, Calendar, unit_seconds
 from cbm.domain.fleet import Fleet
 from cbm.domain.register import Register
 from cbm.sources.checks.density import suggest_summarising
@@ -243,7 +243,7 @@ def _checked_frames(
     frames, named = {}, {}
     for kind, contract in contracts.items():
         own = [(extract, numbers) for extract, numbers in zip(extracts, assets, strict=True) if extract.kind == kind]
-        frames[kind] = check_values(tidy(own, contract, source, unit and 3600 / unit, problems), contract, problems)
+        frames[kind] = check_values(tidy(own, contract, source, unit and HOUR / unit, problems), contract, problems)
         counts = sum(np.bincount(numbers + 1, minlength=len(problems.assets) + 1)[1:] for _, numbers in own)
         named[kind] = set(problems.assets[np.flatnonzero(counts)])
     events = frames["events"]

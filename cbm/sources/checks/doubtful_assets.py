@@ -8,7 +8,8 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories
 from cbm.sources.checks.sensor_faults import find_sensor_faults
-from cbm.sources.lives.table import Lives, highest, seconds
+from cbm.sources.lives.table import Lives, highest
+from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import FloatArray
 

@@ -32,7 +32,7 @@ class Cuts:
 
 def find_cuts(logs: Sequence[Extract], assets: list[str], settings: SourceSettings) -> Cuts:
     """An event with an unknown name cuts too, since it may be a replacement. Midnight is taken for no time."""
-    zone = settings.timezone or "UTC"
+    zone = settings.zone
     cuts, timed, untimed = [np.empty((0, 2), np.int64)], [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     for log in (log for log in logs if log.dates and len(log.raw.rows)):
         assert log.dates
@@ -41,7 +41,7 @@ def find_cuts(logs: Sequence[Extract], assets: list[str], settings: SourceSettin
         known = ~ignored & (asset >= 0) & ~np.isnat(log.dates.instants)
         asset, times = asset[known] << DAY_BITS, log.dates.instants[known].view(np.int64)
         renews = ~events.isin(["repair", "meter_change"])[known]
-        clock = to_clock(log.dates.instants[known], log.source.timezone or "UTC")
+        clock = to_clock(log.dates.instants[known], log.source.zone)
         has_time, days = clock != clock.astype("datetime64[D]"), asset | day_at(times, zone)
         # The log's day may lie on other clocks than the plant's.
         untimed += [(asset | day_at(times + hours * _HOUR, zone))[renews & ~has_time] for hours in (1, 22)]

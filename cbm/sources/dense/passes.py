@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbm.config.sources import Source, SourceSettings
+from cbm.domain.calendar import DAY
 from cbm.sources.dense import kernels
 from cbm.sources.dense.cells import Counts, Sums
 from cbm.sources.dense.days import midnights
@@ -13,8 +14,6 @@ from cbm.sources.dense.series import Notes, Series, SeriesReader
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.parts import Part
 from cbm.support.arrays import FloatArray, IntArray
-
-_DAY_SECONDS = 86_400
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ def series_in(text: str) -> list[Series]:
 
 
 def survey_part(settings: SourceSettings, job: Job) -> Survey:
-    reader, counts, days = SeriesReader(job.source, settings), Counts.none(), midnights(settings.timezone or "UTC")
+    reader, counts, days = SeriesReader(job.source, settings), Counts.none(), midnights(settings.zone)
     for raw in job.part.batches():
         found = [counts]
         for each in reader.read(raw):
@@ -74,9 +73,9 @@ def survey_part(settings: SourceSettings, job: Job) -> Survey:
 def sum_part(settings: SourceSettings, job: Job) -> Sums:
     told = job.instructions
     assert told
-    known, days = series_in(told.series), midnights(settings.timezone or "UTC")
+    known, days = series_in(told.series), midnights(settings.zone)
     reader, sums, codes = SeriesReader(job.source, settings, known), Sums.none(), _codes_by_series(told, len(known))
-    window = told.window_seconds * 1_000_000, max(_DAY_SECONDS // told.window_seconds - 1, 0)
+    window = told.window_seconds * 1_000_000, max(int(DAY) // told.window_seconds - 1, 0)
     marks = told.stop_days, told.floors, told.stop_slots, told.cut_days, told.cut_times
     for raw in job.part.batches():
         found = [sums]

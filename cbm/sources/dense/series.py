@@ -108,7 +108,7 @@ class SeriesReader:
             self._note(extract, overfull, "extra_cells", "has more cells than the header. Mend it")
             lost |= overfull
         if lost.any():  # They are followed further, to learn whose rows they are.
-            no_day = midnights(self._settings.timezone or "UTC")[NO_DAY].astype("datetime64[us]")
+            no_day = midnights(self._settings.zone)[NO_DAY].astype("datetime64[us]")
             extract = replace(
                 extract, dates=replace(extract.dates, instants=np.where(lost, no_day, extract.dates.instants))
             )

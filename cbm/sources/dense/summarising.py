@@ -121,7 +121,7 @@ def _summary(
     message = f"{readings:,} readings of {len(catalogue.asset):,} tags make {len(windows.asset):,} inspections."
     problems.note("info", "summarised", message, label)
 
-    none, zone = np.zeros(len(windows.asset), dtype=bool), first.timezone or "UTC"
+    none, zone = np.zeros(len(windows.asset), dtype=bool), first.zone
     dates = Dates(windows.last.view("datetime64[us]"), none, none, none, any(each.notes.zoned for each in surveys))
     table, (part, rows) = _table(windows, catalogue, is_numeric), np.divmod(windows.row, 1 << ROW_BITS)
     unusable = dict(zip(catalogue.names, windows.is_unusable, strict=True))

@@ -16,13 +16,13 @@ from cbm.sources.lives.record_span import question_lone_install_date, records_be
 from cbm.sources.lives.repairs import warn_of_double_entries, within_lives
 from cbm.sources.lives.repeats import without_repeats
 from cbm.sources.lives.silence import has_stopped, silent_assets
-from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, highest, life_at, seconds
+from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, highest, life_at
 from cbm.sources.lives.usage import (
     metered_calendar,
     nights_between_readings,
     recent_usage,
 )
-from cbm.sources.parsing.dates import are_plain_dates
+from cbm.sources.parsing.dates import are_plain_dates, seconds
 from cbm.sources.problems import IDLE, ORIGIN, ROW, Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
 from cbm.support.errors import InputError
@@ -40,7 +40,7 @@ def lives_by_calendar(
     as_of: date,
     problems: Problems,
 ) -> Lives:
-    zone, recorded = source.timezone or "UTC", pd.concat([events["timestamp"], repairs["timestamp"]])
+    zone, recorded = source.zone, pd.concat([events["timestamp"], repairs["timestamp"]])
     metered = any(rows["age"].notna().any() for rows in (inspections, events, repairs))
     unit = np.nan if metered else _unit_seconds(settings.time_unit)
     events, changes = (events[(events["event"] == "meter_change") == wanted] for wanted in (False, True))

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cbm.sources.lives.meters import Meter
-from cbm.sources.lives.table import seconds
-from cbm.sources.parsing.dates import to_clock, to_utc
+from cbm.sources.parsing.dates import seconds, to_clock, to_utc
 from cbm.support.arrays import FloatArray, IntArray
 
 
@@ -30,7 +29,7 @@ class Elapsed:
     def _on_clock(self, time: FloatArray) -> FloatArray:
         if self.dates_zone is None:
             return time
-        return seconds(pd.Series(to_clock(time.astype("datetime64[s]").astype("datetime64[us]"), self.dates_zone)))
+        return seconds(to_clock(time.astype("datetime64[s]").astype("datetime64[us]"), self.dates_zone))
 
 
 Clock = Meter | Elapsed
@@ -43,7 +42,7 @@ def as_time(age: float, clock: Clock, lives: pd.DataFrame) -> float:
 
 
 def midnight(day: date, zone: str) -> float:
-    return float(seconds(pd.Series(to_utc(np.array([day], dtype="datetime64[us]"), zone)))[0])
+    return float(seconds(to_utc(np.array([day], dtype="datetime64[us]"), zone))[0])
 
 
 def date_of(time: float, zone: str) -> date:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from cbm.config.sources import SourceSettings
-from cbm.sources.lives.table import highest, seconds
-from cbm.sources.parsing.dates import are_plain_dates, to_clock
+from cbm.sources.lives.table import highest
+from cbm.sources.parsing.dates import are_plain_dates, seconds, to_clock
 from cbm.sources.problems import ORIGIN, ROW, Problems
 from cbm.support.arrays import FloatArray
 from data_contracts.inputs import DETAILS_BY_CALENDAR

@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from cbm.domain.calendar import DAY
 from cbm.support.arrays import BoolArray, FloatArray
 
-_SLACK = 86_400.0
+_SLACK = DAY
 """Two values with plain dates may be this many seconds further apart than they seem."""
 _TIMES_THE_BUSIEST = 5
 _FEWEST_STEPS, _FEWEST_TRIPS = 4, 3

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cbm.sources.lives.meter_faults import Fault, mend_meters
-from cbm.sources.lives.table import LIFE, LIFE_AGE, life_at, seconds
+from cbm.sources.lives.table import LIFE, LIFE_AGE, life_at
+from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import ORIGIN, ROW, Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 

@@ -25,7 +25,7 @@ def records_begin(
     problems: Problems,
 ) -> float:
     """Since when a failure would have been logged. Earlier service counts as late entry."""
-    zone = source.timezone or "UTC"
+    zone = source.zone
     if source.records_begin:
         return midnight(source.records_begin, zone)
     interval, first_start = as_time(settings.interval, clock, lives), lives["start"].min()
@@ -55,7 +55,7 @@ def records_end(
     patience: float,
 ) -> tuple[float, str]:
     """Until when a failure would have been logged and, if that is long ago, what to tell the user."""
-    zone, wait = source.timezone or "UTC", as_time(patience, clock, lives)
+    zone, wait = source.zone, as_time(patience, clock, lives)
     if isinstance(source.records_end, date):
         until = min(midnight(source.records_end, zone), tonight)
         message = f"The records end on {source.records_end}, so nothing is known of the assets since. Refresh them."

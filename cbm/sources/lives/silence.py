@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cbm.sources.lives.table import highest, seconds
+from cbm.sources.lives.table import highest
+from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, FloatArray
 

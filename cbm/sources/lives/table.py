@@ -99,8 +99,3 @@ def highest(group: IntArray | pd.Series, values: FloatArray | pd.Series, groups:
     result = np.full(groups, -np.inf)
     np.maximum.at(result, np.asarray(group), np.asarray(values, dtype=float))
     return result
-
-
-def seconds(times: pd.Series) -> FloatArray:
-    """Timestamps as seconds since 1970, and NaN for none."""
-    return np.asarray((times.to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s"))

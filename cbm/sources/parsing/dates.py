@@ -12,9 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from cbm.domain.calendar import DAY
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.parsing.cells import MISSING, distinct_texts, plain
-from cbm.support.arrays import BoolArray, IntArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.errors import InputError
 
 Instants = NDArray[np.datetime64]
@@ -35,7 +36,7 @@ _EARLIEST = np.datetime64("1900-01-02", "us")
 LATEST = np.datetime64("2200-01-01", "us")
 _FURTHEST_PLAN_YEARS = 10
 _LONG_COLUMN = 1_000
-_WEEK = 7 * 86_400 * 10**6
+_WEEK = np.timedelta64(7, "D")
 _ZERO_DATE = re.compile(r"0{1,4}([-/.])0{1,2}\1\d{1,4}( [0:.]+)?|0+|00:00:00|.*\b1900\b.*")
 
 
@@ -122,7 +123,7 @@ def to_utc(clock_times: Instants, zone: str) -> Instants:
     if len(clock_times) >= _LONG_COLUMN and not np.isnat((ends := _ends(clock_times))[0]):
         # The clocks never change twice in a week.
         first, last = to_utc(ends, zone) - ends
-        if first == last and (ends[1] - ends[0]).astype(int) < _WEEK:
+        if first == last and ends[1] - ends[0] < _WEEK:
             return clock_times + first
     first_passing = np.ones(len(clock_times), dtype=bool)
     zoned = pd.DatetimeIndex(clock_times).tz_localize(zone, ambiguous=first_passing, nonexistent=timedelta(hours=1))
@@ -133,6 +134,12 @@ def to_clock(instants: Instants, zone: str) -> Instants:
     if zone == "UTC":
         return instants
     return pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy("datetime64[us]")
+
+
+def seconds(times: pd.Series | Instants) -> FloatArray:
+    """Since 1970, and NaN for no time."""
+    instants = times.to_numpy("datetime64[us]") if isinstance(times, pd.Series) else times
+    return np.asarray((instants - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
 
 def are_plain_dates(instants: Instants, zone: str) -> bool:
@@ -227,7 +234,7 @@ def _by_number(text: str) -> datetime | None:
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         days = float(text.replace(",", "."))
         plausible = _PLAUSIBLE_SERIALS[0] <= days <= _PLAUSIBLE_SERIALS[1]
-        return _SERIAL_ORIGIN + timedelta(seconds=round(days * 86_400)) if plausible else None
+        return _SERIAL_ORIGIN + timedelta(seconds=round(days * DAY)) if plausible else None
     if re.fullmatch(r"1\d{9}(\.\d+|\d{3})?", text):
         return datetime.fromtimestamp(float(text) / (1000 if text.isdigit() and len(text) == 13 else 1), UTC)
     try:

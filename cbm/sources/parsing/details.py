@@ -78,7 +78,7 @@ def read_last_good(extract: Extract, name: str) -> Dates:
     none = np.zeros(rows, dtype=bool)
     if place is None:
         return Dates(np.full(rows, np.datetime64("NaT", "us")), none, none, none, False)
-    dates = read_dates(extract.raw, place, source.date_format, source.timezone or "UTC")
+    dates = read_dates(extract.raw, place, source.date_format, source.zone)
     codes, texts = distinct_texts(extract.column(name))
     any_time = dates.placeholder | np.array([as_label(text) == "0" for text in texts], dtype=bool)[codes]
     return Dates(np.where(any_time, LONG_AGO, dates.instants), dates.unreadable & ~any_time, none, none, dates.zoned)

@@ -137,7 +137,7 @@ def extracts_of(
 
 def with_dates(extract: Extract, settings: SourceSettings | None = None) -> Extract:
     """With `settings`, the dates that stand out as placeholders are unknown. That takes a whole table to tell."""
-    source, zone = extract.source, extract.source.timezone or "UTC"
+    source, zone = extract.source, extract.source.zone
     dates = read_dates(extract.raw, extract.require("timestamp"), source.date_format, zone)
     if settings:
         dates = without_placeholders(dates, settings.unknown_dates, zone)
@@ -148,7 +148,7 @@ def with_dates(extract: Extract, settings: SourceSettings | None = None) -> Extr
 
 def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Problems) -> Extract:
     """With its dates read, and without the rows after the day `as_of`."""
-    extract, plant_zone = with_dates(extract, settings), settings.timezone or "UTC"
+    extract, plant_zone = with_dates(extract, settings), settings.zone
     dates = extract.dates
     assert dates
     days = np.array([as_of, max(as_of, date.today())], dtype="datetime64[D]") + np.array([1, 2], "timedelta64[D]")

@@ -10,6 +10,7 @@ from cbm.config.sources import SourceSettings
 from cbm.sources.formats.limits import LIMITS
 from cbm.sources.parsing.cells import distinct_texts
 from cbm.sources.parsing.columns import free_places, numeric_places
+from cbm.sources.parsing.dates import seconds
 from cbm.sources.parsing.extracts import Extract, is_filled
 from cbm.sources.parsing.numbers import is_text, read_numbers
 from cbm.sources.parsing.tags import tags_of
@@ -81,7 +82,7 @@ def _rows_of(extracts: list[Extract], tag: list[str], value: str) -> pd.DataFram
         codes, tags = tags_of(extract, list(map(extract.require, tag)))
         assets, names = distinct_texts(extract.column("asset_id"))
         if extract.dates:
-            time = (extract.dates.instants - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+            time = seconds(extract.dates.instants)
         else:
             time = read_numbers(extract.raw, extract.require("age"), extract.source.decimal or ".").values
         rows = pd.DataFrame({"asset": np.array(names)[assets], "time": time, "tag": np.array(tags)[codes]})

@@ -3,19 +3,23 @@
 import numpy as np
 import pandas as pd
 
+from cbm.domain.calendar import HOUR
+from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import ORIGIN, ROW
 from cbm.support.arrays import FloatArray, IntArray
 
-_LONGEST_PAUSE = 3600.0
+_LONGEST_PAUSE = HOUR
 
 
 def join_visits(inspections: pd.DataFrame, events: pd.DataFrame, readings: list[str]) -> pd.DataFrame:
     """A row per visit, at the time of its last reading. Both frames are sorted by asset and time."""
     if not len(inspections):
         return inspections
-    asset, time = inspections["asset_id"].to_numpy(), _seconds(inspections)
+    asset, time = inspections["asset_id"].to_numpy(), seconds(inspections["timestamp"])
     steps = [usual_step(asset[read], time[read]) for read in inspections[readings].notna().to_numpy().T]
-    events_before = np.searchsorted(events["asset_id"].to_numpy() + 1j * _seconds(events), asset + 1j * time)
+    events_before = np.searchsorted(
+        events["asset_id"].to_numpy() + 1j * seconds(events["timestamp"]), asset + 1j * time
+    )
     visit = number_visits(asset, time, min(steps, default=np.inf), events_before)
     joined = inspections.groupby(visit).last()
     return joined.assign(**inspections[[ORIGIN, ROW]].groupby(visit).first()).reset_index(drop=True)
@@ -34,7 +38,3 @@ def number_visits(asset: IntArray, time: FloatArray, step: float, events_before:
     since = time - time[begins][np.cumsum(begins) - 1]
     begins[1:] |= np.diff(since // (step / 2)) != 0
     return np.cumsum(begins)
-
-
-def _seconds(rows: pd.DataFrame) -> FloatArray:
-    return np.asarray(rows["timestamp"].to_numpy("datetime64[us]").astype(np.int64) / 1e6)
