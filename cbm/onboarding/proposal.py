@@ -19,7 +19,7 @@ from cbm.onboarding.survey import Survey
 from cbm.sources.checks.leakage import is_outcome_name
 from cbm.sources.formats.contents import data_files
 from cbm.sources.formats.files import find_files
-from cbm.sources.parsing.extracts import is_filled
+from cbm.sources.parsing.cells import is_filled
 from cbm.support.errors import ConfigurationError, InputError
 from cbm.support.names import name_key
 

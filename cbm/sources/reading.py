@@ -25,7 +25,7 @@ from cbm.sources.lives.by_age import lives_by_age, prefer_failures
 from cbm.sources.lives.by_calendar import lives_by_calendar
 from cbm.sources.lives.repairs import split_repairs
 from cbm.sources.lives.successive import separate_lives
-from cbm.sources.lives.usage import usual_step
+from cbm.sources.lives.usage import default_decide_every
 from cbm.sources.parsing.columns import Columns, choose_columns, name_unused_columns, named_measurements
 from cbm.sources.parsing.details import detail_columns
 from cbm.sources.parsing.extracts import Extract, load_extracts, until
@@ -100,7 +100,7 @@ def _read(
     columns = model_columns or choose_columns(inspected, source, settings, problems)
     if settings.alarm and settings.alarm.measurement not in sum(columns, ()):
         columns = (*columns[0], settings.alarm.measurement), columns[1]
-    doubtful_columns = [name for name in sum(columns, ()) if all(each.place(name) is None for each in inspected)]
+    missing_columns = [name for name in sum(columns, ()) if all(each.place(name) is None for each in inspected)]
     details = detail_columns(extracts, by_calendar, problems)
     contracts = {
         "events": inputs.with_details(inputs.EVENTS_BY_CALENDAR if by_calendar else inputs.EVENTS_BY_AGE, details),
@@ -153,8 +153,8 @@ def _read(
         check_failure_costs(histories, settings, problems)
         histories = without_leakage(histories, named_measurements(source, settings), problems)
     doubtful = doubts_from_blanks(histories, settings) | doubts_from_sensor_faults(histories, checked, lives, problems)
-    if doubtful_columns and len(histories.age):
-        reason = f"The input lacks {listing(doubtful_columns)}, which the model in service or the alarm names."
+    if missing_columns and len(histories.age):
+        reason = f"The input lacks {listing(missing_columns)}, which the model in service or the alarm names."
         problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
         doubtful |= dict.fromkeys(histories.asset_id[histories.running], reason)
     doubtful |= lives.doubtful | doubts_from_rows(lives, problems)
@@ -165,7 +165,7 @@ def _read(
     inspections = _as_declared(lives.inspections, contracts["inspections"], problems)
     events = _as_declared(lives.events, contracts["events"], problems)
     one_night = calendar.usage_per_day if by_calendar else None
-    step = settings.decide_every or usual_step(one_night, lives.nights_per_age, settings.interval)
+    step = settings.decide_every or default_decide_every(one_night, lives.nights_per_age, settings.interval)
     resolved = settings.model_copy(update={"decide_every": step} | _usage_for_discounting(calendar, settings))
     return FleetInput(fleet, inspections, events, contracts, resolved, tuple(dict.fromkeys(problems.origins)))
 

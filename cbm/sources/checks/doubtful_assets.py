@@ -8,10 +8,11 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories
 from cbm.sources.checks.sensor_faults import find_sensor_faults
-from cbm.sources.lives.table import Lives, highest
+from cbm.sources.lives.table import Lives
 from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import FloatArray
+from cbm.support.groups import highest
 
 
 def doubts_from_rows(lives: Lives, problems: Problems) -> dict[str, str]:

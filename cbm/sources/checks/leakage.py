@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from cbm.domain.histories import Histories
-from cbm.sources.lives.table import highest
 from cbm.sources.parsing.columns import Columns
 from cbm.sources.parsing.extracts import Extract
 from cbm.sources.problems import Problems
 from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.groups import highest, lowest
 from cbm.support.names import words_of
 
 _OUTCOME_NAME = re.compile(
@@ -81,7 +81,7 @@ def _copies(values: FloatArray, truth: FloatArray, end_age: FloatArray) -> bool:
 
 
 def _why_it_marks_failures(histories: Histories, life: IntArray, values: FloatArray) -> str | None:
-    top, bottom = highest(life, values, len(histories)), -highest(life, -values, len(histories))
+    top, bottom = highest(life, values, len(histories)), lowest(life, values, len(histories))
     has_value, inspected = np.isfinite(top), histories.inspection_counts > 0
     failed, others = histories.failed & inspected, ~histories.failed & inspected
     if min(failed.sum(), others.sum()) < _FEWEST_FOR_A_FLAG:

@@ -4,15 +4,14 @@ import numpy as np
 import pandas as pd
 
 from cbm.sources.lives import successive
+from cbm.sources.parsing.details import LAST_GOOD
+from cbm.sources.parsing.numbers import OVERLOAD
 from cbm.sources.problems import ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray
 from data_contracts.inputs import is_reading
 from data_contracts.schema import Column, Table
 
 _HIGHEST_COUNT = 10**12
-_LAST_GOOD = ("last_good_age", "last_good_timestamp")
-_OVERLOAD = 1e30
-"""No quantity is this large; instruments write 9.9e37 or 3.4e38 for a reading off their scale."""
 
 
 def check_values(rows: pd.DataFrame, contract: Table, problems: Problems) -> pd.DataFrame:
@@ -24,7 +23,7 @@ def check_values(rows: pd.DataFrame, contract: Table, problems: Problems) -> pd.
         )
         is_bad = (rows["count"] % 1 > 0) | (rows["count"] > _HIGHEST_COUNT)
         rows = problems.set_aside("events", rows, is_bad, "bad_count", message)
-    last_good = [(name, name.removeprefix("last_good_")) for name in _LAST_GOOD if name in rows and "event" in rows]
+    last_good = [(name, found) for name, found in LAST_GOOD.items() if name in rows and "event" in rows]
     for lower, upper in (*contract.ordered, *last_good):
         message = f"{lower} is above {upper}. Check both."
         rows = problems.set_aside(contract.name, rows, rows[lower] > rows[upper], "out_of_order", message)
@@ -87,7 +86,7 @@ def _check_column(rows: pd.DataFrame, column: Column, table: str, problems: Prob
         rows = problems.set_aside(table, rows, empty, "missing_value", f"{name} is empty. Fill it in{hint}.")
     if column.kind == "number":
         message = f"{name} is infinite, or an instrument's code for overload. Mend it or leave it empty."
-        bad = rows[name].abs() > _OVERLOAD
+        bad = rows[name].abs() > OVERLOAD
         if bad.any() and is_reading(table, name):
             problems.distrusted[table].append(rows[bad].assign(**{READING: name}))
         rows = problems.set_aside(table, rows, bad, "infinite_value", message)

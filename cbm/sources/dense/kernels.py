@@ -7,6 +7,7 @@ twice the power of two, plus one if negative. In the sums, it is the piece of th
 import numpy as np
 
 from cbm.sources.dense.days import DAY_BITS
+from cbm.sources.parsing.numbers import OVERLOAD
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.compiling import compiled
 
@@ -17,9 +18,8 @@ GRADE_MASK, KIND_MASK = (1 << GRADE_BITS) - 1, (1 << KIND_BITS) - 1
 FAULTY = 512
 """In the survey, this plus the grade is the kind of a reading that is declared bad."""
 SIZE_OF_ONE = 127
-SLOTS = 64
+_SLOTS = 64
 """A day's slots, 22.5 minutes each, are the bits of one number."""
-_OVERLOAD = 1e30
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -49,7 +49,7 @@ def declared_grades(
     """By what the user and the historian declare; -1 where there is no reading. `valid` is (series, 2)."""
     grades = np.empty(len(values), np.int8)
     for row in range(len(values)):  # Without a branch, so that it becomes vector code.
-        grade = ERROR_CODE if abs(values[row]) > _OVERLOAD else SOUND
+        grade = ERROR_CODE if abs(values[row]) > OVERLOAD else SOUND
         grade = UNREADABLE if unreadable[row] else grade
         grade = POOR_QUALITY if poor[row] else grade
         grades[row] = -1 if (series[row] < 0) | (np.isnan(values[row]) & ~unreadable[row]) else grade
@@ -77,7 +77,7 @@ def survey_keys(
         if not start <= times[row] < end:
             day = _count_below(midnights, times[row] + 1) - 1
             start, end = midnights[day], midnights[day + 1]
-            per_slot = SLOTS / (end - start)
+            per_slot = _SLOTS / (end - start)
         size = max(((bits[row] >> 52) & 0x7FF) - 1023 + SIZE_OF_ONE, 0)
         is_read = grades[row] == SOUND or grades[row] == BELOW_RANGE
         kind = 2 * size + (values[row] < 0 and size > 0) if is_read else FAULTY + grades[row]
@@ -116,7 +116,7 @@ def sum_keys(
         if not start <= time < end:
             day = _count_below(midnights, time + 1) - 1
             start, end = midnights[day], midnights[day + 1]
-            per_slot = SLOTS / (end - start)
+            per_slot = _SLOTS / (end - start)
         series_day = series[row] << DAY_BITS | day
         if known_day[own] != day:
             known_day[own], floor[own], near[own] = day, 0.0, 0

@@ -25,7 +25,6 @@ from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
 from cbm.sources.formats.parts import parts_of_source
-from cbm.sources.lives.table import highest
 from cbm.sources.parsing.dates import Dates
 from cbm.sources.parsing.extracts import Extract, Summarised, header_keys
 from cbm.sources.parsing.placeholders import without_placeholders
@@ -33,6 +32,7 @@ from cbm.sources.parsing.statistics import statistics_of
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray
 from cbm.support.errors import InputError
+from cbm.support.groups import highest
 from cbm.support.names import listing, suggestion
 
 

@@ -5,10 +5,11 @@ import pandas as pd
 
 from cbm.domain.histories import AGE_TOLERANCE
 from cbm.sources.lives.repairs import within_lives
-from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, highest
+from cbm.sources.lives.table import ENDINGS, LIFE, LIFE_AGE, Lives
 from cbm.sources.problems import ORIGIN, ROW, Problems
 from cbm.support.arrays import BoolArray, TextArray
 from cbm.support.errors import InputError
+from cbm.support.groups import highest
 from cbm.support.names import listing
 
 
@@ -30,7 +31,7 @@ def lives_by_age(
     events = problems.set_aside("events", events, too_short, "zero_length_life", message)
 
     table = events.set_index(events["asset_id"].to_numpy()).reindex(range(count))
-    finished = table["event"].isin(["failure", "suspension"]).to_numpy()
+    finished = table["event"].isin(ENDINGS).to_numpy()
     # Without its event row, a finished life would pass for a running one.
     lost = _known_to_have_ended(problems) & table["event"].isna().to_numpy()
     limit = np.where(finished, table["age"] * (1 + AGE_TOLERANCE), np.inf)
@@ -92,7 +93,7 @@ def _known_to_have_ended(problems: Problems) -> BoolArray:
     """The assets of which every event row that was set aside tells of a failure or a suspension."""
     ended, unsure = np.zeros((2, len(problems.assets) + 1), dtype=bool)
     for rows in problems.distrusted["events"]:
-        is_ending = rows["event"].isin(["failure", "suspension"])
+        is_ending = rows["event"].isin(ENDINGS)
         ended[rows["asset_id"][is_ending]] = True
         unsure[rows["asset_id"][~is_ending]] = True
     return (ended & ~unsure)[:-1]

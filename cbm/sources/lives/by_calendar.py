@@ -16,7 +16,7 @@ from cbm.sources.lives.record_span import question_lone_install_date, records_be
 from cbm.sources.lives.repairs import warn_of_double_entries, within_lives
 from cbm.sources.lives.repeats import without_repeats
 from cbm.sources.lives.silence import has_stopped, silent_assets
-from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, highest, life_at
+from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, life_at
 from cbm.sources.lives.usage import (
     metered_calendar,
     nights_between_readings,
@@ -26,6 +26,7 @@ from cbm.sources.parsing.dates import are_plain_dates, seconds
 from cbm.sources.problems import IDLE, ORIGIN, ROW, Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
 from cbm.support.errors import InputError
+from cbm.support.groups import highest
 from cbm.support.names import listing
 
 _LAST_SECOND = DAY - 1

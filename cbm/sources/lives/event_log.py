@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from cbm.config.sources import SourceSettings
-from cbm.sources.lives.table import highest
+from cbm.sources.lives.table import ENDINGS
 from cbm.sources.parsing.dates import are_plain_dates, seconds, to_clock
 from cbm.sources.problems import ORIGIN, ROW, Problems
 from cbm.support.arrays import FloatArray
+from cbm.support.groups import lowest
 from data_contracts.inputs import DETAILS_BY_CALENDAR
 
 _ORDER = ["asset_id", "timestamp", "event"]
 """At one instant a failure comes before a suspension, then a retirement, and then an install."""
-ENDINGS = ("failure", "suspension")
 
 
 def align_days(events: pd.DataFrame, inspections: pd.DataFrame, zone: str) -> pd.DataFrame:
@@ -76,7 +76,7 @@ def retired_at(events: pd.DataFrame, assets: int) -> FloatArray:
     """When each asset went for good, in seconds; infinite for the others."""
     last = events.drop_duplicates("asset_id", keep="last")
     last = last[last["event"] == "retire"]
-    return -highest(last["asset_id"], -seconds(last["timestamp"]), assets)
+    return lowest(last["asset_id"], seconds(last["timestamp"]), assets)
 
 
 def logs_reinstalls(events: pd.DataFrame, source: SourceSettings, problems: Problems) -> bool:
@@ -126,7 +126,7 @@ def cut_into_lives(events: pd.DataFrame, inspections: pd.DataFrame, logged: bool
     # one of replacements.
     first = ends.assign(asset_id=events["asset_id"]).drop_duplicates("asset_id").set_index("asset_id")
     first = first.reindex(range(count))
-    first_reading = -highest(inspections["asset_id"], -seconds(inspections["timestamp"]), count)
+    first_reading = lowest(inspections["asset_id"], seconds(inspections["timestamp"]), count)
     first = first.assign(asset_id=np.arange(count), start=np.fmin(first_reading, first["end"]), start_known=False)
     replaced = (first["start"] < first["end"]) & renewed.any()
     first = first[np.isfinite(first["start"]) & ((first["event"] != "install") | replaced)]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from cbm.domain.histories import AGE_TOLERANCE
 from cbm.sources.lives.table import LIFE, LIFE_AGE
+from cbm.sources.parsing.details import LAST_GOOD
 from cbm.sources.problems import ORIGIN, Problems
 
 _MOST_IN_A_ROW = 1000
@@ -18,9 +19,9 @@ def split_repairs(events: pd.DataFrame, problems: Problems) -> tuple[pd.DataFram
         return events, events.iloc[:0]
     key = ["asset_id", "timestamp" if "timestamp" in events else "age"]
     repairs = _counted_once(events[is_repair], key, problems)
-    for name in repairs.columns.intersection(["last_good_age", "last_good_timestamp"]):
+    for name in repairs.columns.intersection(list(LAST_GOOD)):
         message = f"{name} cannot be used for a repair, which counts at the time at which it was found. Leave it empty."
-        is_exact = repairs[name].isna() | (repairs[name] == repairs[name.removeprefix("last_good_")])
+        is_exact = repairs[name].isna() | (repairs[name] == repairs[LAST_GOOD[name]])
         problems.report(repairs[~is_exact], "error", "column_cannot_apply", message)
     if "count" in repairs:
         message = f"A row stands for at most {_MOST_IN_A_ROW:,} repairs, all of one component. Check its count."

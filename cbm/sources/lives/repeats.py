@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import pdtrc, softmax
 
 from cbm.domain.calendar import DAY
-from cbm.sources.lives.event_log import ENDINGS
+from cbm.sources.lives.table import ENDINGS
 from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import Problems
 from cbm.support.arrays import FloatArray

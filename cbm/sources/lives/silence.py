@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cbm.sources.lives.table import highest
 from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, FloatArray
+from cbm.support.groups import highest
 
 _BY_CHANCE, _BY_CHANCE_WITHOUT_READINGS = 1e-3, 0.1
 _TIMES_THE_LONGEST_PAUSE = 1.5

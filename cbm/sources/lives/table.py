@@ -12,7 +12,8 @@ from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
 
 LIFE, LIFE_AGE = "#life", "#age"
-EVENT_CODES = {"running": Event.RUNNING, "failure": Event.FAILURE, "suspension": Event.SUSPENSION}
+ENDINGS = ("failure", "suspension")
+_EVENT_CODES = {"running": Event.RUNNING, "failure": Event.FAILURE, "suspension": Event.SUSPENSION}
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Lives:
 
     def histories(self, columns: Columns, problems: Problems) -> Histories:
         life = self.table.index.get_indexer(self.inspections[LIFE])
-        events = self.table["event"].astype(object).map(EVENT_CODES)
+        events = self.table["event"].astype(object).map(_EVENT_CODES)
         return Histories(
             asset_id=problems.assets[self.table["asset_id"].to_numpy()],
             life_id=self.table["life_id"].to_numpy(object),
@@ -92,10 +93,3 @@ def life_at(lives: pd.DataFrame, asset: IntArray, time: FloatArray) -> IntArray:
     life_asset, start = np.append(lives["asset_id"], -1), np.append(lives["start"], np.inf)
     life = np.searchsorted(life_asset[:-1] + 1j * np.minimum(lives["end"].to_numpy(), 1e18), asset + 1j * time)
     return np.where((life_asset[life] != asset) | (start[life] > time), -1, life)
-
-
-def highest(group: IntArray | pd.Series, values: FloatArray | pd.Series, groups: int) -> FloatArray:
-    """The highest value in each group, and minus infinity in one that has none."""
-    result = np.full(groups, -np.inf)
-    np.maximum.at(result, np.asarray(group), np.asarray(values, dtype=float))
-    return result

@@ -7,8 +7,8 @@ import numpy as np
 from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import DAY, AssetUsage, Calendar
 from cbm.sources.lives.meters import Meter
-from cbm.sources.lives.table import highest
 from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.groups import highest
 
 _RECENT = 56 * DAY
 _READING_HABIT = 182 * DAY
@@ -47,8 +47,8 @@ def nights_between_readings(asset: IntArray, time: FloatArray) -> int:
     return max(round(np.quantile(end - start, 0.5, weights=recent, method="inverted_cdf") / DAY), 1)
 
 
-def usual_step(one_night: float | None, nights: int, interval: float) -> float:
-    """The default `decide_every` by calendar, where ages stand still for so many nights."""
+def default_decide_every(one_night: float | None, nights: int, interval: float) -> float:
+    """`one_night` is the age gained in a day, if the input is by calendar. Ages stand still for so many `nights`."""
     if not one_night:
         return interval
     return max(one_night, min(float(f"{nights * one_night:.6g}"), interval)) if nights > 1 else one_night

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cbm.support.arrays import IntArray
+from cbm.support.arrays import BoolArray, IntArray
 
 MISSING = frozenset(
     ("", "-", "--", "---", "\u2013", "\u2014", ".", "?", "na", "n/a", "n.a.", "n/d", "nan", "nat", "null", "none")
@@ -47,6 +47,17 @@ def distinct_texts(column: pa.ChunkedArray) -> tuple[IntArray, list[str]]:
     encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
     texts = [trim(value if isinstance(value, str) else _text_of(value)) for value in encoded.dictionary.to_pylist()]
     return encoded.indices.to_numpy().astype("int64"), texts
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def is_filled(column: pa.ChunkedArray) -> BoolArray:
+    if pa.types.is_floating(column.type):
+        return np.asarray(pc.invert(pc.is_null(column, nan_is_null=True)))
+    codes, texts = distinct_texts(column)
+    return np.array([text.lower() not in MISSING for text in texts], dtype=bool)[codes]
 
 
 def trim(text: str) -> str:

@@ -6,20 +6,19 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cbm.sources.parsing.cells import MISSING, distinct_texts, plain
+from cbm.sources.parsing.cells import MISSING, distinct_texts, is_text, plain
 from cbm.sources.parsing.extracts import Extract
-from cbm.sources.parsing.numbers import is_text
 from cbm.support.names import name_key
 from data_contracts.inputs import FIXED_COLUMNS
 
-SIZES = ("4um", "6um", "14um")
+_SIZES = ("4um", "6um", "14um")
 _PART = r"[<>\u2265]? ?([12]?\d)"
 _CODE = re.compile(rf"(?:(?:{_PART}|[-*\u2013]) ?/ ?)?{_PART} ?/ ?{_PART}")
 _SAMPLE_ROWS = 2_000
 
 
 def parts_of(name: str) -> list[str]:
-    return [f"{name} {size}" for size in SIZES]
+    return [f"{name} {size}" for size in _SIZES]
 
 
 def with_codes_split(extract: Extract) -> Extract:
@@ -29,7 +28,7 @@ def with_codes_split(extract: Extract) -> Extract:
     for place, name in reversed(list(enumerate(names))):
         if name and name_key(name) not in fixed and holds_codes(table.column(place)):
             codes, texts = distinct_texts(table.column(place))
-            parts = zip(*(_split(text) or [text] * len(SIZES) for text in texts), strict=True)
+            parts = zip(*(_split(text) or [text] * len(_SIZES) for text in texts), strict=True)
             table = table.remove_column(place)
             for part, values in zip(parts_of(name), parts, strict=True):
                 table = table.append_column(part, pa.array(values, pa.string()).take(codes))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from cbm.domain.calendar import DAY
 from cbm.sources.formats.grids import RawTable
-from cbm.sources.parsing.cells import MISSING, distinct_texts, plain
+from cbm.sources.parsing.cells import MISSING, distinct_texts, is_text, plain
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.errors import InputError
 
@@ -91,7 +91,7 @@ def _typed_if_regular(column: pa.ChunkedArray) -> pa.ChunkedArray:
         low, high = (end.as_py() for end in pc.min_max(column).values())
         units = [unit for unit, start in (("s", 10**9), ("ms", 10**12)) if start <= low and high < 2 * start]
         return column.cast(pa.int64()).cast(pa.timestamp(units[0], "UTC")) if units else column
-    for zone in (None, "UTC") if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) else ():
+    for zone in (None, "UTC") if is_text(column.type) else ():
         with suppress(pa.ArrowInvalid):
             column.slice(0, 1).cast(pa.timestamp("us", zone))  # Arrow would try every row before it fails.
             return column.cast(pa.timestamp("us", zone))

@@ -7,21 +7,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from cbm.domain.histories import UNKNOWN_MODE
-from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts
+from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts, is_filled
 from cbm.sources.parsing.dates import Dates, read_dates
-from cbm.sources.parsing.extracts import Extract, is_filled
+from cbm.sources.parsing.extracts import Extract
 from cbm.sources.problems import Problems
 from cbm.support.arrays import TextArray
 from cbm.support.names import name_key, words_of
 from data_contracts.inputs import DETAILS_BY_AGE, DETAILS_BY_CALENDAR
 from data_contracts.schema import Column
 
+LAST_GOOD = {"last_good_age": "age", "last_good_timestamp": "timestamp"}
+"""Each with the column that says when the failure was found."""
 LONG_AGO = np.datetime64("1800-01-01", "us")
-_LAST_GOOD = r"last (\w+ )*(good|ok|working|intact|pass(ed)?)( \w+)?"
+_LAST_GOOD_WORDS = r"last (\w+ )*(good|ok|working|intact|pass(ed)?)( \w+)?"
 _LOOKS_LIKE = {
     "count": r"qty|quantity|counts?|n|freq(uency)?|num(ber)? (of )?(units|items|parts|lives|in state)|number|anzahl",
-    "last_good_age": _LAST_GOOD,
-    "last_good_timestamp": _LAST_GOOD,
+    "last_good_age": _LAST_GOOD_WORDS,
+    "last_good_timestamp": _LAST_GOOD_WORDS,
     "failure_mode": r"((failure|fault|damage) )?(mode|mechanism)",
 }
 

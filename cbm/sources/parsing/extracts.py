@@ -7,13 +7,12 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cbm.config.sources import Source, SourceSettings
 from cbm.domain.findings import Finding
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.loading import Query, load_source
-from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts, trim
+from cbm.sources.parsing.cells import as_label, distinct_texts, is_filled, trim
 from cbm.sources.parsing.dates import LATEST, Dates, read_dates, to_utc, with_time_of_day
 from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.problems import MOST_LISTED, Problems
@@ -90,13 +89,6 @@ class Extract:
         names = ["" if name_key(name) == name_key("asset_id") else name for name in self.names]
         table = self.raw.table.append_column("asset_id", ids)
         return replace(self, raw=replace(self.raw, table=table), names=[*names, "asset_id"])
-
-
-def is_filled(column: pa.ChunkedArray) -> BoolArray:
-    if pa.types.is_floating(column.type):
-        return np.asarray(pc.invert(pc.is_null(column, nan_is_null=True)))
-    codes, texts = distinct_texts(column)
-    return np.array([text.lower() not in MISSING for text in texts], dtype=bool)[codes]
 
 
 def load_extracts(

@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cbm.sources.formats.grids import RawTable
-from cbm.sources.parsing.cells import MISSING, distinct_texts, plain
+from cbm.sources.parsing.cells import MISSING, distinct_texts, is_text, plain
 from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.errors import InputError
 
+OVERLOAD = 1e30
+"""No quantity is this large; instruments write 9.9e37 or 3.4e38 for a reading off their scale."""
 _SYNTAX = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}([{group} '\u2019]\d{{2,3}})*[{group} '\u2019]\d{{3}})([{mark}]\d*)?|[{mark}]\d+)"
@@ -164,7 +166,3 @@ def sure_mark(column: pa.ChunkedArray) -> str | None:
     sample = column.slice(0, _SAMPLE_ROWS)
     marks = [mark for mark, pattern in _SURE_OF.items() if pc.any(pc.match_substring_regex(sample, pattern)).as_py()]
     return marks[0] if len(marks) == 1 else None
-
-
-def is_text(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))

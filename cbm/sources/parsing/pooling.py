@@ -8,11 +8,11 @@ import pandas as pd
 
 from cbm.config.sources import SourceSettings
 from cbm.sources.formats.limits import LIMITS
-from cbm.sources.parsing.cells import distinct_texts
+from cbm.sources.parsing.cells import distinct_texts, is_filled, is_text
 from cbm.sources.parsing.columns import free_places, numeric_places
 from cbm.sources.parsing.dates import seconds
-from cbm.sources.parsing.extracts import Extract, is_filled
-from cbm.sources.parsing.numbers import is_text, read_numbers
+from cbm.sources.parsing.extracts import Extract
+from cbm.sources.parsing.numbers import read_numbers
 from cbm.sources.parsing.tags import tags_of
 from cbm.sources.problems import Problems
 from cbm.support.errors import InputError

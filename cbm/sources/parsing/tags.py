@@ -16,10 +16,10 @@ import pyarrow as pa
 from cbm.config.sources import SourceSettings
 from cbm.sources.formats.grids import CONTEXT
 from cbm.sources.formats.limits import check_limit
-from cbm.sources.parsing.cells import as_label, distinct_texts, trim
+from cbm.sources.parsing.cells import as_label, distinct_texts, is_filled, is_text, trim
 from cbm.sources.parsing.columns import numeric_places
-from cbm.sources.parsing.extracts import Extract, is_filled
-from cbm.sources.parsing.numbers import is_text, sure_mark
+from cbm.sources.parsing.extracts import Extract
+from cbm.sources.parsing.numbers import sure_mark
 from cbm.sources.problems import Problems
 from cbm.support.arrays import IntArray
 from cbm.support.errors import InputError
