@@ -6,15 +6,15 @@ otherwise, is kept.
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from cbm.sources.checks.series import Series
 from cbm.sources.lives.table import LIFE, Lives
 from cbm.sources.problems import Problems
-from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.names import name_key
 
 _CODE = re.compile(
@@ -33,49 +33,6 @@ _UNUSUAL_FALL = 6
 """In usual steps from one reading to the next."""
 
 
-@dataclass(frozen=True)
-class _Series:
-    """The values that one column has, with their rows and lives. `failed` is by life."""
-
-    rows: IntArray
-    life: IntArray
-    values: FloatArray
-    failed: BoolArray
-
-    @cached_property
-    def continues(self) -> BoolArray:
-        """Whether the value before is of the same life."""
-        return np.diff(self.life, prepend=-1) == 0
-
-    def runs(self, marked: BoolArray) -> tuple[IntArray, IntArray]:
-        """The first and the last place of each run of marked values within a life."""
-        joined = marked & np.append(False, marked[:-1]) & self.continues
-        return np.flatnonzero(marked & ~joined), np.flatnonzero(marked & ~np.append(joined[1:], False))
-
-    def ends_life(self, places: IntArray) -> BoolArray:
-        return ~np.append(self.continues, False)[places + 1]
-
-    def foretells_failure(self, lasts: IntArray) -> bool:
-        """Whether, of the runs whose outcome is known, most end in a failure, and a good part of all failures so."""
-        at_end = self.ends_life(lasts)
-        failures = np.count_nonzero(at_end & self.failed[self.life[lasts]])
-        lives = np.count_nonzero(self.failed[self.life[~self.continues]])
-        return bool(failures >= max(lives / 4, 2) and failures > np.count_nonzero(~at_end))
-
-    def usual_step(self, among: BoolArray, level: float = 0.5) -> float:
-        steps = np.abs(np.diff(self.values))[self.continues[1:] & among[1:] & among[:-1]]
-        return float(np.quantile(steps, level)) if len(steps) else np.inf
-
-    @cached_property
-    def is_whole(self) -> bool:
-        return bool((self.values == np.round(self.values)).all())
-
-    @cached_property
-    def is_counter(self) -> bool:
-        """A count of faults is mostly 0, and may leap to any height, its ceiling included."""
-        return bool(2 * np.count_nonzero(self.values == 0) >= len(self.values)) and self.is_whole
-
-
 def without_false_readings(
     lives: Lives,
     measurements: tuple[str, ...],
@@ -87,13 +44,12 @@ def without_false_readings(
     life = lives.table.index.get_indexer(rows[LIFE])
     failed = (lives.table["event"] == "failure").to_numpy()
 
-    def series_of(name: str) -> _Series:
+    def series_of(name: str) -> Series:
         values = rows[name].to_numpy()
         is_read = ~np.isnan(values) & ~np.isin(values, list(problems.detection_limits[name]))
-        read = slice(None) if is_read.all() else is_read
-        return _Series(np.flatnonzero(is_read), life[read], values[read], failed)
+        return Series(values, life, is_read)
 
-    def at_rows(series: _Series, marked: BoolArray) -> BoolArray:
+    def at_rows(series: Series, marked: BoolArray) -> BoolArray:
         mask = np.zeros(len(rows), dtype=bool)
         mask[series.rows[marked]] = True
         return mask
@@ -103,11 +59,11 @@ def without_false_readings(
         if name_key(name) in kept or len((series := series_of(name)).rows) <= _FEWEST:
             continue
         remedy = f'so it counts as missing. If such values are real, set keep_as_read = ["{name}"].'
-        if (codes := _error_codes(series)).any():
+        if (codes := _error_codes(series, failed)).any():
             message = f"{name} reads what looks like an error code, {remedy}"
             rows = problems.without_reading(rows, name, at_rows(series, codes), "error_code", message)
             series = series_of(name)
-        if name in measurements and (dead := _collapses(series)).any():
+        if name in measurements and (dead := _collapses(series, failed)).any():
             message = f"{name} falls to next to nothing, as from a stopped machine or a dead sensor, {remedy}"
             rows = problems.without_reading(rows, name, at_rows(series, dead), "stopped_or_dead", message)
             stopped |= at_rows(series, dead)
@@ -121,7 +77,7 @@ def without_false_readings(
     return replace(lives, inspections=rows[~(stopped & rows[list(measurements)].isna().all(axis=1))])
 
 
-def _error_codes(series: _Series) -> BoolArray:
+def _error_codes(series: Series, failed: BoolArray) -> BoolArray:
     """Values at either end of the range that lie far from all others. The more code-like, the less far they need be."""
     rest = series.values
     if series.is_counter and rest.min() >= 0:
@@ -135,7 +91,7 @@ def _error_codes(series: _Series) -> BoolArray:
             rest = others
     # A candidate may be the true end of the range. With it among the others, those beyond are judged anew.
     low, high = float(rest.min()), float(rest.max())
-    while real := [value for value in candidates if not _is_code(series, value, low, high)]:
+    while real := [value for value in candidates if not _is_code(series, failed, value, low, high)]:
         candidates = [value for value in candidates if value not in real]
         low, high = min(low, *real), max(high, *real)
     return np.isin(series.values, candidates)
@@ -146,7 +102,7 @@ def is_usual_code(value: float) -> bool:
     return _CODE.fullmatch(f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}") is not None
 
 
-def _is_code(series: _Series, value: float, low: float, high: float) -> bool:
+def _is_code(series: Series, failed: BoolArray, value: float, low: float, high: float) -> bool:
     is_usual = is_usual_code(value)
     if high == low:
         return is_usual and abs(value - low) > abs(low)
@@ -163,15 +119,14 @@ def _is_code(series: _Series, value: float, low: float, high: float) -> bool:
         return False
     lasts = series.runs(series.values == value)[1]
     if is_usual or widths > ABSURD:
-        return not series.foretells_failure(lasts)
+        return not series.foretells_failure(lasts, failed)
     if 0 < value < _UNUSUAL_FALL * high:
         return False  # a second speed, say
-    return len(np.unique(series.life[lasts[~series.ends_life(lasts)]])) >= _FEWEST and not series.foretells_failure(
-        lasts
-    )
+    recovered = np.unique(series.life[lasts[~series.ends_life(lasts)]])
+    return len(recovered) >= _FEWEST and not series.foretells_failure(lasts, failed)
 
 
-def _collapses(series: _Series) -> BoolArray:
+def _collapses(series: Series, failed: BoolArray) -> BoolArray:
     """Runs of values next to zero that are reached in one step or, at the start of a life, left in one."""
     values, marked = series.values, np.zeros(len(series.values), dtype=bool)
     if series.is_counter or values.min() > _NEAR_ZERO * values.max() or values.max() <= 0:
@@ -205,7 +160,7 @@ def _collapses(series: _Series) -> BoolArray:
         sudden |= at_start & at_end & (peaks == 0)  # A sensor that was dead for a whole life.
     for run in np.flatnonzero(sudden & at_end):
         sudden[run] = not _is_another_unit(values[firsts[run] : lasts[run] + 1])
-    if not series.foretells_failure(lasts[sudden]):
+    if not series.foretells_failure(lasts[sudden], failed):
         marked[low] = np.repeat(sudden, lasts - firsts + 1)
     return marked
 
@@ -215,7 +170,7 @@ def _is_another_unit(run: FloatArray) -> bool:
     return bool(len(run) >= _FEWEST and run.min() > 0 and np.abs(np.diff(np.log(run))).max() < np.log(1.5))
 
 
-def _falls_with(series: _Series, stopped: BoolArray) -> BoolArray:
+def _falls_with(series: Series, stopped: BoolArray) -> BoolArray:
     """Those of the `stopped` values that lie far below their life's last sound one, or else its next."""
     if not stopped.any():
         return stopped

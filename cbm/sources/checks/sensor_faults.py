@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbm.domain.histories import Histories
+from cbm.sources.checks.series import Series
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 _SHORTEST_STUCK_RUN = 6
@@ -24,28 +25,13 @@ class SensorFault:
     current: bool
 
 
-@dataclass(frozen=True)
-class _Series:
-    """The values that one measurement has, with their rows and lives."""
-
-    name: str
-    rows: IntArray
-    life: IntArray
-    values: FloatArray
-
-    def ends_life(self, place: IntArray) -> BoolArray:
-        return np.append(self.life, -1)[place + 1] != self.life[place]
-
-
 def find_sensor_faults(histories: Histories, checked: tuple[str, ...]) -> Iterator[SensorFault]:
     for name, column in zip(histories.measurement_names, histories.readings.T, strict=True):
         if name not in checked:
             continue
         column = np.ascontiguousarray(column)
-        rows = np.flatnonzero(~np.isnan(column))
-        read = slice(None) if len(rows) == len(column) else rows
-        series = _Series(name, rows, histories.life_of_row[read], column[read])
-        same_life = series.life[1:] == series.life[:-1]
+        series = Series(column, histories.life_of_row, ~np.isnan(column))
+        same_life = series.continues[1:]
         repeats = same_life & (series.values[1:] == series.values[:-1])
         steps = np.bincount(series.life[1:], same_life)
         if not steps.any():
@@ -53,11 +39,11 @@ def find_sensor_faults(histories: Histories, checked: tuple[str, ...]) -> Iterat
         repeat_share = np.median((np.bincount(series.life[1:], repeats)[steps > 0] + 0.5) / (steps[steps > 0] + 1))
         # Counters and coarse scales stand still and leap by nature.
         if repeat_share < 0.5:
-            yield from _stuck(series, repeats, float(repeat_share))
-            yield from _unit_jumps(series)
+            yield from _stuck(name, series, repeats, float(repeat_share))
+            yield from _unit_jumps(name, series)
 
 
-def _stuck(series: _Series, repeats: BoolArray, repeat_share: float) -> Iterator[SensorFault]:
+def _stuck(name: str, series: Series, repeats: BoolArray, repeat_share: float) -> Iterator[SensorFault]:
     """Runs of one value that are too long for chance, given how often this measurement repeats in a typical life."""
     starts = np.flatnonzero(np.append(True, ~repeats))
     lengths = np.diff(starts, append=len(series.values))
@@ -70,11 +56,11 @@ def _stuck(series: _Series, repeats: BoolArray, repeat_share: float) -> Iterator
     usual = levels[lives > max(3, 0.1 * len(np.unique(series.life)))]
     for start, length, current in zip(starts, lengths, series.ends_life(starts + lengths - 1), strict=True):
         if length >= by_chance and series.values[start] not in usual:
-            message = f"{series.name} reads exactly {series.values[start]:g} {length:,} times in a row"
+            message = f"{name} reads exactly {series.values[start]:g} {length:,} times in a row"
             yield SensorFault("stuck_sensor", int(series.rows[start]), f"{message}. Check the sensor.", bool(current))
 
 
-def _unit_jumps(series: _Series) -> Iterator[SensorFault]:
+def _unit_jumps(name: str, series: Series) -> Iterator[SensorFault]:
     """A change of unit multiplies: the logarithm steps from one steady level to another, in a life or between lives."""
     positive = series.values > 0
     if positive.mean() < 0.99:
@@ -98,13 +84,11 @@ def _unit_jumps(series: _Series) -> Iterator[SensorFault]:
     confirmed = inside[:, _STEADY_READINGS - 2] & (inside[:, _STEADY_READINGS + 1] | (step[places] < 0))
     jumps = places[steady & lasting & confirmed]
     for place in jumps:
-        message = f"{series.name} jumps by a factor of {np.exp(step[place]):.3g} and stays there. {remedy}"
+        message = f"{name} jumps by a factor of {np.exp(step[place]):.3g} and stays there. {remedy}"
         yield SensorFault("unit_jump", int(rows[place + 1]), message, True)
     if not len(jumps):
         for first, factor in _lives_apart(life, level, large):
-            message = (
-                f"{series.name} is about {factor:.3g} times what most lives show, from its first reading. {remedy}"
-            )
+            message = f"{name} is about {factor:.3g} times what most lives show, from its first reading. {remedy}"
             # It may as well be a larger machine, which is no reason to send someone every night.
             yield SensorFault("unit_jump", int(rows[first]), message, False)
 
