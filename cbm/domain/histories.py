@@ -112,6 +112,11 @@ class Histories:
         return np.full(len(self), "", dtype=object) if self.failure_mode is None else self.failure_mode
 
     @property
+    def mode_names(self) -> list[str]:
+        """Of the failures and the repairs, in order."""
+        return sorted({*self.modes, *self.repairs.mode} - {""})
+
+    @property
     def repair_counts(self) -> IntArray:
         return np.bincount(self.repairs.life, minlength=len(self))
 

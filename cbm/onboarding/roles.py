@@ -31,8 +31,7 @@ def survey_file(file: DataFile, most_rows: int | None = None) -> Iterator[Survey
     for sheet in [None] if file.table_format else _sheets_of(file):
         source = Source(path=file.label, sheet=sheet)
         if most_rows:
-            raw = next(iter(parts_of_file(file, source, EXPECTED, ())[0].batches()))
-            raw = raw.take(np.arange(min(len(raw.rows), most_rows)))
+            raw = next(iter(parts_of_file(file, source, EXPECTED, ())[0].batches())).head(most_rows)
         else:
             raw = load_file(file, source, EXPECTED, ())
         survey = Survey(raw, source)
@@ -97,7 +96,7 @@ def _is_dated(survey: Survey, place: int, name: str) -> bool:
     """Many numbers could be day numbers or Unix times, so those need a name that says so."""
     if place in survey.numeric and not any(says(pattern, name) for pattern in words.DATE_WORDS):
         return False
-    sample = survey.raw.take(np.arange(min(len(survey.raw.rows), _SAMPLE_ROWS)))
+    sample = survey.raw.head(_SAMPLE_ROWS)
     tries = (read_dates(sample, place, order, "UTC") for order in ("day_first", "month_first"))
     return any((~np.isnat(dates.instants)).sum() > dates.unreadable.sum() for dates in tries)
 
@@ -155,14 +154,14 @@ def _find_event(survey: Survey) -> None:
         if has_history and labels.intersection(words.YES) and labels <= {*words.YES, *words.NO}:
             survey.roles["event"], survey.is_flagged = place, True
             return
-    shares = {}
+    has_known_words = {}
     for place in _candidates(survey, "event"):
         labels = set(survey.labels_at(place))
         is_ours = name_key(survey.names[place]) == "event"
         if is_ours or (0 < len(labels) <= (2 if place in survey.numeric else _MOST_LABELS) and not _is_status(labels)):
-            shares[place] = any(guess_events(labels).values())
-    if shares:
-        survey.roles["event"] = max(shares, key=shares.__getitem__)
+            has_known_words[place] = any(guess_events(labels).values())
+    if has_known_words:
+        survey.roles["event"] = max(has_known_words, key=has_known_words.__getitem__)
 
 
 def _is_status(labels: set[str]) -> bool:

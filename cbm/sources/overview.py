@@ -18,7 +18,7 @@ def overview(fleet: Fleet) -> dict[str, Any]:
         "late_entries": int(histories.weights @ (histories.entry_age > 0)),
         "repairs": len(histories.repairs),
         "found_later": 0 if window is None else int(histories.weights @ ~np.isnan(window[:, 0])),
-        "failure_modes": sorted({*histories.modes, *histories.repairs.mode} - {""}),
+        "failure_modes": histories.mode_names,
         "attributes": list(histories.attributes.names),
         "means": _means(histories.measurement_names, histories.readings),
         "condition_means": _means(histories.condition_names, histories.conditions),

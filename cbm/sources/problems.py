@@ -85,6 +85,10 @@ class Problems:
         self.count_set_aside(table, int(bad.sum()))
         return rows[~bad]
 
+    def set_aside_overfull(self, table: str, rows: pd.DataFrame, overfull: tuple[int, ...]) -> pd.DataFrame:
+        message = "The row has more cells than the header. Put quotes around a value that holds the separator."
+        return self.set_aside(table, rows, rows[ROW].isin(overfull), "extra_cells", message)
+
     def count_set_aside(self, table: str, rows: int) -> None:
         self._set_aside[table] += rows
 

@@ -33,7 +33,7 @@ def with_tidy_modes(histories: Histories, settings: FleetSettings, problems: Pro
 
 
 def check_failure_costs(histories: Histories, settings: FleetSettings, problems: Problems) -> None:
-    modes = sorted({*histories.modes, *histories.repairs.mode} - {""})
+    modes = histories.mode_names
     for name in settings.failure_costs:
         if name_key(name) not in map(name_key, [*modes, UNKNOWN_MODE]):
             hint = suggestion(name, modes) if modes else 'Name the column, as in columns = { failure_mode = "..." }.'

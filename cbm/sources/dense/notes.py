@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from cbm.config.sources import Source
 from cbm.sources.dense.series import MOST_LABELS, Notes
+from cbm.sources.parsing.quality import refuse_unknown_labels
 from cbm.sources.problems import MOST_LISTED, Problems
 from cbm.support.errors import InputError
 from cbm.support.names import listing
@@ -37,9 +38,5 @@ def check_quality(source: Source, notes: list[Notes], problems: Problems) -> Non
         )
         problems.note("warning", "quality_missing", message, unrated[0])
     labels = [label for label, _ in sum((Counter(each.qualities) for each in notes), Counter[str]()).most_common()]
-    is_unknown = poor == rated or (len(labels) >= MOST_LABELS and 2 * poor > rated)
-    if labels and is_unknown and not source.good_quality and not any("bad" in label.lower() for label in labels):
-        raise InputError(
-            f"{notes[0].label}: {source.quality or 'quality'} holds {listing(labels)}, the commonest first. Say which "
-            f'are good, as in good_quality = ["{labels[0]}"]. If it is a measurement, give it another name in columns.'
-        )
+    if labels and (poor == rated or (len(labels) >= MOST_LABELS and 2 * poor > rated)):
+        refuse_unknown_labels(labels, source, notes[0].label)

@@ -219,8 +219,7 @@ class SeriesReader:
             self.notes.findings.append(Finding("error", check_name, message, extract.raw.label, row))
 
     def _refuse_pooled(self, extract: Extract) -> None:
-        sample = extract.take(np.arange(min(len(extract.raw.rows), _SAMPLE_ROWS)))
-        if tag := evident_tag([sample], self._settings):
+        if tag := evident_tag([extract.head(_SAMPLE_ROWS)], self._settings):
             raise InputError(
                 f"{extract.raw.label}: each row holds one of several measurements, which {listing(tag)} names. Set "
                 "tag and value for this source, or summarise would average them together."

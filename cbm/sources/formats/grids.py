@@ -50,6 +50,9 @@ class RawTable:
     def take(self, places: IntArray) -> "RawTable":
         return replace(self, table=self.table.take(places), rows=self.rows[places])
 
+    def head(self, rows: int) -> "RawTable":
+        return self.take(np.arange(min(len(self.rows), rows)))
+
 
 def with_constants(table: pa.Table, constants: Mapping[str, str | None]) -> pa.Table:
     """With a column of context for each that it lacks, such as the one that a folder `site=north` stands for."""

@@ -32,10 +32,11 @@ def without_repeats(events: pd.DataFrame, days: float | None, problems: Problems
     if chance >= _TO_WARN:
         return events
     soon = ends & (gap <= limit)
-    # In a log of reinstalls, a real second breakdown has an install of its own before the next life ends.
-    logs_repairs = (following[event == "failure"] == "install").mean() >= 0.5
-    after_repair = (previous == "install") & (before_last == "failure") & (gap + gap.shift() <= limit)
-    repeated = (previous == "failure") | (after_repair & following.isin(ENDINGS) & logs_repairs)
+    # Where most failures are followed by an install, a real second breakdown would be too. That is the log's habit,
+    # which `reinstalls` does not tell: it only says whether a position stands empty meanwhile.
+    logs_installs = (following[event == "failure"] == "install").mean() >= 0.5
+    after_install = (previous == "install") & (before_last == "failure") & (gap + gap.shift() <= limit)
+    repeated = (previous == "failure") | (after_install & following.isin(ENDINGS) & logs_installs)
     repeated |= (previous == "suspension") & (event == "suspension")
     repeated &= soon & merges
     within = f"within {limit / DAY:.3g} days of another"

@@ -45,7 +45,8 @@ def separate_lives(
 
     start = (lives["age"].groupby(tag).shift(fill_value=0.0) * (meter == "runs_on")).to_numpy()
     own = inspections["asset_id"].isin(tag).to_numpy()
-    life = (_by_total_age if meter == "runs_on" else _by_restarts)(inspections[own], lives, problems)
+    readings = inspections[own]
+    life = _by_total_age(readings, lives) if meter == "runs_on" else _by_restarts(readings, lives, problems)
     inspections = inspections.copy()
     inspections.loc[own, "age"] -= start[life]
     inspections.loc[own, "asset_id"] = number[life]
@@ -69,7 +70,7 @@ def _ages_start_anew(several: pd.DataFrame, tags: int) -> bool:
     return bool(is_younger.any() or ((step[~running] < 0).any() and (step[~running] > 0).any()))
 
 
-def _by_total_age(inspections: pd.DataFrame, lives: pd.DataFrame, problems: Problems) -> IntArray:
+def _by_total_age(inspections: pd.DataFrame, lives: pd.DataFrame) -> IntArray:
     tag = lives["asset_id"].to_numpy()
     life = np.searchsorted(
         tag + 1j * lives["age"].to_numpy(), (inspections["asset_id"] + 1j * inspections["age"]).to_numpy()

@@ -11,12 +11,11 @@ from cbm.sources.formats.grids import CONTEXT
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.parsing.cleanliness import parts_of
 from cbm.sources.parsing.details import detail_like
-from cbm.sources.parsing.extracts import Extract
+from cbm.sources.parsing.extracts import Extract, names_by_key, require_columns
 from cbm.sources.parsing.numbers import count_numbers
 from cbm.sources.parsing.quality import quality_place
 from cbm.sources.problems import Problems
-from cbm.support.errors import InputError
-from cbm.support.names import name_key, natural_order, suggestion
+from cbm.support.names import name_key, natural_order
 from data_contracts.inputs import DETAILS_BY_AGE, DETAILS_BY_CALENDAR, FIXED_COLUMNS
 
 Columns = tuple[tuple[str, ...], tuple[str, ...]]
@@ -36,12 +35,10 @@ def named_measurements(source: SourceSettings, settings: FleetSettings) -> tuple
 def choose_columns(
     extracts: list[Extract], source: SourceSettings, settings: FleetSettings, problems: Problems
 ) -> Columns:
-    known = {name_key(name): name for extract in extracts for name in extract.names if name}
+    known = names_by_key(extracts)
     named = named_measurements(source, settings)
     named = tuple(dict.fromkeys(part for name in named for part in _parts_named(name, known, settings)))
-    for name in (*named, *source.conditions) if extracts else ():
-        if name_key(name) not in known:
-            raise InputError(f"{extracts[0].raw.label} has no column '{name}'. {suggestion(name, known.values())}")
+    require_columns(extracts, (*named, *source.conditions))
     if source.measurements is None:
         found = _numeric_columns(extracts, source, set(map(name_key, named)), problems)
         named = tuple(sorted([*named, *found], key=natural_order))

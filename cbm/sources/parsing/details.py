@@ -61,9 +61,8 @@ def read_labels(extract: Extract, place: int | None) -> TextArray:
         return np.full(len(extract.raw.rows), None, dtype=object)
     codes, texts = distinct_texts(extract.raw.table.column(place))
     is_blank = [text.lower() in MISSING or name_key(text) in ("", UNKNOWN_MODE) for text in texts]
-    return np.array([None if blank else as_label(text) for text, blank in zip(texts, is_blank, strict=True)], object)[
-        codes
-    ]
+    labels = [None if blank else as_label(text) for text, blank in zip(texts, is_blank, strict=True)]
+    return np.array(labels, dtype=object)[codes]
 
 
 def spelled_alike(labels: Sequence[str]) -> TextArray:

@@ -18,7 +18,7 @@ from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.problems import MOST_LISTED, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
-from cbm.support.names import listing, name_key
+from cbm.support.names import listing, name_key, suggestion
 from data_contracts.inputs import ASSETS
 
 
@@ -80,6 +80,9 @@ class Extract:
     def take(self, places: IntArray) -> "Extract":
         return replace(self, raw=self.raw.take(places), dates=self.dates and self.dates.take(places))
 
+    def head(self, rows: int) -> "Extract":
+        return self.take(np.arange(min(len(self.raw.rows), rows)))
+
     def with_table(self, table: pa.Table) -> "Extract":
         """The same rows with other columns."""
         return replace(self, raw=replace(self.raw, table=table), names=translate(table.column_names, self.source))
@@ -89,6 +92,18 @@ class Extract:
         names = ["" if name_key(name) == name_key("asset_id") else name for name in self.names]
         table = self.raw.table.append_column("asset_id", ids)
         return replace(self, raw=replace(self.raw, table=table), names=[*names, "asset_id"])
+
+
+def names_by_key(extracts: list[Extract]) -> dict[str, str]:
+    return {name_key(name): name for extract in extracts for name in extract.names if name}
+
+
+def require_columns(extracts: list[Extract], names: Iterable[str]) -> None:
+    """Each must be in one of the tables, if there are any."""
+    known = names_by_key(extracts)
+    for name in names if extracts else ():
+        if name_key(name) not in known:
+            raise InputError(f"{extracts[0].raw.label} has no column '{name}'. {suggestion(name, known.values())}")
 
 
 def load_extracts(

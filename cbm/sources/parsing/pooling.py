@@ -78,7 +78,7 @@ def _rows_of(extracts: list[Extract], tag: list[str], value: str) -> pd.DataFram
         places = [extract.place(name) for name in (*tag, value, "asset_id")]
         if None in places or sum(map(len, frames)) > _MOST_ROWS:
             continue
-        extract = extract.take(np.arange(min(len(extract.raw.rows), _MOST_ROWS)))
+        extract = extract.head(_MOST_ROWS)
         codes, tags = tags_of(extract, list(map(extract.require, tag)))
         assets, names = distinct_texts(extract.column("asset_id"))
         if extract.dates:

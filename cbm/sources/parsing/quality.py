@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from cbm.config.sources import Source
 from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts
-from cbm.sources.parsing.extracts import Extract
+from cbm.sources.parsing.extracts import Extract, names_by_key
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
@@ -35,7 +36,7 @@ def is_mostly_good(column: pa.ChunkedArray) -> bool:
 
 def check_declarations(extracts: list[Extract]) -> None:
     """A misspelt name would leave the bad readings in, and nobody would know."""
-    known = {name_key(name): name for extract in extracts for name in extract.names if name}
+    known = names_by_key(extracts)
     known |= {name_key(name): name for each in extracts if each.summarised for name in each.summarised.other_names}
     for extract in extracts:
         for name in filter(None, (extract.source.quality, *extract.source.valid_ranges)):
@@ -75,14 +76,22 @@ def quality_labels(extract: Extract, place: int) -> tuple[IntArray, list[str], B
     return codes, labels, np.array(is_good, dtype=bool)
 
 
+def refuse_unknown_labels(labels: list[str], source: Source, table: str) -> None:
+    """For labels, the commonest first, that would leave out nearly all readings. A "bad" among them is believed."""
+    if source.good_quality or any("bad" in label.lower() for label in labels):
+        return
+    otherwise = "" if source.quality else " If it is a measurement, give it another name in columns."
+    raise InputError(
+        f"{table}: {source.quality or 'quality'} holds {listing(labels)}, the commonest first. Say which are good, as "
+        f'in good_quality = ["{labels[0]}"].{otherwise}'
+    )
+
+
 def _of_poor_quality(extract: Extract) -> BoolArray:
     if (place := quality_place(extract)) is None:
         return np.zeros(len(extract.raw.rows), dtype=bool)
     codes, labels, is_good = quality_labels(extract, place)
-    is_known = extract.source.good_quality or is_good.any() or any("bad" in label.lower() for label in labels)
-    if len(codes) and not is_known:
-        raise InputError(
-            f"{extract.raw.label}: {extract.names[place]} holds {listing(sorted(labels))}. Say which are good, as in "
-            f'good_quality = ["{labels[np.bincount(codes).argmax()]}"].'
-        )
+    if len(codes) and not is_good.any():
+        commonest = np.argsort(-np.bincount(codes), kind="stable")
+        refuse_unknown_labels([labels[code] for code in commonest], extract.source, extract.raw.label)
     return ~is_good[codes]

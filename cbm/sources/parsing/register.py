@@ -15,13 +15,13 @@ from cbm.sources.formats.loading import Query
 from cbm.sources.parsing.cells import distinct_texts
 from cbm.sources.parsing.columns import free_places
 from cbm.sources.parsing.details import read_labels, spelled_alike
-from cbm.sources.parsing.extracts import Extract, load_extracts
+from cbm.sources.parsing.extracts import Extract, load_extracts, require_columns
 from cbm.sources.parsing.identifiers import match_assets
 from cbm.sources.parsing.numbers import count_numbers, read_numbers
 from cbm.sources.problems import MOST_LISTED, ORIGIN, ROW, Problems
 from cbm.support.arrays import FloatArray, TextArray
 from cbm.support.errors import InputError
-from cbm.support.names import listing, name_key, natural_order, suggestion, words_of
+from cbm.support.names import listing, name_key, natural_order, words_of
 from data_contracts.inputs import ASSETS, DETAILS_BY_AGE, DETAILS_BY_CALENDAR
 
 _COSTS = ("preventive_cost", "failure_cost")
@@ -41,7 +41,7 @@ def read_register(
     frames = [_tidy(extract, names, assets, problems) for extract in extracts]
     columns = ["asset_id", ORIGIN, ROW, *_COSTS, "machine", *names]
     rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
-    labels = {name: _filled(rows[name]) for name in ("machine", *names)}
+    labels = {name: _in_one_spelling(rows[name]) for name in ("machine", *names)}
     table = _one_row_each(rows.assign(**labels), [*_COSTS, *labels], problems)
     table.index = pd.Index(problems.assets[table.index.to_numpy(int)], dtype=object)
     _name_unregistered(table.index, histories, problems)
@@ -74,10 +74,8 @@ def _attribute_names(extracts: list[Extract], source: SourceSettings, problems: 
         problems.note("info", "column_not_used", f"These columns of the assets are not used: {', '.join(unused)}.")
     if asked is None:
         return sorted(used, key=natural_order)
-    known = {name_key(name): name for each in extracts for name in each.names if name}
+    require_columns(extracts, asked.values())
     for name in asked.values() if extracts else ():
-        if name_key(name) not in known:
-            raise InputError(f"{extracts[0].raw.label} has no column '{name}'. {suggestion(name, known.values())}")
         if name_key(name) in _RESERVED:
             raise InputError(f"{name} has a meaning of its own, so it is no attribute. Copy it under another name.")
     return list(asked.values())
@@ -98,8 +96,7 @@ def _tidy(extract: Extract, names: list[str], assets: pd.Index, problems: Proble
     values["machine"] = read_labels(extract, extract.place("machine"))
     values |= {name: _attribute(extract, name, rows, problems) for name in names}
     rows = rows.assign(**{name: pd.Series(column, dtype=column.dtype) for name, column in values.items()})
-    message = "The row has more cells than the header. Put quotes around a value that holds the separator."
-    return problems.set_aside("assets", rows, rows[ROW].isin(extract.raw.overfull), "extra_cells", message)
+    return problems.set_aside_overfull("assets", rows, extract.raw.overfull)
 
 
 def _costs(extract: Extract, name: str, rows: pd.DataFrame, problems: Problems) -> FloatArray:
@@ -125,7 +122,7 @@ def _attribute(extract: Extract, name: str, rows: pd.DataFrame, problems: Proble
     return np.array([f"{value:.15g}" if np.isfinite(value) else None for value in read.values.tolist()], dtype=object)
 
 
-def _filled(labels: pd.Series) -> pd.Series:
+def _in_one_spelling(labels: pd.Series) -> pd.Series:
     known = labels.dropna()
     return pd.Series(spelled_alike(known.tolist()), known.index, object).reindex(labels.index)
 

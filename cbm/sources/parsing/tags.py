@@ -107,7 +107,10 @@ def _from_columns(extract: Extract, settings: SourceSettings, problems: Problems
     own = {extract.place(name) for name in ("asset_id", "timestamp", "time", "age")}
     parts = [{} if place in own else _match(header, extract.source.tag_pattern) for place, header in enumerate(headers)]
     if not any(parts):
-        raise _fits_nothing(headers, extract)
+        raise InputError(
+            f"{extract.raw.label}: tag_pattern fits none of its columns, {listing(headers)}. It must fit a whole name. "
+            'If the tags stand in a column, name it, as in tag = "Tag".'
+        )
     by_asset: dict[str, dict[int, str]] = defaultdict(dict)
     for place, each in enumerate(parts):
         if each and _is_wanted(each, settings):
@@ -148,13 +151,6 @@ def _parts_of(tags: list[str], extract: Extract, problems: Problems) -> list[_Pa
 def _match(tag: str, pattern: str | None) -> _Parts:
     match = re.fullmatch(pattern or "(?P<measurement>.+)", tag)
     return {"measurement": ""} | {name: trim(text) for name, text in match.groupdict("").items()} if match else {}
-
-
-def _fits_nothing(tags: list[str], extract: Extract) -> InputError:
-    return InputError(
-        f"{extract.raw.label}: tag_pattern fits none of its columns, {listing(tags)}. It must fit a whole name. If the "
-        'tags stand in a column, name it, as in tag = "Tag".'
-    )
 
 
 def _is_wanted(parts: _Parts, settings: SourceSettings) -> bool:

@@ -86,8 +86,7 @@ def _tidy_one(
         frame[column.name] = frame[column.name].where(has_failed)
         unreadable[column] = unreadable.get(column, False) & has_failed
     frame = frame[~ignored] if ignored.any() else frame
-    message = "The row has more cells than the header. Put quotes around a value that holds the separator."
-    frame = problems.set_aside(contract.name, frame, frame[ROW].isin(extract.raw.overfull), "extra_cells", message)
+    frame = problems.set_aside_overfull(contract.name, frame, extract.raw.overfull)
     if extract.dates and extract.dates.placeholder.any():
         frame = _without_placeholders(frame, extract.dates.placeholder, contract.name, problems)
     for column, cells in unreadable.items():
