@@ -1,10 +1,12 @@
 """Comments in a proposed configuration. They quote the user's text, which must not break out of its line."""
 
+from cbm.support.wording import printable
+
 TO_FILL_IN = "TODO"
 
 
 def comment(text: str) -> str:
-    return f"# {' '.join(''.join(each if each.isprintable() else ' ' for each in text).split())}"
+    return f"# {' '.join(printable(text).split())}"
 
 
 def to_fill_in(setting: str, question: str) -> str:

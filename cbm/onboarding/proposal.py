@@ -39,12 +39,10 @@ def propose_configuration(folder: Path) -> str:
     inspections = [each for each in inspections if _is_history(each)]
     for survey in logs:
         settle_event(survey)
-        if id(survey) not in map(id, inspections):
+        if survey not in inspections:
             settle_details(survey)
-    used = list({id(each): each for each in (*logs, *inspections)}.values())
-    skipped += [
-        f"{each.raw.label}: no history of assets by date or age." for each in surveys if id(each) not in map(id, used)
-    ]
+    used = list(dict.fromkeys([*logs, *inspections]))
+    skipped += [f"{each.raw.label}: no history of assets by date or age." for each in surveys if each not in used]
     if not used:
         raise ConfigurationError(
             f"no table in {folder} has both a column that names assets and one of dates or ages. {' '.join(skipped)} "

@@ -38,13 +38,13 @@ def _find_tags(survey: Survey, known: set[str]) -> None:
     elif own is not None and len(survey.readings) == 1:
         tags.append(own)
     for place in tags if values or len(survey.readings) == 1 else ():
-        if pattern := guess_pattern(survey.labels_at(place), known):
+        if pattern := _guess_pattern(survey.labels_at(place), known):
             survey.keys |= {"tag": survey.names[place], "value": (values or survey.readings)[0], "tag_pattern": pattern}
             survey.roles["tag"] = place
             survey.roles.pop("asset_id", None)
             return
     lacks_assets = own is None or known.isdisjoint(survey.labels("asset_id"))
-    if lacks_assets and (pattern := guess_pattern([survey.names[place] for place in survey.numeric], known)):
+    if lacks_assets and (pattern := _guess_pattern([survey.names[place] for place in survey.numeric], known)):
         survey.keys["tag_pattern"] = pattern
         survey.roles.pop("asset_id", None)
         return
@@ -70,7 +70,7 @@ def _evident_tag(survey: Survey, *, has_assets: bool) -> list[str]:
     return [name.strip() for name in evident_tag([extract], SourceSettings(inspections=(survey.source,)))]
 
 
-def guess_pattern(tags: list[str], known: Collection[str]) -> str | None:
+def _guess_pattern(tags: list[str], known: Collection[str]) -> str | None:
     """The `tag_pattern` that finds the most known assets in these tags, if it finds one in half of them."""
     ids = {name.casefold() for name in known}
 
@@ -79,7 +79,7 @@ def guess_pattern(tags: list[str], known: Collection[str]) -> str | None:
         return sum(match["asset_id"].casefold() in ids for match in matches if match)
 
     best = max(_patterns(tags), key=hits, default=None)
-    return best if best and 2 * hits(best) >= min(len(tags), 2 * len(ids)) > 0 and hits(best) else None
+    return best if best and 2 * hits(best) >= min(len(tags), 2 * len(ids)) > 0 else None
 
 
 def _patterns(tags: list[str]) -> Iterator[str]:

@@ -16,7 +16,7 @@ from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.errors import InputError
 
 
-@dataclass
+@dataclass(eq=False)
 class Survey:
     """`roles` maps our column names to places in the table, and "component", "status", "installed" and "text" too.
 
