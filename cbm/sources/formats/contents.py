@@ -19,9 +19,9 @@ from cbm.support.errors import InputError
 
 PARQUET_MARK = b"PAR1"
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
+_PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
 _GZIP_MARK = b"\x1f\x8b"
-_DATA_SUFFIXES = (*PARQUET_SUFFIXES, ".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".tsv")
+_DATA_SUFFIXES = (*_PARQUET_SUFFIXES, ".xlsx", ".xlsm", ".xls", ".ods", ".csv", ".tsv")
 _LEFTOVER_SUFFIXES = (".tmp", ".temp", ".bak", ".old", ".orig", ".part", ".partial", ".crdownload", ".filepart", "~")
 _DOCUMENT_SUFFIXES = (".md", ".toml", ".pdf", ".docx", ".html", ".png", ".jpg", ".log", ".ini")
 _HEAD_BYTES = 65_536
@@ -42,6 +42,11 @@ def opened(file: DataFile) -> Iterator[IO[bytes]]:
             f"{file.label}: the file cannot be read ({without_secrets(str(error)).strip().rstrip('.')}). It may be cut "
             "short, locked or still being written: export it again."
         ) from None
+
+
+def is_parquet(file: DataFile, mark: bytes) -> bool:
+    """By its name too, so that a damaged one is not taken for text."""
+    return mark == PARQUET_MARK or file.path.lower().endswith(_PARQUET_SUFFIXES)
 
 
 def read_all(stream: IO[bytes], label: str) -> bytes:

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from cbm.domain.findings import Finding
-from cbm.sources.formats.grids import HEAD_ROWS, RawTable, Row, are_records, find_header, is_filled, table_of
+from cbm.sources.formats.grids import RawTable, Row, are_records, find_header, head_of, table_of
 from cbm.support.decoding import decode, marked_encoding
 from cbm.support.errors import InputError
 
@@ -93,7 +93,7 @@ def _fit(sample: str, separator: str, expected: Collection[str]) -> tuple[int, i
     """How well a separator explains the sample: known names found, rows of the header's width, and that width."""
     reader = csv.reader(io.StringIO(sample, newline=""), delimiter=separator, skipinitialspace=True)
     try:
-        head = list(islice(filter(is_filled, enumerate(reader)), HEAD_ROWS))
+        head = head_of(enumerate(reader))
     except csv.Error:
         head = []
     if not head:

@@ -16,7 +16,7 @@ from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import name_key
 
-HEAD_ROWS = 60
+_HEAD_ROWS = 60
 BATCH_CELLS = 3 << 20
 """How much of a table is held at once, where it is read in pieces."""
 CONTEXT = {b"context": b""}
@@ -54,6 +54,11 @@ class RawTable:
         return self.take(np.arange(min(len(self.rows), rows)))
 
 
+def numbered(label: str, table: pa.Table, above: int = 0) -> RawTable:
+    """A table that has no lines to count, below so many rows."""
+    return RawTable(label, table, np.arange(above + 1, above + len(table) + 1))
+
+
 def with_constants(table: pa.Table, constants: Mapping[str, str | None]) -> pa.Table:
     """With a column of context for each that it lacks, such as the one that a folder `site=north` stands for."""
     for name, value in constants.items():
@@ -78,10 +83,14 @@ def is_filled(row: Row) -> bool:
     return bool(text) and not text.startswith("```")
 
 
+def head_of(rows: Iterator[Row]) -> list[Row]:
+    """The first filled rows, among which the header is sought. The others stay in `rows`."""
+    return list(islice(filter(is_filled, rows), _HEAD_ROWS))
+
+
 def table_of(label: str, rows: Iterator[Row], expected: Collection[str]) -> RawTable:
     """The table below its header, without title, unit, total and empty rows."""
-    rows = filter(is_filled, rows)
-    head = list(islice(rows, HEAD_ROWS))
+    head = head_of(rows)
     if not head:
         raise InputError(f"{label} is empty, as a failed export leaves it. A table with no rows still has its header.")
     start, _ = find_header(head, expected)
@@ -96,7 +105,7 @@ def table_of(label: str, rows: Iterator[Row], expected: Collection[str]) -> RawT
     has_totals = not (body and _is_total(body[0][1]))
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     numbers, overfull = [], []
-    remaining = chain(body, rows)
+    remaining = chain(body, filter(is_filled, rows))
     while chunk := list(islice(remaining, _CHUNK_ROWS)):
         kept = []
         for number, cells in chunk:
@@ -112,7 +121,7 @@ def table_of(label: str, rows: Iterator[Row], expected: Collection[str]) -> RawT
     table = pa.table([pa.chunked_array(column, pa.string()) for column in chunks], names=list(header[:width]))
     findings = tuple(
         Finding("info", "skipped_row", f"This row {why}, and is skipped.", label, number)
-        for number, why in skipped[:HEAD_ROWS]
+        for number, why in skipped[:_HEAD_ROWS]
     )
     title = "\n".join(" ".join(cells) for _, cells in head[:start])
     return RawTable(label, table, np.array(numbers, dtype=np.int64), None, tuple(overfull), findings, title)

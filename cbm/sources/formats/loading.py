@@ -7,25 +7,16 @@ from gzip import GzipFile
 from pathlib import Path
 from typing import IO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from cbm.config.sources import Source
 from cbm.domain.findings import Finding
-from cbm.sources.formats.contents import (
-    PARQUET_MARK,
-    PARQUET_SUFFIXES,
-    WORKBOOK_MARKS,
-    data_files,
-    opened,
-    parquet_shape,
-    read_all,
-)
+from cbm.sources.formats.contents import WORKBOOK_MARKS, data_files, is_parquet, opened, parquet_shape, read_all
 from cbm.sources.formats.delimited import read_delimited
 from cbm.sources.formats.delta import read_delta
 from cbm.sources.formats.files import DataFile, find_files, without_secrets
-from cbm.sources.formats.grids import RawTable, with_constants
+from cbm.sources.formats.grids import RawTable, numbered, with_constants
 from cbm.sources.formats.lake_tables import DELTA, unsupported
 from cbm.sources.formats.limits import LIMITS, check_limit, check_shapes
 from cbm.sources.formats.workbooks import read_workbook
@@ -43,7 +34,7 @@ def load_source(
     if source.database:
         from cbm.sources.formats.databases import read_database  # SQLAlchemy takes a while to import.
 
-        return [_numbered(*read_database(source, folder))]
+        return [numbered(*read_database(source, folder))]
     if source.path is None:
         return [_from_warehouse(source, query)]
     (files, skipped), place = files_of(source.path, folder, expected), without_secrets(source.path)
@@ -68,7 +59,7 @@ def files_of(path: str, folder: Path, expected: Collection[str]) -> tuple[list[D
 
 def load_file(file: DataFile, source: Source, expected: Collection[str], unexpected: Collection[str]) -> RawTable:
     if file.table_format == DELTA:
-        raw = _numbered(file.label, read_delta(file))
+        raw = numbered(file.label, read_delta(file))
     elif file.table_format:
         raise unsupported(file)
     else:
@@ -80,10 +71,10 @@ def _read_file(file: DataFile, source: Source, expected: Collection[str], unexpe
     with opened(file) as stream:
         mark = stream.read(4)
         stream.seek(0)
-        if mark == PARQUET_MARK or file.path.lower().endswith(PARQUET_SUFFIXES):
+        if is_parquet(file, mark):
             # Parquet is read from its end, which a gzip stream reaches only by unpacking all before it.
             whole = io.BytesIO(read_all(stream, file.label)) if isinstance(stream, GzipFile) else stream
-            return _numbered(file.label, _read_parquet(whole, source))
+            return numbered(file.label, _read_parquet(whole, source))
         check_limit(file.label, "bytes of text", file.filesystem.size(file.path) or 0)
         if mark in WORKBOOK_MARKS:
             return read_workbook(read_all(stream, file.label), file.label, expected, unexpected, source.sheet)
@@ -116,8 +107,4 @@ def _from_warehouse(source: Source, query: Query | None) -> RawTable:
     except StoreError as error:
         raise InputError(f"{label}: {error}") from error
     check_shapes(label, [table.shape])
-    return _numbered(label, table)
-
-
-def _numbered(label: str, table: pa.Table) -> RawTable:
-    return RawTable(label, table, np.arange(1, len(table) + 1))
+    return numbered(label, table)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from gzip import GzipFile
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -14,11 +15,11 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 from cbm.config.sources import Source
 from cbm.domain.findings import Finding
-from cbm.sources.formats.contents import PARQUET_MARK, PARQUET_SUFFIXES, WORKBOOK_MARKS, opened
+from cbm.sources.formats.contents import PARQUET_MARK, WORKBOOK_MARKS, is_parquet, opened
 from cbm.sources.formats.delimited import read_in_blocks
 from cbm.sources.formats.delta import DeltaFile, delta_batches, delta_files
 from cbm.sources.formats.files import DataFile
-from cbm.sources.formats.grids import BATCH_CELLS, RawTable, with_constants
+from cbm.sources.formats.grids import BATCH_CELLS, RawTable, numbered, with_constants
 from cbm.sources.formats.lake_tables import DELTA, unsupported
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query, files_of, load_file, load_source, with_spark_zone
@@ -55,7 +56,7 @@ def parts_of_source(
     if source.database:
         from cbm.sources.formats.databases import database_chunks  # SQLAlchemy takes a while to import.
 
-        return [Part(lambda: _numbered(*database_chunks(source, folder)))], []
+        return [Part(lambda: _numbered_on(*database_chunks(source, folder)))], []
     if source.path is None:
         tables = load_source(source, folder, query, expected, unexpected)
         return [Part(lambda: tables)], []
@@ -111,41 +112,39 @@ def _file_batches(
     with opened(file) as stream:
         mark = stream.read(4)
         stream.seek(0)
-        is_parquet = mark == PARQUET_MARK or file.path.lower().endswith(PARQUET_SUFFIXES)
-        if mark in WORKBOOK_MARKS or (is_parquet and isinstance(stream, GzipFile)):
+        if mark in WORKBOOK_MARKS or (is_parquet(file, mark) and isinstance(stream, GzipFile)):
             yield load_file(file, source, expected, unexpected)  # These cannot be read in pieces.
             return
-        if is_parquet:
-            raws = _parquet_batches(file, source, groups)
+        if is_parquet(file, mark):
+            raws = _parquet_batches(stream, file.label, source, groups)
         else:
             raws = read_in_blocks(stream, file.label, expected, source.encoding)
         for raw in raws:
             yield replace(raw, table=with_constants(raw.table, file.partitions))
 
 
-def _parquet_batches(file: DataFile, source: Source, groups: range | None) -> Iterator[RawTable]:
-    with opened(file) as stream:
-        footer = pq.read_metadata(stream)
-        check_limit(file.label, "columns", footer.num_columns)
-        texts = [column.path for column in footer.schema if column.physical_type == "BYTE_ARRAY"]
-        parquet = pq.ParquetFile(
-            stream,
-            metadata=footer,
-            read_dictionary=texts,
-            coerce_int96_timestamp_unit="us",
-            pre_buffer=False,
-            buffer_size=1 << 20,
-        )
-        above = sum(footer.row_group(group).num_rows for group in range(groups.start if groups else 0))
-        rows = BATCH_CELLS // max(footer.num_columns, 1)
-        batches = parquet.iter_batches(rows, groups and list(groups), use_threads=False)
-        yield from _numbered(file.label, (with_spark_zone(pa.table(each), parquet, source) for each in batches), above)
+def _parquet_batches(stream: IO[bytes], label: str, source: Source, groups: range | None) -> Iterator[RawTable]:
+    footer = pq.read_metadata(stream)
+    check_limit(label, "columns", footer.num_columns)
+    texts = [column.path for column in footer.schema if column.physical_type == "BYTE_ARRAY"]
+    parquet = pq.ParquetFile(
+        stream,
+        metadata=footer,
+        read_dictionary=texts,
+        coerce_int96_timestamp_unit="us",
+        pre_buffer=False,
+        buffer_size=1 << 20,
+    )
+    above = sum(footer.row_group(group).num_rows for group in range(groups.start if groups else 0))
+    rows = BATCH_CELLS // max(footer.num_columns, 1)
+    batches = parquet.iter_batches(rows, groups and list(groups), use_threads=False)
+    yield from _numbered_on(label, (with_spark_zone(pa.table(each), parquet, source) for each in batches), above)
 
 
 def _delta_parts(table: DataFile, source: Source) -> list[Part]:
     files = delta_files(table)
     if files is None:
-        return [Part(lambda: _numbered(table.label, delta_batches(table)))]
+        return [Part(lambda: _numbered_on(table.label, delta_batches(table)))]
     check_limit(table.label, "files", len(files))
     # A table's files never change, but rows of them may be marked as deleted.
     return [
@@ -156,10 +155,12 @@ def _delta_parts(table: DataFile, source: Source) -> list[Part]:
 
 
 def _delta_file_batches(delta: DeltaFile, source: Source, groups: range | None) -> Iterator[RawTable]:
-    for raw in _parquet_batches(delta.file, source, groups):
-        yield replace(raw, table=delta.as_declared(raw.table)).keep(~np.isin(raw.rows - 1, delta.deleted))
+    with opened(delta.file) as stream:
+        for raw in _parquet_batches(stream, delta.file.label, source, groups):
+            yield replace(raw, table=delta.as_declared(raw.table)).keep(~np.isin(raw.rows - 1, delta.deleted))
 
 
-def _numbered(label: str, tables: Iterable[pa.Table], above: int = 0) -> Iterator[RawTable]:
+def _numbered_on(label: str, tables: Iterable[pa.Table], above: int = 0) -> Iterator[RawTable]:
     for table in tables:
-        yield RawTable(label, table, np.arange(above + 1, (above := above + len(table)) + 1))
+        yield numbered(label, table, above)
+        above += len(table)

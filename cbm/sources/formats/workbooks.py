@@ -7,12 +7,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import reduce
-from itertools import islice
 from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from cbm.sources.formats.grids import HEAD_ROWS, RawTable, Row, find_header, is_filled, table_of
+from cbm.sources.formats.grids import RawTable, Row, find_header, head_of, table_of
 from cbm.sources.formats.limits import check_limit
 from cbm.support.errors import InputError
 from cbm.support.names import listing, name_key, suggestion
@@ -72,7 +71,7 @@ def rows_of(grid: list[list[Any]]) -> Iterator[Row]:
 
 
 def _fit(grid: list[list[Any]], expected: Collection[str], unexpected: Collection[str]) -> tuple[int, int]:
-    head = list(islice(filter(is_filled, rows_of(grid)), HEAD_ROWS))
+    head = head_of(rows_of(grid))
     if not head:
         return -1, 0
     start, matches = find_header(head, expected)
@@ -81,7 +80,7 @@ def _fit(grid: list[list[Any]], expected: Collection[str], unexpected: Collectio
 
 def _unmerged(sheet: Sheet, expected: Collection[str]) -> list[list[Any]]:
     """Below the header, a cell that is merged over several rows holds for each of them."""
-    grid, head = sheet.grid, list(islice(filter(is_filled, rows_of(sheet.grid)), HEAD_ROWS))
+    grid, head = sheet.grid, head_of(rows_of(sheet.grid))
     below_header = head[find_header(head, expected)[0]][0] if head else len(grid)
     for (top, column), (bottom, _) in sheet.merged:
         if below_header <= top < len(grid) and column < len(grid[top]):
