@@ -63,7 +63,7 @@ def _local_files(place: str, folder: Path) -> list[DataFile]:
         is_hidden = not spellings and _matches_hidden(match, pattern)
         if (folder / match).is_dir():
             for path in (path.relative_to(folder / match) for path in (folder / match).rglob("*") if path.is_file()):
-                label, is_aside = (match / path).as_posix(), is_hidden or any(map(_is_hidden, path.parts))
+                label, is_aside = (match / path).as_posix(), is_hidden or any(map(is_hidden_name, path.parts))
                 files[label] = DataFile(disk, str(folder / label), label, False, is_aside)
         elif (folder / match).is_file():
             files[match] = DataFile(disk, str(folder / match), match, not pattern.endswith("*"), is_hidden)
@@ -81,7 +81,9 @@ def _remote_files(url: str) -> list[DataFile]:
                 found |= filesystem.find(folder, detail=True)
             hidden = {path: _matches_hidden(path, root) for path in found if found[path]["type"] == "file"}
         else:
-            hidden = {path: any(map(_is_hidden, path.removeprefix(root).split("/"))) for path in filesystem.find(root)}
+            hidden = {
+                path: any(map(is_hidden_name, path.removeprefix(root).split("/"))) for path in filesystem.find(root)
+            }
     except Exception as error:  # Each fsspec backend raises its own.
         raise InputError(without_secrets(f"{url}: it cannot be reached ({error}). Check the address.")) from None
     is_named = glob.has_magic(root) and not root.endswith("*")
@@ -92,9 +94,9 @@ def _remote_files(url: str) -> list[DataFile]:
 
 
 def _matches_hidden(path: str, pattern: str) -> bool:
-    return any(map(_is_hidden, set(Path(path).parts) - set(Path(pattern).parts)))
+    return any(map(is_hidden_name, set(Path(path).parts) - set(Path(pattern).parts)))
 
 
-def _is_hidden(name: str) -> bool:
+def is_hidden_name(name: str) -> bool:
     """Whether it is what Spark, Excel or a copy in progress leaves beside the data."""
     return name.startswith((".", "_", "~$")) and "=" not in name

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from cbm.sources.formats.files import DataFile
+from cbm.sources.formats.files import DataFile, is_hidden_name
 from cbm.support.errors import InputError
 
 DELTA = "Delta"
@@ -34,9 +34,15 @@ def with_tables_whole(files: list[DataFile]) -> list[DataFile]:
         for folder in path.parents
         if "=" not in folder.name and (found := format_of(file.filesystem, folder))
     }
+    logs = {
+        path.parent.parent: file
+        for file, path in zip(files, paths, strict=True)
+        if path.parent.name == _DELTA_LOG and path.suffix == ".json"
+    }
+    # A Delta table that is empty, or has lost its data files, is known by its log alone.
+    roots |= {root: DELTA for root, log in logs.items() if not _is_in_hidden_table(log)}
     if not roots:
         return files
-    with_log = {path.parent.parent for path in paths if path.parent.name == _DELTA_LOG and path.suffix == ".json"}
     entries = {}
     for file, path in zip(files, paths, strict=True):
         if (root := next((folder for folder in path.parents if folder in roots), None)) is None:
@@ -44,7 +50,7 @@ def with_tables_whole(files: list[DataFile]) -> list[DataFile]:
         elif root not in entries:
             below = path.relative_to(root).as_posix()
             label = (file.label.removesuffix(below).rstrip("/") or ".") if file.label.endswith(below) else str(root)
-            if roots[root] == DELTA and root not in with_log:
+            if roots[root] == DELTA and root not in logs:
                 raise InputError(
                     f"{file.label} is part of a Delta table, and may hold rows that were deleted. Give the table's "
                     f"folder, {label}, as the path, and choose rows with where."
@@ -59,6 +65,10 @@ def unsupported(table: DataFile) -> InputError:
         "rewritten, so it is not read. Export it as Parquet or Delta, or ask an engine such as Trino for it, as in "
         '{ database = "trino://...", table = "..." }.'
     )
+
+
+def _is_in_hidden_table(log: DataFile) -> bool:
+    return any(is_hidden_name(folder) for folder in PurePosixPath(log.label).parts[:-2] if folder != "..")
 
 
 def _full_path(file: DataFile) -> PurePosixPath:

@@ -101,6 +101,18 @@ def test_what_keeps_a_delta_table_from_being_read_is_named(tmp_path, table, monk
         assert "pip install deltalake" in refusal()
     shutil.rmtree(table / "batch=1")
     assert "Check that it is whole" in refusal()
+    for path in table.rglob("*.parquet"):
+        if "_delta_log" not in path.parts:
+            path.unlink()
+    assert "Check that it is whole" in refusal()
+
+
+def test_an_empty_table_has_no_rows_and_a_hidden_one_is_not_read(tmp_path, table):
+    DeltaTable.create(tmp_path / "lake" / "new", DeltaTable(table).schema())
+    write_deltalake(tmp_path / "lake" / "_staging", READINGS.assign(wear=9.0))
+    assert_gives_the_readings(tmp_path, "lake")
+    write(tmp_path, "events.csv", EVENTS)
+    assert "lake/Süd readings" in propose_configuration(tmp_path)
 
 
 def test_init_proposes_the_table_and_not_its_files(tmp_path, table):
