@@ -17,7 +17,7 @@ from cbm.sources.dense.instructions import instruct
 from cbm.sources.dense.kernels import FAULTY, POOR_QUALITY, UNREADABLE
 from cbm.sources.dense.notes import check_quality, other_names, report
 from cbm.sources.dense.passes import Job, Survey, sum_part, survey_part
-from cbm.sources.dense.stops import places_in
+from cbm.sources.dense.sorted_keys import places_in
 from cbm.sources.dense.tasks import Readers
 from cbm.sources.dense.windows import ROW_BITS, Windows, into_windows, left_out
 from cbm.sources.formats.files import without_secrets
@@ -25,7 +25,6 @@ from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
 from cbm.sources.formats.parts import parts_of_source
-from cbm.sources.lives.table import highest
 from cbm.sources.parsing.dates import Dates
 from cbm.sources.parsing.extracts import Extract, Summarised, header_keys
 from cbm.sources.parsing.placeholders import without_placeholders
@@ -33,6 +32,7 @@ from cbm.sources.parsing.statistics import statistics_of
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray
 from cbm.support.errors import InputError
+from cbm.support.groups import highest
 from cbm.support.names import listing, suggestion
 
 
@@ -121,7 +121,7 @@ def _summary(
     message = f"{readings:,} readings of {len(catalogue.asset):,} tags make {len(windows.asset):,} inspections."
     problems.note("info", "summarised", message, label)
 
-    none, zone = np.zeros(len(windows.asset), dtype=bool), first.timezone or "UTC"
+    none, zone = np.zeros(len(windows.asset), dtype=bool), first.zone
     dates = Dates(windows.last.view("datetime64[us]"), none, none, none, any(each.notes.zoned for each in surveys))
     table, (part, rows) = _table(windows, catalogue, is_numeric), np.divmod(windows.row, 1 << ROW_BITS)
     unusable = dict(zip(catalogue.names, windows.is_unusable, strict=True))

@@ -7,19 +7,18 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from cbm.config.sources import Source, SourceSettings
 from cbm.domain.findings import Finding
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.loading import Query, load_source
-from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts, trim
+from cbm.sources.parsing.cells import as_label, distinct_texts, is_filled, trim
 from cbm.sources.parsing.dates import LATEST, Dates, read_dates, to_utc, with_time_of_day
 from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.problems import MOST_LISTED, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
-from cbm.support.names import listing, name_key
+from cbm.support.names import listing, name_key, suggestion
 from data_contracts.inputs import ASSETS
 
 
@@ -81,6 +80,9 @@ class Extract:
     def take(self, places: IntArray) -> "Extract":
         return replace(self, raw=self.raw.take(places), dates=self.dates and self.dates.take(places))
 
+    def head(self, rows: int) -> "Extract":
+        return self.take(np.arange(min(len(self.raw.rows), rows)))
+
     def with_table(self, table: pa.Table) -> "Extract":
         """The same rows with other columns."""
         return replace(self, raw=replace(self.raw, table=table), names=translate(table.column_names, self.source))
@@ -92,11 +94,16 @@ class Extract:
         return replace(self, raw=replace(self.raw, table=table), names=[*names, "asset_id"])
 
 
-def is_filled(column: pa.ChunkedArray) -> BoolArray:
-    if pa.types.is_floating(column.type):
-        return np.asarray(pc.invert(pc.is_null(column, nan_is_null=True)))
-    codes, texts = distinct_texts(column)
-    return np.array([text.lower() not in MISSING for text in texts], dtype=bool)[codes]
+def names_by_key(extracts: list[Extract]) -> dict[str, str]:
+    return {name_key(name): name for extract in extracts for name in extract.names if name}
+
+
+def require_columns(extracts: list[Extract], names: Iterable[str]) -> None:
+    """Each must be in one of the tables, if there are any."""
+    known = names_by_key(extracts)
+    for name in names if extracts else ():
+        if name_key(name) not in known:
+            raise InputError(f"{extracts[0].raw.label} has no column '{name}'. {suggestion(name, known.values())}")
 
 
 def load_extracts(
@@ -137,7 +144,7 @@ def extracts_of(
 
 def with_dates(extract: Extract, settings: SourceSettings | None = None) -> Extract:
     """With `settings`, the dates that stand out as placeholders are unknown. That takes a whole table to tell."""
-    source, zone = extract.source, extract.source.timezone or "UTC"
+    source, zone = extract.source, extract.source.zone
     dates = read_dates(extract.raw, extract.require("timestamp"), source.date_format, zone)
     if settings:
         dates = without_placeholders(dates, settings.unknown_dates, zone)
@@ -148,7 +155,7 @@ def with_dates(extract: Extract, settings: SourceSettings | None = None) -> Extr
 
 def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Problems) -> Extract:
     """With its dates read, and without the rows after the day `as_of`."""
-    extract, plant_zone = with_dates(extract, settings), settings.timezone or "UTC"
+    extract, plant_zone = with_dates(extract, settings), settings.zone
     dates = extract.dates
     assert dates
     days = np.array([as_of, max(as_of, date.today())], dtype="datetime64[D]") + np.array([1, 2], "timedelta64[D]")
