@@ -13,7 +13,7 @@ from cbm.domain.fleet import Fleet
 from cbm.planning.deadlines import deadline_dates
 from cbm.planning.decisions import decide
 from cbm.planning.delay_costs import delay_costs
-from cbm.planning.doubts import doubts_about, drift_findings
+from cbm.planning.doubts import drift_findings
 from cbm.planning.tables import planning_tables
 from cbm.policy.asset_policies import AssetPolicies, is_set_by_hand
 from cbm.policy.fleet_model import FleetModel
@@ -51,9 +51,7 @@ def score(
 
     def decide_part(first: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         lives = np.arange(first, min(first + _LIVES_A_PART, len(running)))
-        own = running.select(lives)
-        doubts = {**doubts_about(model, own, settings, are_read=are_read), **fleet.doubtful}
-        return decide(model, policies.select(lives), own, doubts, settings)
+        return decide(model, policies.select(lives), running.select(lives), fleet.doubtful, settings, are_read=are_read)
 
     # NumPy and the kernels run beside each other. A cluster would take longer to start than this takes.
     with ThreadPoolExecutor(threads) as pool:

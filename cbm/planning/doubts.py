@@ -8,6 +8,7 @@ from cbm.domain.histories import AGE_TOLERANCE, Histories
 from cbm.policy.candidates import CANDIDATES
 from cbm.policy.fleet_model import FleetModel
 from cbm.policy.guarded import GuardedForecast
+from cbm.prognostics.protocol import Forecast
 from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.wording import quantity
 
@@ -20,20 +21,25 @@ _PAST_WORST_STATE = (
 )
 
 
-def doubts_about(model: FleetModel, running: Histories, settings: FleetSettings, *, are_read: bool) -> dict[str, str]:
-    """A sentence per doubtful asset; where there are several reasons, the most pressing.
-
-    `running` may be a part of the fleet. `are_read` says whether any asset of the whole fleet has a reading.
-    """
+def doubts_about(
+    model: FleetModel,
+    running: Histories,
+    forecast: Forecast,
+    is_past_worst: BoolArray,
+    settings: FleetSettings,
+    *,
+    are_read: bool,
+) -> dict[str, str]:
+    """A sentence per doubtful asset; where there are several reasons, the most pressing."""
     latest = _latest_readings(running)
     return {
         **_without_precedent(model, running, settings),
-        **dict.fromkeys(running.asset_id[past_worst_state(model, running)], _PAST_WORST_STATE),
+        **dict.fromkeys(running.asset_id[is_past_worst], _PAST_WORST_STATE),
         **_interval_too_long(model, running, settings),
         **_out_of_range(model, running, latest),
         **_significant_unread(model, running, settings),
         **(_stale(model, running, settings) if are_read or model.predictor.uses_readings else {}),
-        **_without_forecast(model, running),
+        **_without_forecast(model, running, forecast),
         **_past_alarm(running, latest, settings),
     }
 
@@ -149,10 +155,8 @@ def _interval_too_long(model: FleetModel, running: Histories, settings: FleetSet
     return dict.fromkeys(running.asset_id, reason)
 
 
-def _without_forecast(model: FleetModel, running: Histories) -> dict[str, str]:
-    if model.method in CANDIDATES or not isinstance(
-        forecast := model.forecast(running, running.now()), GuardedForecast
-    ):
+def _without_forecast(model: FleetModel, running: Histories, forecast: Forecast) -> dict[str, str]:
+    if not isinstance(forecast, GuardedForecast):
         return {}
     reason = f"The method {model.method} gave no valid forecast for it, so its figures go by age alone. Look at it."
     return dict.fromkeys(running.asset_id[~forecast.holds], reason)

@@ -1,5 +1,6 @@
 """The method of docs/own-method.md, installed as a package, and ways in which such a method goes wrong."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -123,6 +124,16 @@ def test_an_asset_that_it_cannot_forecast_tonight_is_inspected(tmp_path, monkeyp
     decisions = score(model, Fleet(running), settings, version="v")["decisions"]
     assert decisions.reason.str.contains("trips gave no valid forecast").tolist() == [False, False, False, True]
     assert decisions.action.iloc[-1] != "continue" and decisions.failure_probability.notna().all()
+
+
+def test_a_decision_and_its_doubt_rest_on_one_forecast(tmp_path, monkeypatch, installed):
+    offer(tmp_path, monkeypatch, installed, {"trips": "faults:TripsOnGaps"})
+    lives, settings = simulate_histories(12, 0, 4, seed=1)[0], settings_with(model="trips")
+    model = train(lives, settings).model
+    works, calls = type(model.predictor).forecast, itertools.count()
+    monkeypatch.setattr(type(model.predictor), "forecast", lambda *given: None if next(calls) == 1 else works(*given))
+    decisions = score(model, Fleet(lives.select(lives.running)), settings, version="v")["decisions"]
+    assert decisions.rul_p50.equals(score(model, Fleet(lives), settings, version="v")["decisions"].rul_p50)
 
 
 def test_one_that_hangs_is_stopped(tmp_path, monkeypatch, installed):
