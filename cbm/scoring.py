@@ -13,8 +13,9 @@ from cbm.domain.fleet import Fleet
 from cbm.planning.deadlines import deadline_dates
 from cbm.planning.decisions import decide
 from cbm.planning.delay_costs import delay_costs
-from cbm.planning.doubts import drift_findings
-from cbm.planning.tables import planning_tables
+from cbm.planning.drift import drift_findings
+from cbm.planning.explanation import explanation_tables
+from cbm.planning.outlook import outlook_table
 from cbm.policy.asset_policies import AssetPolicies, is_set_by_hand
 from cbm.policy.fleet_model import FleetModel
 from cbm.support.errors import ConfigurationError
@@ -65,15 +66,20 @@ def score(
     decisions["machine"] = or_null(own.machine)
     decisions["replace_by"] = deadline_dates(decisions, fleet.calendar, settings)
     findings = [*fleet.findings, *model_findings(model, fleet, settings), *drift_findings(model, running)]
+    delays = None
+    if reach_days and fleet.calendar:
+        delays = delay_costs(model, policies, running, decisions, fleet.calendar, reach_days)
+    running, histories = (
+        lives.with_columns(model.measurement_names, model.condition_names) for lives in (running, histories)
+    )
     rows: dict[str, Any] = {
         "decisions": decisions,
         "survival_curves": curves,
-        "delay_costs": delay_costs(model, policies, running, decisions, fleet.calendar, reach_days)
-        if reach_days and fleet.calendar
-        else [],
+        "delay_costs": delays,
         "findings": findings_table(findings),
         "fleets": [_fleet_row(model, fleet, settings) | stamp | {"degraded_reason": degraded_reason}],
-        **planning_tables(model, policies, running, histories, decisions, settings, seed),
+        "outlook": outlook_table(model, policies, running, histories, decisions, settings, seed),
+        **explanation_tables(model, running, histories, decisions, settings, seed),
     }
     return {table.name: as_table(table, rows[table.name]) for table in SCORING_TABLES}
 

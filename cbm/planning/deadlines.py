@@ -8,6 +8,7 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import Calendar
 from cbm.domain.economics import NEVER
+from cbm.lifetime.schedule import in_intervals
 from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
 from cbm.prognostics.protocol import Forecast
@@ -19,7 +20,7 @@ _INSTANT = 1e-4
 """A hazard is measured over this share of the interval."""
 _MOST_DAYS = 36_500
 _DIGITS = 7
-"""Counts of days and of decisions are rounded to these digits first, so that the time unit cannot break a tie."""
+"""Counts of days are rounded to these digits first, so that the time unit cannot break a tie."""
 _HUGE = 1e300
 
 
@@ -86,7 +87,7 @@ def time_to_deadline(
         level = -np.log1p(-np.where(acts, policies.threshold, 0.0)) / settings.interval
         passes, before = search.first_above(level, model.span, 0.0)
         if model.predictor.uses_readings:
-            found = step * np.ceil(np.round(before / step, _DIGITS))
+            found = step * np.ceil(in_intervals(before, step))
         else:
             # An age policy's threshold is passed half a step before its age, so that it acts at the nearest decision.
             found = passes + policies.economics.step / 2

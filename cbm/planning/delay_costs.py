@@ -29,12 +29,8 @@ def delay_costs(
     lives = np.flatnonzero((deadline <= reach_days) & (own["action"] != "inspect").to_numpy())
     if not len(lives):
         return pd.DataFrame()
-    assets, policies, own, deadline = (
-        running.select(lives),
-        policies.select(lives),
-        own.iloc[lives],
-        deadline[lives, None],
-    )
+    assets, policies = running.select(lives), policies.select(lives)
+    own, deadline = own.iloc[lives], deadline[lives, None]
     usage, after = calendar.usage_of(assets.asset_id), _DAYS_AFTER[: np.searchsorted(_DAYS_AFTER, reach_days) + 1]
     days = np.hstack([np.round(deadline * _SHARES_BEFORE), deadline + after])
     time = np.maximum(days - usage.known_at[:, None], 0.0) * np.nan_to_num(usage.per_day)[:, None]

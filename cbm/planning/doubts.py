@@ -3,8 +3,8 @@
 import numpy as np
 
 from cbm.config.fleet import FleetSettings
-from cbm.domain.findings import Finding
 from cbm.domain.histories import AGE_TOLERANCE, Histories
+from cbm.planning.drift import latest_readings, reading_drift, training_range
 from cbm.policy.candidates import CANDIDATES
 from cbm.policy.fleet_model import FleetModel
 from cbm.policy.guarded import GuardedForecast
@@ -12,9 +12,8 @@ from cbm.prognostics.protocol import Forecast
 from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.wording import quantity
 
-_NOTABLE_DRIFT = 0.1
 _UNTRUSTED_DRIFT = 1.0
-"""Drift is the distance outside the training range, in widths of that range."""
+"""In widths of the training range."""
 _PAST_WORST_STATE = (
     "It looks more worn than any life on record was allowed to get, so nobody knows how long it will last: it may "
     "fail at any time. Look at it now."
@@ -31,7 +30,7 @@ def doubts_about(
     are_read: bool,
 ) -> dict[str, str]:
     """A sentence per doubtful asset; where there are several reasons, the most pressing."""
-    latest = _latest_readings(running)
+    latest = latest_readings(running)
     return {
         **_without_precedent(model, running, settings),
         **dict.fromkeys(running.asset_id[is_past_worst], _PAST_WORST_STATE),
@@ -51,53 +50,15 @@ def past_worst_state(model: FleetModel, running: Histories) -> BoolArray:
     return model.wear.latest(running.with_columns(model.measurement_names, model.condition_names)) > model.wear.worst
 
 
-def drift_findings(model: FleetModel, running: Histories) -> list[Finding]:
-    drift = _drift(model, running, _latest_readings(running))
-    findings = []
-    for column, name in enumerate(model.measurement_names):
-        if count := np.count_nonzero(drift[:, column] > _NOTABLE_DRIFT):
-            message = (
-                f"{name}: {count} of {len(running)} assets now read outside the range that the model was trained on "
-                f"({_training_range(model, column)}). Check the sensor and its unit, or retrain with `cbm run`."
-            )
-            furthest = running.asset_id[drift[:, column].argmax()]
-            findings.append(Finding("warning", "reading_drift", message, asset_id=furthest))
-    return findings
-
-
-def _latest_readings(running: Histories) -> FloatArray:
-    latest = np.full((len(running), running.readings.shape[1]), np.nan)
-    waiting = np.flatnonzero(running.inspection_counts)
-    latest[waiting] = running.readings[running.offsets[1:][waiting] - 1]
-    if len(waiting := waiting[np.isnan(latest[waiting]).any(axis=1)]):
-        own = running.select(waiting)
-        latest[waiting] = own.fill_forward(own.readings)[own.offsets[1:] - 1]
-    return latest
-
-
-def _drift(model: FleetModel, running: Histories, latest: FloatArray) -> FloatArray:
-    drift = np.zeros((len(running), len(model.measurement_names)))
-    for column, name in enumerate(model.measurement_names):
-        low, high = model.reading_low[column], model.reading_high[column]
-        if name in running.measurement_names and high > low:
-            values = latest[:, running.measurement_names.index(name)]
-            drift[:, column] = np.fmax(np.maximum(low - values, values - high) / (high - low), 0.0)
-    return drift
-
-
-def _training_range(model: FleetModel, column: int) -> str:
-    return f"{model.reading_low[column]:.6g} to {model.reading_high[column]:.6g}"
-
-
 def _out_of_range(model: FleetModel, running: Histories, latest: FloatArray) -> dict[str, str]:
     if not model.predictor.uses_readings:
         return {}
     return {
         running.asset_id[life]: (
             f"Its {model.measurement_names[column]} is far outside the range that the model has seen "
-            f"({_training_range(model, column)}). Check the asset and the sensor."
+            f"({training_range(model, column)}). Check the asset and the sensor."
         )
-        for life, column in np.argwhere(_drift(model, running, latest) > _UNTRUSTED_DRIFT)
+        for life, column in np.argwhere(reading_drift(model, running, latest) > _UNTRUSTED_DRIFT)
     }
 
 

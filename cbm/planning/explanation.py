@@ -17,7 +17,7 @@ from cbm.support.frames import as_table
 from data_contracts.planning import ASSET_READINGS, ASSET_RISK, READING_BANDS, READING_EFFECTS
 from data_contracts.schema import Table
 
-MOST_ASSETS = 250
+_MOST_ASSETS = 250
 _FEWEST_ASSETS = 10
 _MOST_TESTED = 24
 _MOST_EFFECTS = 5
@@ -82,7 +82,7 @@ def _most_urgent(running: Histories, decisions: pd.DataFrame) -> Histories:
     ranked = by_urgency(decisions[["asset_id", "action", "cost_of_delay", "rul_p10"]])
     life = pd.Index(running.asset_id).get_indexer(ranked["asset_id"])
     needing = np.count_nonzero(ranked["action"].ne("continue").to_numpy() & (life >= 0))
-    life = life[life >= 0][: int(np.clip(needing, _FEWEST_ASSETS, MOST_ASSETS))]
+    life = life[life >= 0][: int(np.clip(needing, _FEWEST_ASSETS, _MOST_ASSETS))]
     width = len(running.measurement_names)
     cells = np.cumsum(running.inspection_counts[life]) * width * (2 + min(width, _MOST_TESTED))
     return running.select(life[: max(1, np.count_nonzero(cells <= _MOST_FORECAST_CELLS))])

@@ -19,6 +19,5 @@ def by_urgency(decisions: pd.DataFrame) -> pd.DataFrame:
         }
     ).reset_index(drop=True)
     table = pa.Table.from_pandas(keys).combine_chunks()
-    return decisions.iloc[pc.sort_indices(table, [(name, "ascending") for name in keys]).to_numpy()].reset_index(
-        drop=True
-    )
+    order = pc.sort_indices(table, [(name, "ascending") for name in keys]).to_numpy()
+    return decisions.iloc[order].reset_index(drop=True)

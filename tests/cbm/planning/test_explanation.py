@@ -87,7 +87,7 @@ def test_operating_conditions_are_taken_out_unless_the_reading_has_the_alarm(his
 
 
 def test_detail_stays_bounded(model, monkeypatch):
-    monkeypatch.setattr(explanation, "MOST_ASSETS", 6)
+    monkeypatch.setattr(explanation, "_MOST_ASSETS", 6)
     monkeypatch.setattr(explanation, "_MOST_FLEET_CELLS", 2000)
     dense = simulate_histories(0, 0, 12, interval=0.05)[0]
     tables = explained(replace(model, threshold=0.0), dense)
