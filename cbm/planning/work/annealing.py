@@ -158,12 +158,8 @@ def _search(
 
         count, change, needed, victim, mates_first = 0, 0.0, 0.0, job, np.random.random() < 0.5
         for taken in range(_MOST_TAKEN):
-            day, reach, first, past = (
-                plan[victim],
-                np.random.random(),
-                first_mate[machine[victim]],
-                first_mate[machine[victim] + 1],
-            )
+            day, reach = plan[victim], np.random.random()
+            first, past = first_mate[machine[victim]], first_mate[machine[victim] + 1]
             whole_machine = reach < _WHOLE_MACHINE and past - first < _MOST_TAKEN
             for mate in range(first, past):
                 other = mates[mate]

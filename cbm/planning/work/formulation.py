@@ -47,10 +47,8 @@ class Formulation:
             jobs[[name]].to_numpy(float) for name in ("deadline", "hours", "preventive_cost", "failure_cost")
         )
         is_failed, needs_shutdown = jobs[["action"]].to_numpy() == FAILED, jobs[["needs_shutdown"]].to_numpy(bool)
-        setup, fleet = (
-            np.where(is_failed, plan.setup_cost, np.minimum(plan.setup_cost, preventive)),
-            jobs["fleet"].to_numpy(np.int64),
-        )
+        setup = np.where(is_failed, plan.setup_cost, np.minimum(plan.setup_cost, preventive))
+        fleet = jobs["fleet"].to_numpy(np.int64)
         machine, stands_still = _machines(jobs["machine"], crew)
         parts = np.array([work.parts(night, len(day)) for work in fleets])
 
@@ -65,7 +63,6 @@ class Formulation:
         )
         cost = np.where(is_failed, failure * day, cost)
 
-        # Where no chance is in sight, the job is taken to wait for a year.
         is_due, wanted = deadline[:, 0] < horizon, np.zeros_like(parts)
         np.add.at(wanted, (fleet, deadline[:, 0].clip(0, day[-1]).astype(int)), 1)
         has_enough = parts >= wanted.cumsum(axis=1)
@@ -73,6 +70,7 @@ class Formulation:
         is_left = ~is_due | ~is_possible[:, :horizon].any(axis=1)
         later = _as_hours_allow(later, hours[:, 0], crew.hours[horizon:], needs_shutdown[:, 0] & is_left)
         has_chance, rows = np.isfinite(later).any(axis=1), np.arange(len(jobs))
+        # Where no chance is in sight, the job is taken to wait for a year.
         next_chance = np.where(has_chance, horizon + later.argmin(axis=1), max(horizon, DAYS_TO_A_SHUTDOWN))
         in_shutdown = np.where(has_chance, still[rows, next_chance], needs_shutdown[:, 0])
         # The jobs of one machine that fall due after the horizon can share a stop then.
@@ -112,6 +110,10 @@ class Formulation:
         return replace(
             self, problem=replace(self.problem, cost=self.problem.cost + charge), if_crewed=self.if_crewed + charge
         )
+
+    def delay_of(self, plan: IntArray) -> FloatArray:
+        """What each job's day, or its being left out, costs more than its deadline."""
+        return self.delay[np.arange(len(plan)), plan]
 
     def expected_cost(self, plan: IntArray) -> float:
         """Of delays and stops."""

@@ -93,9 +93,8 @@ def delay_by_day(jobs: pd.DataFrame, fleets: Sequence[FleetWork], night: date, d
         curves = work.delay_costs.sort_values(["asset_id", "days"])
         knots, costs = curves["days"].to_numpy() - (night - work.facts["as_of"]).days, curves["cost"].to_numpy()
         rows_of = curves.groupby("asset_id").indices
-        interval_days = work.facts["inspection_interval"] / (
-            work.facts["usage_per_day"] if work.facts["usage_per_day"] > 0 else work.facts["inspection_interval"]
-        )
+        usage = work.facts["usage_per_day"]
+        interval_days = work.facts["inspection_interval"] / usage if usage > 0 else 1.0
         own = (jobs["fleet"] == place) & jobs["deadline"].notna() & jobs["action"].ne(FAILED)
         for number, job in zip(np.flatnonzero(own), jobs[own].itertuples(), strict=True):
             if (rows := rows_of.get(job.asset_id)) is not None:

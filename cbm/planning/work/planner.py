@@ -42,11 +42,8 @@ def plan_work(
     seconds = _SIDE_SHARE * settings.time_limit_seconds
     extra_day, crew_day_saving = best_extra_day(formulation, plan, settings.crew_hours, seconds)
     planned = rows[rows["action"] != FAILED]
-    expected_cost = float(
-        (
-            planned["count"] * planned["preventive_cost"] + planned["delay_cost"].fillna(0) - planned["setup_saving"]
-        ).sum()
-    )
+    costs = planned["count"] * planned["preventive_cost"] + planned["delay_cost"].fillna(0) - planned["setup_saving"]
+    expected_cost = float(costs.sum())
     summary = {
         "status": "planned",
         "horizon_days": settings.horizon_days,
@@ -98,8 +95,7 @@ def choose_days(formulation: Formulation, seconds: float) -> tuple[Formulation, 
         formulation = formulation.holding_to(np.where(is_due, alone, LEFT_OUT))
     # A job takes part only if some day could be better for it than being left out.
     rest, takes_part = formulation.problem.of_jobs(~is_failed, plan), ~is_failed
-    at_best = rest.cost[:, :-1] + rest.setup_by_day * ~rest.shares_machine[:, None]
-    takes_part[takes_part] = at_best.min(axis=1) < rest.cost[:, -1]
+    takes_part[takes_part] = rest.least_cost.min(axis=1) < rest.cost[:, -1]
     solution = solve(formulation.problem.of_jobs(takes_part, plan), seconds)
     plan[takes_part] = solution.plan
     return formulation, plan, solution.cost - solution.bound
@@ -115,7 +111,7 @@ def _job_rows(
 ) -> pd.DataFrame:
     """A row per asset and day. What is not due within the plan stands in it only if it was brought forward."""
     reasons, units = Reasons(formulation, plan, fleets, night), formulation.jobs
-    delay = np.where(formulation.is_failed, np.nan, formulation.delay[np.arange(len(plan)), plan])
+    delay = np.where(formulation.is_failed, np.nan, formulation.delay_of(plan))
     units = units.assign(day=plan, count=1, delay_cost=delay, setup_saving=reasons.setup_saving)
     units = units[(plan != LEFT_OUT) | _is_due(units, settings)]
     rows, together = units.drop_duplicates(["row", "day"]), units.groupby(["row", "day"], sort=False)

@@ -71,12 +71,12 @@ class _Relaxation:
         setup, stop = problem.setup_by_day[job, day], problem.machine[job] * problem.days + day
         order, shares = np.lexsort((setup, stop)), problem.shares_machine
         self._job, self._day, self._share = job[order], day[order], np.zeros(len(job))
-        alone = problem.cost[:, :-1] + problem.setup_by_day * ~shares[:, None]
-        self._cost, self._setup = alone[self._job, self._day], setup[order] * shares[self._job]
+        least = problem.least_cost
+        self._cost, self._setup = least[self._job, self._day], setup[order] * shares[self._job]
         self._first = np.append(np.flatnonzero(np.diff(stop[order], prepend=-1)), len(job))
         self._limits = tuple(problem.limits_on_parts.T)
         self._capacity = np.append(problem.crew_hours, problem.parts[self._limits])
-        self.start = np.append(np.minimum(alone.min(axis=1), problem.cost[:, -1]), 0 * self._capacity)
+        self.start = np.append(np.minimum(least.min(axis=1), problem.cost[:, -1]), 0 * self._capacity)
         # A price that bears on many jobs moves in smaller steps.
         load = np.append(
             np.full(problem.days, problem.hours @ problem.hours / problem.days), problem.parts[self._limits] + 1

@@ -48,6 +48,11 @@ class Problem:
         return np.bincount(self.machine, self.setup > 0, len(self.stands_still))[self.machine] > 1
 
     @property
+    def least_cost(self) -> FloatArray:
+        """Of each job on each day, if another job pays for any stop that it could share; (jobs, days)."""
+        return self.cost[:, :-1] + self.setup_by_day * ~self.shares_machine[:, None]
+
+    @property
     def limits_on_parts(self) -> IntArray:
         """The fleet and the last day of each stretch in which it gets no new part, (limits, 2)."""
         return np.argwhere(self.parts < np.append(self.parts[:, 1:], np.full((len(self.parts), 1), np.inf), axis=1))

@@ -78,13 +78,8 @@ class Reasons:
             otherwise = "as no later day costs less" if is_free_later else "as that leaves room for other jobs"
             why = why or self._by_choice(number, job, otherwise)
             return f"Brought forward {counted(deadline - day, 'day')}, {why}.", None
-        reason = (
-            "It has failed, and goes first."
-            if job.action == FAILED
-            else "It is due on this day."
-            if day
-            else "It is due now."
-        )
+        due = "It is due on this day." if day else "It is due now."
+        reason = "It has failed, and goes first." if job.action == FAILED else due
         return reason + (f" It shares {self._stop(number, job)}." if self._shares_a_stop(number) else ""), None
 
     def _why_late(self, number: int, job: Any, passed: IntArray) -> tuple[str, int]:

@@ -48,11 +48,8 @@ def solve(problem: Problem, seconds: float, start: IntArray | None = None) -> So
 
 
 def _search(problem: Problem, bound: float, began: float, seconds: float) -> tuple[IntArray, float]:
-    usable, steps = (
-        np.isfinite(problem.cost[:, :-1]),
-        int(seconds * np.clip(_STEPS_PER_JOB * len(problem), *_STEPS_RANGE)),
-    )
-    steps = max(steps, 5 * len(problem))
+    usable = np.isfinite(problem.cost[:, :-1])
+    steps = max(int(seconds * np.clip(_STEPS_PER_JOB * len(problem), *_STEPS_RANGE)), 5 * len(problem))
     rough = Annealing(problem, np.full(len(problem), LEFT_OUT), usable)
     rough.run(steps, 0.0)
     low, high = _cost_scales(problem, problem.total(rough.best))

@@ -20,7 +20,7 @@ def best_extra_day(
     problem = formulation.problem
     if not crew_hours or not len(problem):
         return None, 0.0
-    gain = np.maximum(_regret(formulation, plan)[:, None] - formulation.delay[:, :-1], 0.0)
+    gain = np.maximum(formulation.delay_of(plan)[:, None] - formulation.delay[:, :-1], 0.0)
     gain *= np.isfinite(formulation.if_crewed[:, :-1]) & problem.has_part(plan) & (problem.hours <= crew_hours)[:, None]
     order = np.argsort(-gain / problem.hours[:, None], axis=0, kind="stable")
     fits = problem.hours[order].cumsum(axis=0) <= crew_hours
@@ -38,23 +38,19 @@ def best_extra_day(
 
 def spare_savings(formulation: Formulation, plan: IntArray, seconds: float) -> FloatArray:
     """By fleet. Of many fleets that run short, those with the most at stake are tried, and the others are NaN."""
-    problem, regret = formulation.problem, _regret(formulation, plan)
-    at_stake = np.bincount(problem.fleet, regret, len(problem.parts)) * (problem.parts_left(plan).min(axis=1) < 1)
+    problem, delay = formulation.problem, formulation.delay_of(plan)
+    at_stake = np.bincount(problem.fleet, delay, len(problem.parts)) * (problem.parts_left(plan).min(axis=1) < 1)
     savings = np.where(at_stake > 0, np.nan, 0.0)
     for fleet in np.argsort(-at_stake, kind="stable")[: min(np.count_nonzero(at_stake), _MOST_FLEETS)]:
         more = replace(problem, parts=problem.parts + (np.arange(len(problem.parts)) == fleet)[:, None])
-        savings[fleet] = _saving(formulation, more, plan, regret * (problem.fleet == fleet), seconds / _MOST_FLEETS)
+        savings[fleet] = _saving(formulation, more, plan, delay * (problem.fleet == fleet), seconds / _MOST_FLEETS)
     return savings
-
-
-def _regret(formulation: Formulation, plan: IntArray) -> FloatArray:
-    return formulation.delay[np.arange(len(plan)), plan]
 
 
 def _saving(formulation: Formulation, more: Problem, plan: IntArray, promise: FloatArray, seconds: float) -> float:
     """The jobs with most to gain are planned anew. Failed ones keep their days, as their delay has no known cost."""
     free = np.zeros(len(plan), dtype=bool)
-    free[np.lexsort((-_regret(formulation, plan), -promise))[:_MOST_REPLANNED]] = True
+    free[np.lexsort((-formulation.delay_of(plan), -promise))[:_MOST_REPLANNED]] = True
     free &= ~formulation.is_failed
     better = plan.copy()
     better[free] = solve(more.of_jobs(free, plan), seconds, plan[free]).plan
