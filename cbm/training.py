@@ -62,6 +62,8 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
     assert champion.fit is not None and cost_rate is not None and cycle is not None
     failures = contest.lifetime.failures if contest.life.model.ending else len(histories.repairs)
     evidence, evidence_note = _judge_evidence(contest, failures)
+    correction = contest.correction
+    watches_wear = correction.follows_condition or correction.completion.assumed_share >= _NOTABLE_SHARE
     return FleetModel(
         method=contest.champion,
         predictor_record=to_record(champion.fit.predictor),
@@ -80,13 +82,11 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         reading_low=np.fmin.reduce(histories.readings, axis=0, initial=np.inf),
         reading_high=np.fmax.reduce(histories.readings, axis=0, initial=-np.inf),
         evidence=evidence,
-        evidence_note=evidence_note,
+        evidence_note=f"{evidence_note} {contest.reason}",
         significant_gaps={name: _usual_gap(histories, name) for name in _significant_measurements(contest, settings)},
         decide_every=settings.decision_step,
         suspension_note=_suspension_note(contest),
-        wear=contest.correction.wear
-        if contest.correction.follows_condition or _assumed_share(contest) >= _NOTABLE_SHARE
-        else None,
+        wear=correction.wear if watches_wear else None,
     )
 
 
@@ -116,20 +116,20 @@ def _judge_evidence(contest: Contest, failures: int) -> tuple[str, str]:
     champion = contest.entries[contest.champion]
     kind = "failure" if contest.life.model.ending else "repair"
     if failures == 0:
-        return "none", f"No failure is on record, so no forecast could be checked against one. {contest.reason}"
+        return "none", "No failure is on record, so no forecast could be checked against one."
     if failures < _SOUND_FAILURES:
         seen = counted(failures, f"{kind} is", f"{kind}s are")
-        return "thin", f"Only {seen} on record, so forecasts and costs are rough. {contest.reason}"
+        return "thin", f"Only {seen} on record, so forecasts and costs are rough."
     if contest.lifetime.note == SHAPE_UNKNOWN:
-        return "thin", f"{SHAPE_UNKNOWN} {contest.reason}"
+        return "thin", SHAPE_UNKNOWN
     if kind == "repair" and CANDIDATES[contest.champion].uses_readings:
-        return "thin", f"No failure has ended a life, so no forecast of that could be checked. {contest.reason}"
+        return "thin", "No failure has ended a life, so no forecast of that could be checked."
     if champion.cost_rates is None or champion.cost_basis != "replay":
-        return "thin", f"The policy could not be replayed on lives that it never saw. {contest.reason}"
+        return "thin", "The policy could not be replayed on lives that it never saw."
     replayed = f"The policy was replayed on lives that it never saw, with {failures:,} {kind}s on record"
     if champion.observed_share < WELL_OBSERVED_SHARE:
-        return "thin", f"{replayed}, but most lives outlast the records, so long-run costs are rough. {contest.reason}"
-    return "sound", f"{replayed}. {contest.reason}"
+        return "thin", f"{replayed}, but most lives outlast the records, so long-run costs are rough."
+    return "sound", f"{replayed}."
 
 
 def _method_tables(contest: Contest) -> dict[str, pd.DataFrame]:
@@ -159,18 +159,12 @@ def _suspension_note(contest: Contest) -> str:
         "suspended life is therefore continued as other lives went on from a like state, and the forecasts, the costs "
         "and the corrected Weibull rest on that."
     )
-    if (assumed := _assumed_share(contest)) >= _NOTABLE_SHARE:
+    if (assumed := contest.correction.completion.assumed_share) >= _NOTABLE_SHARE:
         note += (
             f" {assumed:.0%} of the lives then pass the worst state ever run, where nobody knows what happens. "
             "They are taken to fail at once, so the true life lies between the corrected Weibull and the plain one."
         )
     return note
-
-
-def _assumed_share(contest: Contest) -> float:
-    """The share of the completed lives' failures that are assumed, for passing the worst state ever run."""
-    completion = contest.correction.completion
-    return float(completion.weight @ completion.is_assumed / (completion.weight @ completion.failed or 1.0))
 
 
 def recorded_rows(histories: Histories) -> dict[str, Any]:

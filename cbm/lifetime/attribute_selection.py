@@ -13,7 +13,7 @@ from cbm.lifetime.distribution import Family
 from cbm.lifetime.effects import Effects, Term, design_of
 from cbm.lifetime.fits import log_parameters, shapes_for, weibull_of
 from cbm.lifetime.likelihood import Likelihood, Maximum
-from cbm.lifetime.weibull import NORMAL_97_5
+from cbm.lifetime.weibull import NORMAL_97_5, bartlett_factor
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.sampling import stable_draws
 
@@ -104,7 +104,7 @@ class AttributeSelection:
             return "Not tested: it has one value, or hardly any value that several lives share."
         if len(set(histories.asset_id[np.unique(self._ages.life[self._ages.failed])])) < _FEWEST_FAILURES:
             return f"Not tested: that takes {_FEWEST_FAILURES} assets that have failed."
-        if _tells_the_outcome(name, terms[0], histories):
+        if _leaks_the_outcome(name, terms[0], histories):
             return (
                 "Not used: it follows the age at failure, or the failed lives hardly share a value with the others. "
                 "Either it records the outcome, as a status does, or nothing is known yet of the values in service."
@@ -161,7 +161,7 @@ def _terms_of(name: str, histories: Histories) -> tuple[Term, ...]:
     return tuple(Term(name, float(common[level] / common.sum()), level=level, levels=levels) for level in levels[1:])
 
 
-def _tells_the_outcome(name: str, term: Term, histories: Histories) -> bool:
+def _leaks_the_outcome(name: str, term: Term, histories: Histories) -> bool:
     """Such an attribute would pass any test on the records, and promise every running asset a long life."""
     texts, weights = histories.attributes.values[name], histories.weights
     failed = (histories.failed | (histories.repair_counts > 0)) & (texts != "")
@@ -197,4 +197,4 @@ def _bounded(ages: Ages, asset: IntArray) -> Ages:
 def _standard_errors(found: Maximum, asset: IntArray, failures: float) -> FloatArray:
     """The model's own or, where they are larger, those that allow for the lives of one asset being alike."""
     pull = np.array([np.bincount(asset, column) for column in found.scores.T]).T @ found.covariance
-    return np.sqrt(np.maximum(np.diag(found.covariance), (pull**2).sum(axis=0)) * (1 + 2 / failures))
+    return np.sqrt(np.maximum(np.diag(found.covariance), (pull**2).sum(axis=0)) * bartlett_factor(failures))

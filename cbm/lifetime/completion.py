@@ -57,6 +57,16 @@ class Completion:
         return np.bincount(self.life, self.failed) > 0
 
     @property
+    def mean_end_age(self) -> FloatArray:
+        """Over each life's versions, (lives,)."""
+        return np.bincount(self.life, self.weight * self.end_age).astype(float)
+
+    @property
+    def assumed_share(self) -> float:
+        """The share of the failures that are assumed."""
+        return float(self.weight @ self.is_assumed / (self.weight @ self.failed or 1.0))
+
+    @property
     def typical_life(self) -> float:
         """The median age at failure or, where no life has ended so, at the end of the records."""
         counted = self.failed | ~self.failed.any()

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from cbm.support.arrays import FloatArray
 
 LARGEST_LOG = 690.0
+LAST_HAZARD = 40.0
+"""A cumulative hazard that no life outlasts."""
 
 
 class Lifetime(ABC):

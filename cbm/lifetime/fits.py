@@ -10,7 +10,15 @@ from cbm.lifetime.ages import Ages
 from cbm.lifetime.distribution import Family, Lifetime
 from cbm.lifetime.families import COMPETING, FAMILIES, WEIBULL, Competing
 from cbm.lifetime.likelihood import Likelihood, parts_of, row_log_likelihoods
-from cbm.lifetime.weibull import NORMAL_97_5, Weibull, WeibullFit, credible_shapes, describe_evidence, fit_weibull
+from cbm.lifetime.weibull import (
+    NORMAL_97_5,
+    Weibull,
+    WeibullFit,
+    bartlett_factor,
+    credible_shapes,
+    describe_evidence,
+    fit_weibull,
+)
 from cbm.support.arrays import FloatArray
 
 FEWEST_FAILURES = {**dict.fromkeys(FAMILIES, 2), WEIBULL: 0, COMPETING: 8}
@@ -62,8 +70,7 @@ class Fit:
                 for sign in (1, -1)
             )
             slope = (above - below) / 2e-4
-            # Widened for few failures, as the Weibull's own intervals are.
-            margin = NORMAL_97_5 * np.sqrt(slope @ self.covariance @ slope * (1 + 2 / self.failures))
+            margin = NORMAL_97_5 * np.sqrt(slope @ self.covariance @ slope * bartlett_factor(self.failures))
             low, high = (figure(self.lifetime) * np.exp([-margin, margin])).tolist()
         return (low, high) if margin < _WIDEST_MARGIN and np.isfinite(high) else (None, None)
 

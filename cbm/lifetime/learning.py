@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from cbm.lifetime.completion import Completion
 from cbm.lifetime.families import COMPETING, FAMILIES, WEIBULL
 from cbm.lifetime.fits import FEWEST_FAILURES, Fit, choose_fit, fit_distributions
 from cbm.lifetime.model import Cause, LifeModel
-from cbm.lifetime.weibull import Weibull, WeibullFit
+from cbm.lifetime.weibull import Weibull
 from cbm.support.arrays import BoolArray, FloatArray
 
 FEWEST_FOR_OWN_SHAPE = 3
@@ -35,10 +34,6 @@ class LifeFit:
     distribution: str = WEIBULL
     attribute_effects: tuple[AttributeEffect, ...] = ()
     compared: dict[str, Fit] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, fit: WeibullFit) -> Self:
-        return cls(LifeModel.of(fit.weibull), (fit.log_covariance,))
 
     def draws(self, count: int, seed: int) -> list[LifeModel]:
         """The fitted model, then others that the data allow as well."""

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from cbm.lifetime.distribution import Family, Lifetime
+from cbm.domain.economics import Economics
+from cbm.lifetime.distribution import LAST_HAZARD, Family, Lifetime
 from cbm.lifetime.effects import Effects
 from cbm.lifetime.families import FAMILIES, WEIBULL, Competing
 from cbm.lifetime.weibull import Weibull
-from cbm.support.arrays import FloatArray
+from cbm.support.arrays import BoolArray, FloatArray
 
-_LAST_HAZARD = 40.0
 _TIMES_THE_OLDEST = 100.0
 
 
@@ -59,10 +59,19 @@ class LifeModel:
     def any_failure(self) -> Lifetime:
         return Competing.of(tuple(cause.lifetime for cause in self.causes))
 
+    @property
+    def is_repair(self) -> BoolArray:
+        """(causes,)."""
+        return np.array([cause.is_repair for cause in self.causes])
+
+    def severities(self, economics: Economics) -> FloatArray:
+        """What each cause costs, in units of the failure cost; (causes,)."""
+        return np.array([economics.severity(cause.mode, is_repair=cause.is_repair) for cause in self.causes])
+
     def last_age(self, start: float = 0.0) -> float:
         """An age that no life reaches from `start`. Where none ends by itself, one far past those on record."""
         ending = [cause.lifetime for cause in self.causes if not cause.is_repair]
-        ages = [float(each.age_at(each.cumulative_hazard(start) + _LAST_HAZARD)) for each in ending]
+        ages = [float(each.age_at(each.cumulative_hazard(start) + LAST_HAZARD)) for each in ending]
         return max(min(ages, default=_TIMES_THE_OLDEST * self.oldest_age), start)
 
     def expected_failures(self, age: FloatArray, horizon: FloatArray | float) -> FloatArray:

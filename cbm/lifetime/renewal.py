@@ -6,7 +6,7 @@ from cbm.lifetime.weibull import Weibull
 from cbm.support.arrays import FloatArray
 
 
-def renewal_function(lifetime: Weibull, horizon: float, steps: int = 1000) -> tuple[FloatArray, FloatArray]:
+def renewal_function(lifetime: Weibull, horizon: float, steps: int) -> tuple[FloatArray, FloatArray]:
     """Times from 0 to `horizon` in equal steps, and the expected failures by each, starting with a new component.
 
     Solves M(t) = F(t) + integral of F(t - x) dM(x), with M linear within a step and F averaged exactly over it.

@@ -79,6 +79,11 @@ def credible_shapes(failures: int) -> tuple[float, float]:
     return max(0.2, 1 / (failures + 1)), min(50.0, 2.0 * failures)
 
 
+def bartlett_factor(failures: float) -> float:
+    """On a variance or a likelihood ratio. Without it, intervals from five failures cover 90%, not 95%."""
+    return 1 + 2 / failures
+
+
 def fit_weibull(
     entry_age: FloatArray, end_age: FloatArray, failed: BoolArray, weight: FloatArray | None = None
 ) -> WeibullFit:
@@ -209,8 +214,7 @@ class _ProfileLikelihood:
 
         The ratio is taken to the chosen shape. Where that is held short of the likeliest, the intervals only widen.
         """
-        # The factor is a Bartlett correction: without it, intervals from five failures cover 90%, not 95%.
-        drop = NORMAL_97_5**2 / 2 * (1 + 2 / self.failures)
+        drop = NORMAL_97_5**2 / 2 * bartlett_factor(self.failures)
         floor = self.value(chosen, self.log_exposure(chosen)[0]) - drop
 
         def headroom(log_shape: float) -> float:

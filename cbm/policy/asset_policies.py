@@ -78,9 +78,8 @@ class AssetPolicies:
 
     def costs_over(self, age: FloatArray, horizon: FloatArray | float) -> tuple[FloatArray, FloatArray, FloatArray]:
         """What a failure costs more than a planned replacement, the expected repairs, and their cost; all (n, k)."""
-        causes, expected = self.life.causes, np.minimum(self.expected_failures(age, horizon), 1e100)
-        is_repair = np.array([cause.is_repair for cause in causes])
-        severity = np.array([self.economics.severity(cause.mode, is_repair=cause.is_repair) for cause in causes])
+        expected = np.minimum(self.expected_failures(age, horizon), 1e100)
+        is_repair, severity = self.life.is_repair, self.life.severities(self.economics)
         ending = expected[~is_repair] + 1e-300
         mean = np.tensordot(severity[~is_repair], ending / ending.sum(axis=0), 1) if len(ending) else 1.0 + 0 * age
         repair_cost = self.failure_cost[:, None] * np.tensordot(severity * is_repair, expected, 1)

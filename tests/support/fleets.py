@@ -6,6 +6,8 @@ import numpy as np
 
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Event, Histories
+from cbm.lifetime.learning import LifeFit
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
 from cbm.policy.replay.paths import RiskPaths
 
@@ -76,3 +78,8 @@ def age_cost_rate(weibull, economics, age):
     """The textbook's closed form, which the product does not use."""
     failed = -np.expm1(-weibull.cumulative_hazard(age))
     return (economics.preventive_cost + economics.failure_penalty * failed) / weibull.restricted_mean(age)
+
+
+def weibull_life(endings):
+    fit = endings.lifetime()
+    return LifeFit(LifeModel.of(fit.weibull), (fit.log_covariance,))

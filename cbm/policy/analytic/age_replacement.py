@@ -47,12 +47,11 @@ def cycles_until(life: LifeModel, economics: Economics, ages: FloatArray, stretc
     """What a cycle comes to from the first of these ages of a typical asset, if it is replaced at each later one."""
     time = stretch * np.diff(ages)
     expected = life.expected_failures(ages[:-1], np.diff(ages))
-    ending = expected[[not cause.is_repair for cause in life.causes]].sum(axis=0)
-    severity = np.array([economics.severity(cause.mode, is_repair=cause.is_repair) for cause in life.causes])
+    ending = expected[~life.is_repair].sum(axis=0)
     # The mean over each step of survival times the discount factor, which is exact for a constant hazard.
     decay = ending + economics.discount_rate * time
     worth = np.exp(decay - np.cumsum(decay)) * exprel(-decay)
-    return Cycles(*(np.cumsum(worth * each) for each in (ending, time, severity @ expected)))
+    return Cycles(*(np.cumsum(worth * each) for each in (ending, time, life.severities(economics) @ expected)))
 
 
 def fleet_cycles(
@@ -75,8 +74,8 @@ def fleet_cycles(
 def running_cost(life: LifeModel, economics: Economics, age: FloatArray) -> tuple[FloatArray, FloatArray]:
     """At these ages of a typical asset: the damage per unit of time, and the hazard of the life's end."""
     hazards = [np.exp(np.minimum(cause.lifetime.log_hazard(age), 600.0)) for cause in life.causes]
-    weights = [[economics.severity(each.mode, is_repair=each.is_repair), not each.is_repair] for each in life.causes]
-    damage, ending = np.tensordot(np.transpose(weights), hazards, 1)
+    weights = np.column_stack([life.severities(economics), ~life.is_repair])
+    damage, ending = np.tensordot(weights.T, hazards, 1)
     return damage, ending
 
 

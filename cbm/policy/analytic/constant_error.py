@@ -9,12 +9,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from cbm.domain.economics import NEVER, AnalyticPolicy, Economics
+from cbm.lifetime.distribution import LAST_HAZARD
 from cbm.lifetime.normal import log_conditional_survival
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.analytic.threshold_search import cheapest_threshold, falling_root, inspections_with_life_left
 from cbm.support.arrays import FloatArray
-
-_LAST_HAZARD = 40.0
 
 
 def optimal_policy(lifetime: Weibull, economics: Economics, sigma: float) -> AnalyticPolicy:
@@ -37,7 +36,7 @@ class _CostModel:
 
     def __init__(self, lifetime: Weibull, economics: Economics, sigma: float) -> None:
         interval = economics.interval
-        longest = max(float(lifetime.age_at(_LAST_HAZARD)) / interval, 2.0)
+        longest = max(float(lifetime.age_at(LAST_HAZARD)) / interval, 2.0)
         self.economics, self.sigma = economics, max(sigma, 1e-12 * interval)
         self.edges = interval * np.append(np.linspace(0, 1, 100, endpoint=False), np.geomspace(1, longest, 600))
         inspections = -np.diff(inspections_with_life_left(lifetime, interval, self.edges))

@@ -62,7 +62,7 @@ class EnsembleFit:
 def _completed_ages(endings: Completion) -> FloatArray:
     """Each life's mean end, and NaN unless most of its versions fail."""
     failing = np.bincount(endings.life, endings.weight * endings.failed)
-    return np.where(failing > 0.5, np.bincount(endings.life, endings.weight * endings.end_age), np.nan)
+    return np.where(failing > 0.5, endings.mean_end_age, np.nan)
 
 
 def _search_basis(failed: Histories, job: tuple[int, Design]) -> QuickSearchBasis:

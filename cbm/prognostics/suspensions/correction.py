@@ -36,9 +36,9 @@ def correct_suspensions(histories: Histories, interval: float, seed: int) -> Cor
     """The wear index needs the failure ages, and these need the index, so both are refined in turn."""
     uncorrected = Correction(Completion.as_recorded(histories))
     finished = ~histories.running & (histories.inspection_counts > 0)
-    if not (finished & histories.suspended).any() or not (
-        typical_life := float(np.median(histories.end_age[finished]))
-    ):
+    if not (finished & histories.suspended).any():
+        return uncorrected
+    if not (typical_life := float(np.median(histories.end_age[finished]))):
         return uncorrected
     features = Features.fit(histories, typical_life)
     if not len(features.knee):
@@ -70,5 +70,5 @@ def correct_suspensions(histories: Histories, interval: float, seed: int) -> Cor
         coefficients = fit_wear(values[taught], target[taught], failed[taught], lives)
         wear = values @ coefficients
         completion = splice_donors(histories, states, wear, interval, seed)
-        target = log_life_left(np.bincount(completion.life, completion.weight * completion.end_age).astype(float))
+        target = log_life_left(completion.mean_end_age)
     return Correction(completion, WearIndex(inputs, coefficients, float(wear[taught].max())), follows_condition)

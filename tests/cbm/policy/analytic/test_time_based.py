@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from cbm.domain.economics import NEVER, Economics
 from cbm.lifetime.completion import Completion
-from cbm.lifetime.learning import LifeFit
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.renewal import renewal_function
 from cbm.lifetime.schedule import Schedule
@@ -15,7 +14,7 @@ from cbm.policy.analytic.time_based import age_policy, block_policy, run_to_fail
 from cbm.policy.replay.cost import Replay
 from cbm.policy.replay.paths import RiskPaths
 from cbm.prognostics.age import AgeOnly
-from tests.support.fleets import age_cost_rate, lifetimes
+from tests.support.fleets import age_cost_rate, lifetimes, weibull_life
 
 ECONOMICS = Economics(20, 3000, 16000)
 PUMPS = Weibull(1.8, 1386.3)
@@ -41,7 +40,7 @@ def test_reference_optima(lifetime, age, age_cost, period, block_cost):
     ("lifetime", "period", "cost"), [(PUMPS, 777, 10.457), (Weibull(4.7895, 106.9373), 63, 66.9951)]
 )
 def test_published_block_periods_have_their_published_cost_but_are_not_the_best(lifetime, period, cost):
-    _, failures = renewal_function(lifetime, period)
+    _, failures = renewal_function(lifetime, period, 1000)
     assert (3000 + 16000 * failures[-1]) / period == pytest.approx(cost, rel=2e-3)
     assert block_policy(lifetime, ECONOMICS).cost_rate < cost
 
@@ -53,7 +52,7 @@ def test_replaying_the_age_policy_on_the_ten_pump_failures_gives_the_papers_tabl
     replace_at = RiskPaths(schedule.moments(), risk, len(pumps)).replace_at(age_policy(PUMPS, daily).threshold)
     assert replace_at.tolist() == [np.inf] * 5 + [715] * 5
     endings = Completion.as_recorded(pumps)
-    replay = Replay.of(pumps, endings, LifeFit.of(endings.lifetime()), daily, 0)
+    replay = Replay.of(pumps, endings, weibull_life(endings), daily, 0)
     assert replay.cycles(replay.outcomes(replace_at)).cost_rate(daily)[0] == pytest.approx(15.48, abs=0.005)
 
 

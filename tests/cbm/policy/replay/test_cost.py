@@ -6,7 +6,6 @@ from scipy.special import ndtr
 
 from cbm.domain.economics import Economics
 from cbm.lifetime.completion import Completion
-from cbm.lifetime.learning import LifeFit
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
 from cbm.lifetime.weibull import Weibull
@@ -15,14 +14,22 @@ from cbm.policy.contest.threshold_choice import CostCurve
 from cbm.policy.replay.cost import Replay, rest_of_cycle
 from cbm.policy.replay.paths import RiskPaths
 from cbm.prognostics.suspensions.correction import correct_suspensions
-from tests.support.fleets import age_cost_rate, counted_cost, lifetimes, observed_between, removal_ages, removed_at
+from tests.support.fleets import (
+    age_cost_rate,
+    counted_cost,
+    lifetimes,
+    observed_between,
+    removal_ages,
+    removed_at,
+    weibull_life,
+)
 
 ECONOMICS = Economics(5.0, 3000.0, 16000.0)
 
 
 def replay_of(histories, economics=ECONOMICS):
     endings = Completion.as_recorded(histories)
-    return Replay.of(histories, endings, LifeFit.of(endings.lifetime()), economics, 0)
+    return Replay.of(histories, endings, weibull_life(endings), economics, 0)
 
 
 def replayed_cost(histories, replace_at):
@@ -115,7 +122,7 @@ def test_the_spliced_replay_recovers_the_cost_where_the_worst_are_removed(thresh
     records = removed_at(whole, removal_ages(whole, "condition"))
     completion, schedule = correct_suspensions(records, 5.0, 0).completion, Schedule.of(records, 5.0)
     risk = ndtr((records.readings[records.latest_row(schedule.moments()), 0] - 500) / 15)
-    replay = Replay.of(records, completion, LifeFit.of(completion.lifetime()), ECONOMICS, 0)
+    replay = Replay.of(records, completion, weibull_life(completion), ECONOMICS, 0)
     outcomes = replay.outcomes(RiskPaths.spliced(schedule, risk, completion).replace_at(threshold))
     assert replay.cycles(outcomes).cost_rate(ECONOMICS)[0] == pytest.approx(truth, rel=0.08)
     assert replayed_cost(records, wear_paths(records).replace_at(threshold)) < 0.9 * truth, "plain censoring flatters"
