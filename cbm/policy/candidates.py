@@ -26,7 +26,7 @@ class Candidate:
     """
 
     predictor: str
-    policy: str = "one_step:one_step_policy"
+    policy: str = "method_policies:one_step_policy"
     family: str | None = None
     builds_on: tuple[str, ...] = ()
     works_from_alarm: bool = False
@@ -84,7 +84,9 @@ CANDIDATES = _Candidates(
         ),
         "phm": Candidate("phm.predictor:ProportionalHazards", "control_limit:control_limit_policy"),
         "iple": Candidate("iple.predictor:ProductLimitNetwork"),
-        "trend": Candidate("trend.predictor:OnlineTrend", "residual_life:residual_life_policy", works_from_alarm=True),
+        "trend": Candidate(
+            "trend.predictor:OnlineTrend", "method_policies:residual_life_policy", works_from_alarm=True
+        ),
         LIMIT: Candidate("limit.predictor:AlarmLimit", "method_policies:alarm_policy", keeps_own_threshold=True),
         AGE: Candidate("age:AgeOnly", "method_policies:best_age_policy"),
         RUN_TO_FAILURE: Candidate("age:AgeOnly", "method_policies:never_replace_policy"),

@@ -1,16 +1,41 @@
-"""Policies that are worked out elsewhere, in the form in which a candidate calls its own."""
+"""The methods' own policies, in the form that `Candidate.policy` names. That of `phm` is in `control_limit`."""
 
 import numpy as np
+from scipy.special import ndtr
 
-from cbm.domain.economics import AnalyticPolicy, Economics
+from cbm.domain.economics import NEVER, AnalyticPolicy, Economics
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.analytic import constant_error, improving_error
 from cbm.policy.analytic.time_based import HIGHEST_THRESHOLD, age_policy, run_to_failure_policy
 from cbm.prognostics.age import AgeOnly
 from cbm.prognostics.ann.predictor import ConstantErrorNetwork, ImprovingErrorNetwork
 from cbm.prognostics.limit.predictor import AlarmLimit
+from cbm.prognostics.protocol import Predictor
 
 _INTERVALS_LEFT_AT_DECISION = 2
+_UPPER_BOUND_SIGMAS = 3.0902
+RESIDUAL_LIFE_THRESHOLD = float(ndtr(-_UPPER_BOUND_SIGMAS))
+"""The trend's upper bound passes the limit in the next step exactly when the probability of crossing is above this."""
+
+
+def one_step_policy(predictor: Predictor, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
+    """Replace once the risk of one more interval costs more than that interval of service is worth.
+
+    Service is valued at the cost rate of perfect foresight, a lower bound, which errs on the side of replacing early.
+    """
+    if economics.failure_penalty <= 0:
+        return run_to_failure_policy(lifetime, economics)
+    worth = economics.preventive_cost / lifetime.mean * economics.interval
+    return AnalyticPolicy(min(worth / economics.failure_penalty, NEVER))
+
+
+def residual_life_policy(predictor: Predictor, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:
+    """Equation 15 of [online-trend] at the paper's confidence level, restated as a threshold on the probability.
+
+    The rule takes no account of costs or lifetimes, so it claims no cost rate.
+    """
+    note = "Replaces when the 99.9% bound of the trend reaches the limit within one interval."
+    return AnalyticPolicy(RESIDUAL_LIFE_THRESHOLD, note=note)
 
 
 def constant_error_policy(predictor: ConstantErrorNetwork, lifetime: Weibull, economics: Economics) -> AnalyticPolicy:

@@ -1,4 +1,4 @@
 """Each method's threshold and expected cost, and the champion among them.
 
-May import `replay`, `analytic` and `candidates`.
+May import `replay`, `analytic`, `candidates`, `costs` and `guarded`.
 """

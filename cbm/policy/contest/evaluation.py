@@ -144,18 +144,15 @@ class _Costing:
     def _own_replacements(self, entry: Entry, risk: FloatArray) -> FloatArray:
         """When each version is replaced if every fold's model keeps its own threshold, or else the entry's."""
         contest = self.contest
-        own = {n: fold.own_policy.threshold if fold.own_policy else entry.threshold for n, fold in self.folds.items()}
-        is_due = (risk > self._by_fold(own)[contest.schedule.life]) & (entry.threshold < NEVER)
+        threshold = np.full(len(contest.fold), entry.threshold)
+        for number, fold in self.folds.items():
+            if fold.own_threshold is not None:
+                threshold[contest.fold == number] = fold.own_threshold
+        is_due = (risk > threshold[contest.schedule.life]) & (entry.threshold < NEVER)
         return RiskPaths.spliced(contest.schedule, is_due.astype(float), contest.completion).replace_at(0.5)
 
     def _never_replacing(self, entry: Entry) -> Entry:
         return self._replayed(replace(entry, threshold=NEVER), np.full(len(self.replay.lives.end), np.inf))
-
-    def _by_fold(self, values: dict[int, float]) -> FloatArray:
-        """Each life's value."""
-        table = np.zeros(max(values) + 1)
-        table[list(values)] = list(values.values())
-        return table[self.contest.fold]
 
     def _replayed(self, entry: Entry, replace_at: FloatArray, cycles: Cycles | None = None) -> Entry:
         return entry.replayed(self.replay, replace_at, self.contest.life, cycles)

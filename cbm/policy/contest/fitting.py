@@ -78,11 +78,11 @@ class FinalFit:
 
 @dataclass(frozen=True)
 class FoldResult:
-    """`risks` are those at the held-out lives' decisions. `own_policy` is the model's analytic one, if acted on."""
+    """`risks` are those at the held-out lives' decisions. `own_threshold` is the model's analytic one, if acted on."""
 
     predictor: Predictor
     risks: FloatArray
-    own_policy: AnalyticPolicy | None
+    own_threshold: float | None
     accuracy: Accuracy | None
 
 
@@ -126,14 +126,15 @@ def _test_on_fold(contest: ContestInput, candidate: Candidate, predictor: Predic
     unseen = contest.as_seen_without(held_out, contest.histories.select(lives))
     moments = contest.schedule.select(lives).moments()
     risks = risks_at(predictor, unseen, moments, economics)
-    own_policy = None
-    if contest.settings.threshold == "analytic" or candidate.keeps_own_threshold or not predictor.uses_readings:
-        own_policy = candidate.analytic_policy(predictor, contest.completions[held_out].lifetime().weibull, economics)
+    own_threshold = None
+    if predictor.uses_readings and (contest.settings.threshold == "analytic" or candidate.keeps_own_threshold):
+        lifetime = contest.completions[held_out].lifetime().weibull
+        own_threshold = candidate.analytic_policy(predictor, lifetime, economics).threshold
     accuracy, endings = None, contest.completion
     # It is measured life by life, against the failures that end one.
     if endings.failed.any() and endings.count is None:
         accuracy = measure_accuracy(predictor, unseen, endings.of_lives(lives), moments, endings.typical_life)
-    return FoldResult(predictor, risks, own_policy, accuracy)
+    return FoldResult(predictor, risks, own_threshold, accuracy)
 
 
 def risks_at(predictor: Predictor, unseen: Histories, moments: Moments, economics: Economics) -> FloatArray:

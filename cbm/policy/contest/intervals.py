@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cbm.domain.histories import Histories
-from cbm.lifetime.schedule import Schedule
+from cbm.lifetime.schedule import Schedule, in_intervals
 from cbm.policy.candidates import CANDIDATES
 from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.fitting import ContestInput, FoldResult, NoFit, risks_at
@@ -86,5 +86,5 @@ def _inspected_less(histories: Histories, interval: float, multiple: int) -> His
     kept = np.zeros(len(histories.age), dtype=bool)
     kept[thinned_rows(histories, span)] = True
     # A life's last reading is the last of its span only because the life ended, which must not show.
-    kept &= np.ceil(np.round(histories.age / span, 7)) <= np.round(histories.end_age[histories.life_of_row] / span, 7)
+    kept &= np.ceil(in_intervals(histories.age, span)) <= in_intervals(histories.end_age[histories.life_of_row], span)
     return histories.keep_rows(kept)

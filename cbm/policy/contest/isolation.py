@@ -78,8 +78,8 @@ def _fit_all(contest: ContestInput, held_out: list[int], method: str) -> Fits:
 def _rehearse(predictor: Predictor, stored: Predictor, histories: Histories, interval: float) -> None:
     """What deciding will ask of it tonight, whether it outlasts being stored, and whether it peeks at the future."""
 
-    def life_left(kind: Predictor, lives: Histories, moments: Moments) -> FloatArray:
-        forecast = kind.forecast(lives, moments)
+    def life_left(model: Predictor, lives: Histories, moments: Moments) -> FloatArray:
+        forecast = model.forecast(lives, moments)
         if not is_sound(forecast, len(moments), interval).all():
             raise CbmError("Its log_survival must start at 0, never rise, and never be NaN.")
         return forecast.quantiles(_LEVELS)

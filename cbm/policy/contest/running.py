@@ -32,7 +32,7 @@ from cbm.support.errors import CbmError, NotEnoughEvidenceError
 from cbm.support.sampling import stable_draws
 from cbm.support.workers import Workers
 
-FOLDS = 5
+_FOLDS = 5
 _LIVES_ENOUGH = 50_000
 _FAILURES_ENOUGH = 1000
 
@@ -65,7 +65,7 @@ def run_contest(
     recorded = weibull_of(Ages.of(histories).endings)
     lives = with_failure_ages(as_individuals(histories), recorded.weibull, seed)
     sample = _bounded_sample(lives, seed)
-    fold = assign_folds(sample, FOLDS, seed, "contest")
+    fold = assign_folds(sample, _FOLDS, seed, "contest")
     held_out = [ALL_LIVES, *np.unique(fold).tolist()]
     corrections = workers.map(_correct, (sample, fold, settings.interval, seed), held_out, "Completing suspended lives")
     correction, completion = corrections[0], corrections[0].completion
@@ -104,10 +104,12 @@ def run_contest(
         each.method: each for each in workers.map(evaluate, (contest, replay), validations, "Replaying policies")
     }
     for name in (AGE, RUN_TO_FAILURE):
-        if _require(entries[name]).cost_rates is None or of_any_kind.sum() < FAILURES_TO_TRUST_REPLAY:
+        _require_fit(entries[name])
+        if entries[name].cost_rates is None or of_any_kind.sum() < FAILURES_TO_TRUST_REPLAY:
             entries[name] = _costed_by_lifetime(entries[name], life, economics, seed)
     if settings.model != "auto":
-        champion, reason = _require(entries[settings.model]).method, "The configuration names this model."
+        _require_fit(entries[settings.model])
+        champion, reason = settings.model, "The configuration names this model."
     elif contest.trusts_replay:
         champion, reason = choose_champion(entries, incumbent)
     else:
@@ -161,11 +163,10 @@ def _bounded_sample(histories: Histories, seed: int) -> Histories:
     return histories if share >= 1 else histories.select(stable_draws(histories.asset_id, seed, "sample") < share)
 
 
-def _require(entry: Entry) -> Entry:
+def _require_fit(entry: Entry) -> None:
     if entry.fit is None:
         error = CbmError if entry.is_fault else NotEnoughEvidenceError
         raise error(f'The model {entry.method} cannot be fitted: {" ".join(entry.notes)} Try model = "auto".')
-    return entry
 
 
 def _costed_by_lifetime(entry: Entry, life: LifeFit, economics: Economics, seed: int) -> Entry:

@@ -44,10 +44,10 @@ class RiskPaths:
         age = np.maximum.accumulate(version + 1j * age).imag
         return cls(Moments(version, age), probability[decision], len(own))
 
-    def replace_at(self, threshold: float | FloatArray) -> FloatArray:
+    def replace_at(self, threshold: float) -> FloatArray:
         """The age of each life's first decision with a probability above the threshold; infinite if there is none."""
         lives = np.arange(len(self._offsets) - 1)
-        first = first_above(self._offsets, self._highest_so_far, lives, np.zeros(len(lives)) + threshold)
+        first = first_above(self._offsets, self._highest_so_far, lives, np.full(len(lives), threshold))
         return np.where(first < self._offsets[1:], self._age[first], np.inf)
 
     @property

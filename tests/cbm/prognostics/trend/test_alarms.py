@@ -8,7 +8,7 @@ from cbm.config.fleet import Alarm
 from cbm.domain.histories import Moments
 from cbm.lifetime.weibull import Weibull
 from cbm.onboarding.simulation import simulate_histories
-from cbm.policy.analytic.residual_life import RESIDUAL_LIFE_THRESHOLD as THRESHOLD
+from cbm.policy.analytic.method_policies import RESIDUAL_LIFE_THRESHOLD as THRESHOLD
 from cbm.prognostics.stepwise_forecast import StepwiseForecast
 from cbm.prognostics.trend.predictor import OnlineTrend, crossing_hazards
 from cbm.support.errors import NotEnoughEvidenceError
