@@ -36,7 +36,7 @@ class AgeForecast(Forecast):
 
 @dataclass(frozen=True)
 class AgeOnly(Predictor):
-    """Like every method it forecasts the end of the life. `FleetModel` adds the repairs."""
+    """Like every method it forecasts the end of the life. `WithRepairs` adds the repairs."""
 
     uses_readings: ClassVar[bool] = False
 

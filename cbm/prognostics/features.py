@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from cbm.domain.histories import Histories
+from cbm.lifetime.schedule import in_intervals
 from cbm.prognostics.normalisation import Normaliser
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.compiling import compiled
@@ -46,7 +47,7 @@ class Features:
 
 def thinned_rows(histories: Histories, span: float) -> IntArray:
     """Each life's last inspection in every `span` of age, so that a densely read life weighs no more."""
-    step = np.ceil(np.round(histories.age / span, 7))
+    step = np.ceil(in_intervals(histories.age, span))
     return np.flatnonzero((np.diff(step, append=-1) != 0) | (np.diff(histories.life_of_row, append=-1) != 0))
 
 

@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyfit, polyval
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
-from cbm.prognostics.ann.error_models import ImprovingError
+from cbm.prognostics.ann.error_models import ImprovingError, widening_for
 from cbm.prognostics.ann.life_scale import LifeScale
 from cbm.support.arrays import FloatArray
 
@@ -57,9 +57,7 @@ class EnsembleError:
 
         bounds = [_BIAS_RANGE, _LOG_SIGMA_RANGE, _GROWTH_RANGE if may_grow else (0.0, 0.0)]
         bias, log_sigma, growth = minimize(loss, [0.0, -1.5, 0.0], bounds=bounds).x
-        # A life's errors move together, so lives count: a new one strays further than a few do from their mean.
-        widening = np.sqrt((seen.failures + 1) / (seen.failures - 1))
-        return cls(float(bias), float(np.exp(log_sigma) * widening), float(growth))
+        return cls(float(bias), float(np.exp(log_sigma) * widening_for(seen.failures)), float(growth))
 
     def distribution(
         self, predicted: FloatArray, disagreement: FloatArray | float = 0.0

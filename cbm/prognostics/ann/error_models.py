@@ -42,9 +42,7 @@ class Predictions:
 
     @property
     def widening(self) -> float:
-        """A life's errors move together, so lives count: a new one strays further than a few do from their mean."""
-        lives = len(np.unique(self.life))
-        return float(np.sqrt((lives + 1) / (lives - 1)))
+        return widening_for(len(np.unique(self.life)))
 
 
 @dataclass(frozen=True)
@@ -102,6 +100,11 @@ class ImprovingError:
         mean = _corrected(self.mean_coefficients, age, predicted)
         length = np.maximum(mean, age)
         return mean, length * polyval(age / length, self.sigma_coefficients)
+
+
+def widening_for(lives: int) -> float:
+    """A life's errors move together, so lives count: a new one strays further than a few do from their mean."""
+    return float(np.sqrt((lives + 1) / (lives - 1)))
 
 
 def standardised_errors(model: ConstantError | ImprovingError, seen: Predictions) -> FloatArray:

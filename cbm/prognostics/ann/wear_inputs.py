@@ -8,6 +8,7 @@ import numpy as np
 from cbm.domain.histories import Histories
 from cbm.prognostics.ann.pairs import spread_evenly
 from cbm.prognostics.features import Features, thinned_rows
+from cbm.prognostics.regression import ridge
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.errors import NotEnoughEvidenceError
 
@@ -93,9 +94,9 @@ class WearInputs:
         )
         columns = _Columns.fit(smoothed, score, whole_life)
         indices = (
-            _ridge(columns.state(smoothed), score, late, _LATE_RIDGE / lives),
-            _ridge(columns.course(smoothed), score, whole_life, _WHOLE_LIFE_RIDGE / lives),
-            _ridge(columns.of(smoothed.level), score, late, _LATE_RIDGE / lives),
+            ridge(columns.state(smoothed), score, late, _LATE_RIDGE / lives),
+            ridge(columns.course(smoothed), score, whole_life, _WHOLE_LIFE_RIDGE / lives),
+            ridge(columns.of(smoothed.level), score, late, _LATE_RIDGE / lives),
         )
         unscaled = _condense(smoothed, columns, *indices)
         return cls(columns, *indices, unscaled.mean(axis=0), np.maximum(unscaled.std(axis=0), 1e-6))
@@ -128,7 +129,7 @@ class WearEncoder:
         weight = np.exp(_FRACTION_FOCUS * fraction)
         columns = _Columns.fit(smoothed, fraction, weight)
         state = columns.state(smoothed)
-        index = _ridge(state, fraction, weight, _LATE_RIDGE / len(failed))
+        index = ridge(state, fraction, weight, _LATE_RIDGE / len(failed))
         index /= max((state @ index).std(), 1e-6)
         return cls(features, columns, index, float((state @ index).mean()))
 
@@ -160,10 +161,3 @@ def _condense(
     indices = course[:, : len(late)] @ late, course @ whole_life
     now, slow, early = (columns.of(view) @ level for view in (smoothed.level, smoothed.slow, smoothed.early))
     return np.column_stack([np.log(smoothed.age + _AGE_OFFSET), *indices, now, now - slow, early])
-
-
-def _ridge(values: FloatArray, target: FloatArray, weight: FloatArray, penalty: float) -> FloatArray:
-    share = weight / weight.sum()
-    centred = values - share @ values
-    weighted = centred.T * share
-    return np.linalg.solve(weighted @ centred + penalty * np.eye(values.shape[1]), weighted @ target)

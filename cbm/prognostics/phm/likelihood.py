@@ -44,13 +44,9 @@ class HazardFit:
         return np.minimum(-self.baseline.log_conditional_survival(age, horizon), 1e200) * np.exp(log_risk)
 
 
-def wald_test(estimate: ArrayLike, standard_error: ArrayLike, against: float = 0.0) -> tuple[FloatArray, FloatArray]:
-    """The Wald statistic and its p-value, elementwise.
-
-    Test a coefficient against 0, and the shape against 1, as figure 3 of [suspension-histories] does.
-    """
-    statistic = ((np.asarray(estimate, dtype=float) - against) / np.asarray(standard_error, dtype=float)) ** 2
-    return statistic, chdtrc(1, statistic)
+def wald_p_value(estimate: ArrayLike, standard_error: ArrayLike) -> FloatArray:
+    """Of the Wald test against 0, elementwise, as in figure 3 of [suspension-histories]."""
+    return chdtrc(1, np.divide(estimate, standard_error) ** 2)
 
 
 def fit_hazard(segments: Segments, ridge: float = 0.0, start: FloatArray | None = None) -> HazardFit:

@@ -8,7 +8,7 @@ import pandas as pd
 from cbm.domain.histories import Histories
 from cbm.prognostics.normalisation import Normaliser
 from cbm.prognostics.phm.covariates import Covariate, covariate_values, fit_covariates
-from cbm.prognostics.phm.likelihood import HazardFit, wald_test
+from cbm.prognostics.phm.likelihood import HazardFit, wald_p_value
 from cbm.prognostics.phm.segments import Segments, cut_segments
 from cbm.prognostics.phm.stepwise import FEWEST_FAILURES, SIGNIFICANCE_LEVEL, Stepwise
 from cbm.support.arrays import FloatArray
@@ -80,7 +80,7 @@ def select_measurements(histories: Histories) -> Significance:
 
 
 def _why_left_out(search: Stepwise, fit: HazardFit) -> str:
-    if wald_test(fit.coefficients[-1], fit.standard_errors[-1])[1] >= SIGNIFICANCE_LEVEL:
+    if wald_p_value(fit.coefficients[-1], fit.standard_errors[-1]) >= SIGNIFICANCE_LEVEL:
         return f"Left out: it adds nothing significant to age{' and the selected ones' if search.chosen else ''}."
     if len(search.chosen) == search.capacity:
         return f"Left out: with these failures the model takes at most {search.capacity}, and others tell more."
@@ -96,7 +96,7 @@ def _in_raw_units(covariate: Covariate, raw_spread: float, fit: HazardFit, posit
             f" Heavy-tailed, so its effect grows as a logarithm: the coefficient is the mean over the first "
             f"{distance * raw_spread:.3g} from the usual reading."
         )
-    p_value = float(wald_test(coefficient, error)[1])
+    p_value = float(wald_p_value(coefficient, error))
     return MeasurementTest(covariate.name, note, float(coefficient / unit), float(error / unit), p_value)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtri
 
-from cbm.prognostics.phm.likelihood import HazardFit, fit_hazard, score_statistics, wald_test
+from cbm.prognostics.phm.likelihood import HazardFit, fit_hazard, score_statistics, wald_p_value
 from cbm.prognostics.phm.segments import Segments
 from cbm.support.arrays import BoolArray
 
@@ -65,7 +65,7 @@ class Stepwise:
 
     def _drop_needless(self) -> None:
         while len(self.chosen) > 1:
-            _, p_values = wald_test(self.fit.coefficients, self.fit.standard_errors[1:])
+            p_values = wald_p_value(self.fit.coefficients, self.fit.standard_errors[1:])
             weakest = int(np.argmax(p_values))
             if p_values[weakest] < SIGNIFICANCE_LEVEL:
                 return

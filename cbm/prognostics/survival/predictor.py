@@ -58,13 +58,8 @@ class SurvivalEnsemble(Predictor):
     def fit(cls, histories: Histories, context: FitContext) -> Self:
         endings = context.endings(histories)
         labelled = LabelledRows.of(histories, endings, context.seed)
-        features, rows, life, observed, failed = (
-            labelled.features,
-            labelled.rows,
-            labelled.life,
-            labelled.observed,
-            labelled.failed,
-        )
+        features, rows, life = labelled.features, labelled.rows, labelled.life
+        observed, failed = labelled.observed, labelled.failed
         readings, extras = features.at(histories, rows)
         scalings = _reading_scaling(readings), Scaling.of(extras, 0.25), Scaling.of(observed[failed], 0.25)
         readings, extras, target = (s.apply(v) for s, v in zip(scalings, (readings, extras, observed), strict=True))

@@ -7,6 +7,7 @@ import numpy as np
 
 from cbm.domain.histories import Histories
 from cbm.prognostics.features import Features
+from cbm.prognostics.regression import ridge
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 _RIDGE = 3.0
@@ -54,7 +55,4 @@ def fit_wear(inputs: FloatArray, log_life_left: FloatArray, failed: BoolArray, l
     Rows near the end count most, and those of lives that really `failed` more than those whose end is an estimate.
     """
     weight = np.exp(-_FOCUS * (log_life_left - log_life_left.min())) * np.where(failed, _FAILURE_WEIGHT, 1.0)
-    weight /= weight.sum()
-    centred = inputs - weight @ inputs
-    weighted = centred.T * weight
-    return -np.linalg.solve(weighted @ centred + _RIDGE / lives * np.eye(inputs.shape[1]), weighted @ log_life_left)
+    return -ridge(inputs, log_life_left, weight, _RIDGE / lives)

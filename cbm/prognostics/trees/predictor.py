@@ -61,13 +61,8 @@ class ExtraTrees(Predictor):
         """The trees learn from lives that fail. The calibration sees censored ones too, and so allows for them."""
         endings, rng = context.endings(histories), np.random.default_rng([context.seed, 9])
         labelled = LabelledRows.of(histories, endings, context.seed)
-        taught, checked = (
-            np.sort(rng.permutation(rows)[:most])
-            for rows, most in (
-                (np.flatnonzero(labelled.failed), _MOST_ROWS),
-                (len(labelled.rows), _MOST_CALIBRATION_ROWS),
-            )
-        )
+        taught = np.sort(rng.permutation(np.flatnonzero(labelled.failed))[:_MOST_ROWS])
+        checked = np.sort(rng.permutation(len(labelled.rows))[:_MOST_CALIBRATION_ROWS])
         inputs = _inputs(labelled.features, histories, labelled.rows[taught])
         forest = Forest.grow(inputs, labelled.observed[taught], labelled.fold[taught], FOLDS, context.seed)
         inputs, unseen = _inputs(labelled.features, histories, labelled.rows[checked]), np.empty((2, len(checked)))

@@ -6,7 +6,7 @@ from scipy import optimize
 
 from benchmarks.fleet_data import read_segments
 from cbm.lifetime.weibull import fit_weibull
-from cbm.prognostics.phm.likelihood import fit_hazard, score_statistics, wald_test
+from cbm.prognostics.phm.likelihood import fit_hazard, score_statistics, wald_p_value
 from cbm.prognostics.phm.segments import cut_segments
 from tests.support.hazard_fleets import COEFFICIENT, SHAPE, hazard_fleet
 
@@ -23,9 +23,8 @@ def test_turbofan_matches_lifelines(reference_data):
     assert fit.log_likelihood == pytest.approx(-334.680, abs=5e-4)
 
 
-def test_the_shape_is_tested_against_one():
-    statistic, p_value = wald_test(3.398, 0.6761, against=1)
-    assert (statistic, p_value) == pytest.approx((12.58, 0.0003893), rel=2e-3)
+def test_the_wald_test_gives_the_published_p_value_for_a_shape_against_one():
+    assert wald_p_value(3.398 - 1, 0.6761) == pytest.approx(0.0003893, rel=2e-3)
 
 
 def test_fit_and_standard_errors_match_the_likelihood_written_plainly():
