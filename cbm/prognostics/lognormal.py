@@ -13,8 +13,8 @@ from scipy.special import erfcx, log_ndtr, ndtri_exp
 from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.completion import Completion
 from cbm.lifetime.normal import log_conditional_survival
+from cbm.prognostics.prediction_cache import Predict, predict_once
 from cbm.prognostics.protocol import Forecast
-from cbm.prognostics.remembering import Predict, predict_once
 from cbm.support.arrays import BoolArray, FloatArray
 
 

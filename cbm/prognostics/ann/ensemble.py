@@ -11,7 +11,7 @@ from cbm.prognostics.ann.architecture import EPOCHS, Design, mean_output, starti
 from cbm.prognostics.ann.life_scale import LifeScale
 from cbm.prognostics.ann.wear_inputs import Smoothed, WearInputs
 from cbm.prognostics.features import Features
-from cbm.prognostics.remembering import predict_once
+from cbm.prognostics.prediction_cache import predict_once
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.records import digest
 

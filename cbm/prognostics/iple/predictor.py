@@ -11,8 +11,8 @@ from cbm.prognostics.inputs import choose_inputs
 from cbm.prognostics.iple.indicator import DegradationIndicator
 from cbm.prognostics.iple.network import HazardNetwork
 from cbm.prognostics.iple.targets import survival_targets
+from cbm.prognostics.piecewise import PiecewiseExponential
 from cbm.prognostics.protocol import FitContext, Forecast, Predictor
-from cbm.prognostics.stepwise_forecast import StepwiseForecast
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.errors import NotEnoughEvidenceError
 
@@ -57,7 +57,7 @@ class ProductLimitNetwork(Predictor):
         hazards[read] = self.network.hazards(_recent_values(self.indicator, self.spacing, histories, latest[read]))
         elapsed = np.full(len(moments), self.horizons[-1])
         elapsed[read] = np.maximum(moments.age[read] - histories.age[latest[read]], 0)
-        return StepwiseForecast(self.horizons, hazards, elapsed, moments.age, self.lifetime)
+        return PiecewiseExponential(self.horizons, hazards, elapsed, moments.age, self.lifetime)
 
 
 def _recent_values(indicator: DegradationIndicator, spacing: float, histories: Histories, rows: IntArray) -> FloatArray:

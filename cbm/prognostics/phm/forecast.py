@@ -27,7 +27,7 @@ class HazardModel:
     oldest_age: float
 
     @cached_property
-    def outlook(self) -> tuple[FloatArray, FloatArray]:
+    def hazard_table(self) -> tuple[FloatArray, FloatArray]:
         """Horizons from one interval on, and the cumulative hazard since then by (age node, present band, horizon)."""
         ages = np.linspace(0, self.oldest_age, _AGE_NODES)[:, None]
         survivors = self.chain.transitions_at(ages[:, 0])
@@ -81,7 +81,7 @@ class HazardForecast(Forecast):
         if np.all(horizon <= model.interval):
             return first
 
-        horizons, table = model.outlook
+        horizons, table = model.hazard_table
         band = model.chain.band(self.log_risk)[:, None]
         position = np.minimum(age / model.oldest_age, 1.0) * (_AGE_NODES - 1)
         node = np.minimum(position.astype(np.int64), _AGE_NODES - 2)

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from cbm.domain.histories import Histories, Moments
-from cbm.prognostics.examples import FOLDS, LabelledRows
 from cbm.prognostics.features import Features
+from cbm.prognostics.labelled_rows import FOLDS, LabelledRows
 from cbm.prognostics.lognormal import ShiftedLogNormal, forecast_from_inspections, whole_life
 from cbm.prognostics.protocol import FitContext, Predictor
 from cbm.prognostics.survival.calibration import Widening

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from cbm.domain.histories import Histories, Moments
-from cbm.prognostics.examples import FOLDS, LabelledRows
 from cbm.prognostics.features import Features
+from cbm.prognostics.labelled_rows import FOLDS, LabelledRows
 from cbm.prognostics.lognormal import ShiftedLogNormal, forecast_from_inspections, negative_log_likelihood, whole_life
 from cbm.prognostics.protocol import FitContext, Predictor
 from cbm.prognostics.trees.forest import Forest

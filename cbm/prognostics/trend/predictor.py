@@ -8,8 +8,8 @@ from scipy.special import log_ndtr
 
 from cbm.domain.histories import AGE_TOLERANCE, Histories, Moments, offsets_of
 from cbm.lifetime.weibull import Weibull
+from cbm.prognostics.piecewise import PiecewiseExponential
 from cbm.prognostics.protocol import FitContext, Forecast, Predictor
-from cbm.prognostics.stepwise_forecast import StepwiseForecast
 from cbm.prognostics.trend.indicator import Indicator
 from cbm.prognostics.trend.memory import FORGETTING
 from cbm.prognostics.trend.tracking import HORIZONS, Track
@@ -74,7 +74,7 @@ class OnlineTrend(Predictor):
             fleet = -self.lifetime.log_conditional_survival(moments.age[:, None] + edges[:-1], np.diff(edges))
             np.maximum(far, fleet, out=far)
             hazards[latest < 0], elapsed[latest < 0] = 0.0, horizons[-1]
-        return StepwiseForecast(horizons, hazards, elapsed, moments.age, self.lifetime, len(_FAR_INTERVALS))
+        return PiecewiseExponential(horizons, hazards, elapsed, moments.age, self.lifetime, len(_FAR_INTERVALS))
 
     def _sigmas_past_limit(
         self, series: Histories, rows: IntArray, age: FloatArray, horizons: FloatArray

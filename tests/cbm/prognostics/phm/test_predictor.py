@@ -68,7 +68,7 @@ def test_a_chain_of_one_band_is_a_weibull_however_many_intervals_a_life_spans(pr
     lifetime = replace(baseline, scale=baseline.scale * np.exp(-2 / baseline.shape))
     cost = cost_rates(model, replace(ECONOMICS, interval=interval), np.array([NEVER]))
     assert cost[0] == pytest.approx(16000 / lifetime.mean, rel=2e-3)
-    horizons, hazards = model.outlook
+    horizons, hazards = model.hazard_table
     assert hazards[0, 0] == pytest.approx(lifetime.cumulative_hazard(horizons) - lifetime.cumulative_hazard(interval))
 
 

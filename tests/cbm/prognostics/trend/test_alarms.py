@@ -9,7 +9,7 @@ from cbm.domain.histories import Moments
 from cbm.lifetime.weibull import Weibull
 from cbm.onboarding.simulation import simulate_histories
 from cbm.policy.analytic.method_policies import RESIDUAL_LIFE_THRESHOLD as THRESHOLD
-from cbm.prognostics.stepwise_forecast import StepwiseForecast
+from cbm.prognostics.piecewise import PiecewiseExponential
 from cbm.prognostics.trend.predictor import OnlineTrend, crossing_hazards
 from cbm.support.errors import NotEnoughEvidenceError
 from tests.support.predictors import at_inspections, context_for, lives_of
@@ -47,7 +47,7 @@ def test_the_bounds_of_table_1_give_its_residual_lives():
         ]
     )
     steps, hazards = np.arange(1.0, 6), crossing_hazards((predicted - 0.86) / ((upper - predicted) / 3.0902))
-    forecast = StepwiseForecast(steps, hazards, np.zeros(4), np.arange(49.0, 53), Weibull(1, 1e9))
+    forecast = PiecewiseExponential(steps, hazards, np.zeros(4), np.arange(49.0, 53), Weibull(1, 1e9))
     assert list(sum(forecast.failure_probability(step) <= THRESHOLD for step in steps)) == [3, 1, 1, 0]
 
 

@@ -10,7 +10,7 @@ from cbm.support.arrays import FloatArray
 
 
 @dataclass(frozen=True)
-class StepwiseForecast(Forecast):
+class PiecewiseExponential(Forecast):
     """A constant hazard in each of k steps; after them the last step's or the fleet's, whichever kills sooner.
 
     `step_ends` is (k,) and `step_hazards`, the cumulative hazard of each step, (n, k). The steps count from `elapsed`

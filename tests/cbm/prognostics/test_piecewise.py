@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 
 from cbm.lifetime.weibull import Weibull
-from cbm.prognostics.stepwise_forecast import StepwiseForecast
+from cbm.prognostics.piecewise import PiecewiseExponential
 
 
 def forecast_of(hazards, elapsed, lifetime):
-    return StepwiseForecast(np.array([10.0, 20]), np.array([hazards]), np.array([elapsed]), np.array([50.0]), lifetime)
+    return PiecewiseExponential(
+        np.array([10.0, 20]), np.array([hazards]), np.array([elapsed]), np.array([50.0]), lifetime
+    )
 
 
 def test_time_since_the_inspection_is_survived_already():

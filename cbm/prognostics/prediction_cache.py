@@ -1,4 +1,4 @@
-"""A model is asked about the same inspections for risks, for its accuracy, and as part of another method."""
+"""Predicting each inspection once, though a model is asked for it for risks, for accuracy and by other methods."""
 
 import weakref
 from collections.abc import Callable
