@@ -13,6 +13,7 @@ from cbm.domain.fleet import Fleet
 from cbm.planning.deadlines import deadline_dates
 from cbm.planning.decisions import decide
 from cbm.planning.delay_costs import delay_costs
+from cbm.planning.doubts import doubts_about
 from cbm.planning.drift import drift_findings
 from cbm.planning.explanation import explanation_tables
 from cbm.planning.outlook import outlook_table
@@ -52,7 +53,10 @@ def score(
 
     def decide_part(first: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         lives = np.arange(first, min(first + _LIVES_A_PART, len(running)))
-        return decide(model, policies.select(lives), running.select(lives), fleet.doubtful, settings, are_read=are_read)
+        own = running.select(lives)
+        forecast = model.forecast(own, own.now())
+        doubts = {**doubts_about(model, own, forecast, settings, are_read=are_read), **fleet.doubtful}
+        return decide(model, policies.select(lives), own, forecast, doubts, settings)
 
     # NumPy and the kernels run beside each other. A cluster would take longer to start than this takes.
     with ThreadPoolExecutor(threads) as pool:

@@ -9,7 +9,7 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import NEVER
 from cbm.domain.histories import AGE_TOLERANCE, UNKNOWN_MODE, Histories
 from cbm.planning.deadlines import HazardSearch, notice_needed, time_to_deadline
-from cbm.planning.doubts import doubts_about, past_worst_state
+from cbm.planning.doubts import past_worst_state
 from cbm.planning.reasons import explain
 from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
@@ -26,16 +26,15 @@ def decide(
     model: FleetModel,
     policies: AssetPolicies,
     running: Histories,
-    doubtful: Mapping[str, str],
+    ending: Forecast,
+    doubts: Mapping[str, str],
     settings: FleetSettings,
-    *,
-    are_read: bool,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Decisions and survival curves for running lives, which may be a part of the fleet.
+    """Decisions and survival curves for running lives, of which `ending` is the model's forecast now.
 
-    `doubtful` says what is wrong with an asset's records, and `are_read` whether any asset of the fleet has a reading.
+    `doubts` says why `continue` would not be safe for an asset.
     """
-    ending, age = model.forecast(running, running.now()), running.end_age
+    age = running.end_age
     forecast = WithRepairs.of(ending, policies.life, running, running.now())
     # Readings speak of the end of the life alone, so their threshold leaves the repairs out.
     judged = ending if model.predictor.uses_readings else forecast
@@ -60,7 +59,6 @@ def decide(
             "likeliest_mode": _likeliest_mode(age, policies, settings.interval),
         }
     )
-    doubts = {**doubts_about(model, running, ending, is_past_worst, settings, are_read=are_read), **doubtful}
     doubt = np.array([doubts.get(asset, "") for asset in running.asset_id], dtype=object)
     risk = probability if model.span <= settings.interval else forecast.risk(settings.interval, model.span)
     judged_risk = risk if judged is forecast else judged.risk(settings.interval, model.span)

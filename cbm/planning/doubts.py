@@ -21,19 +21,16 @@ _PAST_WORST_STATE = (
 
 
 def doubts_about(
-    model: FleetModel,
-    running: Histories,
-    forecast: Forecast,
-    is_past_worst: BoolArray,
-    settings: FleetSettings,
-    *,
-    are_read: bool,
+    model: FleetModel, running: Histories, forecast: Forecast, settings: FleetSettings, *, are_read: bool
 ) -> dict[str, str]:
-    """A sentence per doubtful asset; where there are several reasons, the most pressing."""
+    """A sentence per doubtful asset; where there are several reasons, the most pressing.
+
+    `running` may be a part of the fleet. `are_read` says whether any asset of the whole fleet has a reading.
+    """
     latest = latest_readings(running)
     return {
         **_without_precedent(model, running, settings),
-        **dict.fromkeys(running.asset_id[is_past_worst], _PAST_WORST_STATE),
+        **dict.fromkeys(running.asset_id[past_worst_state(model, running)], _PAST_WORST_STATE),
         **_interval_too_long(model, running, settings),
         **_out_of_range(model, running, latest),
         **_significant_unread(model, running, settings),

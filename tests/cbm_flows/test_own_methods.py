@@ -129,11 +129,12 @@ def test_an_asset_that_it_cannot_forecast_tonight_is_inspected(tmp_path, monkeyp
 def test_a_decision_and_its_doubt_rest_on_one_forecast(tmp_path, monkeypatch, installed):
     offer(tmp_path, monkeypatch, installed, {"trips": "faults:TripsOnGaps"})
     lives, settings = simulate_histories(12, 0, 4, seed=1)[0], settings_with(model="trips")
-    model = train(lives, settings).model
+    model, fleet = train(lives, settings).model, Fleet(lives.select(lives.running))
+    wanted = score(model, fleet, settings, version="v")["decisions"]
+    # Only the second call fails. Were that the decision's, it would go by age, and the doubt would not say so.
     works, calls = type(model.predictor).forecast, itertools.count()
     monkeypatch.setattr(type(model.predictor), "forecast", lambda *given: None if next(calls) == 1 else works(*given))
-    decisions = score(model, Fleet(lives.select(lives.running)), settings, version="v")["decisions"]
-    assert decisions.rul_p50.equals(score(model, Fleet(lives), settings, version="v")["decisions"].rul_p50)
+    assert score(model, fleet, settings, version="v")["decisions"].equals(wanted)
 
 
 def test_one_that_hangs_is_stopped(tmp_path, monkeypatch, installed):

@@ -57,7 +57,6 @@ def decided(forecast, threshold, doubts=None, **changes):
     settings = settings_with(**changes)
     model = SimpleNamespace(
         span=max(settings.interval, settings.decision_step),
-        forecast=lambda *_: forecast,
         predictor=SimpleNamespace(uses_readings=True),
         threshold=threshold,
         cost_rate=COST_RATE,
@@ -71,9 +70,8 @@ def decided(forecast, threshold, doubts=None, **changes):
         decide_every=settings.decide_every,
     )
     running = lifetimes(running=np.zeros(len(forecast)))
-    return deciding.decide(
-        model, AssetPolicies.of(model, running, Register(), settings), running, doubts or {}, settings
-    )[0]
+    policies = AssetPolicies.of(model, running, Register(), settings)
+    return deciding.decide(model, policies, running, forecast, doubts or {}, settings)[0]
 
 
 def scored(model, fleet, **changes):
