@@ -23,10 +23,18 @@ _SERVICE_NODES = 8
 
 
 def decide(
-    model: FleetModel, policies: AssetPolicies, running: Histories, doubts: Mapping[str, str], settings: FleetSettings
+    model: FleetModel,
+    policies: AssetPolicies,
+    running: Histories,
+    ending: Forecast,
+    doubts: Mapping[str, str],
+    settings: FleetSettings,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Decisions and survival curves for running lives. `doubts` says why `continue` would not be safe for an asset."""
-    ending, age = model.forecast(running, running.now()), running.end_age
+    """Decisions and survival curves for running lives, of which `ending` is the model's forecast now.
+
+    `doubts` says why `continue` would not be safe for an asset.
+    """
+    age = running.end_age
     forecast = WithRepairs.of(ending, policies.life, running, running.now())
     # Readings speak of the end of the life alone, so their threshold leaves the repairs out.
     judged = ending if model.predictor.uses_readings else forecast

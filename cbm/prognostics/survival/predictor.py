@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from cbm.domain.histories import Histories, Moments
-from cbm.prognostics.examples import FOLDS, LabelledRows
 from cbm.prognostics.features import Features
+from cbm.prognostics.labelled_rows import FOLDS, LabelledRows
 from cbm.prognostics.lognormal import ShiftedLogNormal, forecast_from_inspections, whole_life
 from cbm.prognostics.protocol import FitContext, Predictor
 from cbm.prognostics.survival.calibration import Widening
@@ -58,13 +58,8 @@ class SurvivalEnsemble(Predictor):
     def fit(cls, histories: Histories, context: FitContext) -> Self:
         endings = context.endings(histories)
         labelled = LabelledRows.of(histories, endings, context.seed)
-        features, rows, life, observed, failed = (
-            labelled.features,
-            labelled.rows,
-            labelled.life,
-            labelled.observed,
-            labelled.failed,
-        )
+        features, rows, life = labelled.features, labelled.rows, labelled.life
+        observed, failed = labelled.observed, labelled.failed
         readings, extras = features.at(histories, rows)
         scalings = _reading_scaling(readings), Scaling.of(extras, 0.25), Scaling.of(observed[failed], 0.25)
         readings, extras, target = (s.apply(v) for s, v in zip(scalings, (readings, extras, observed), strict=True))
