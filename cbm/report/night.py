@@ -20,6 +20,8 @@ Row = Any
 _SUMMARY_TABLES = ("fleets", "decisions", "outlook", "runs", "work_plan", "plans", "plan_days")
 _ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name not in ("lives", "repairs", "delay_costs")), "runs")
 _TRACK_RECORD_VIEWS = ("track_record", "track_record_counts")
+# Every asset has a survival curve, but only those of `asset_risk` are charted.
+_CHARTED_ONLY = {"survival_curves": "asset_risk"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Night:
     def read(cls, warehouse: Warehouse, fleet: str, as_of: date, nights: list[date]) -> Self:
         """The track record is known as of the newest of `nights` only."""
         names = _ALL_TABLES + (_TRACK_RECORD_VIEWS if as_of == nights[-1] else ())
-        tables = warehouse.read_tables(names, fleet, None if as_of == nights[-1] else as_of, charted_only=True)
+        tables = warehouse.read_tables(names, fleet, None if as_of == nights[-1] else as_of, assets_of=_CHARTED_ONLY)
         earlier = [night for night in nights if night < as_of]
         return cls(fleet, tables, warehouse.read("decisions", fleet, earlier[-1]) if earlier else None)
 

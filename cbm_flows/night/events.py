@@ -6,11 +6,11 @@ from prefect.events import emit_event
 from cbm.store.runs import RunRecord
 from cbm.support.names import listing
 
-_URGENT = ("replace", "replace_failed")
+URGENT_ACTIONS = ("replace", "replace_failed")
 
 
 def urgent_work(decisions: pd.DataFrame) -> set[tuple[str, str]]:
-    urgent = decisions[decisions.action.isin(_URGENT)]
+    urgent = decisions[decisions.action.isin(URGENT_ACTIONS)]
     return set(zip(urgent.asset_id, urgent.action, strict=True))
 
 

@@ -12,11 +12,11 @@ import pyarrow as pa
 
 from cbm.config.file import Configuration
 from cbm.store.errors import DISK_FULL_REMEDY, TransientStoreError
-from cbm.store.runs import WAS_PUBLISHED, RunRecord
+from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
 from cbm.store.warehouse.pending import PendingNights
 from cbm.support.errors import StoreError
-from cbm_flows.night.events import announce, urgent_work
+from cbm_flows.night.events import URGENT_ACTIONS, announce, urgent_work
 from cbm_flows.night.exporter import Exporter
 
 logger = logging.getLogger(__name__)
@@ -81,14 +81,12 @@ class Publisher:
 
     def was_published(self, run: RunRecord) -> bool:
         with self._access() as warehouse:
-            attempts = warehouse.runs(run.fleet)
-        own = (attempts.run_id == run.run_id) & (pd.to_datetime(attempts.as_of) == pd.Timestamp(run.as_of))
-        return bool(attempts.status[own].isin(WAS_PUBLISHED).any())
+            return warehouse.was_published(run)
 
     def urgent_assets(self, run: RunRecord) -> set[tuple[str, str]]:
         """The asset and action of the urgent work that readers see before this run publishes; none if unknown."""
         with suppress(StoreError), self._access() as warehouse:
-            return urgent_work(warehouse.read("decisions", run.fleet, run.as_of))
+            return warehouse.assets_to(URGENT_ACTIONS, run.fleet, run.as_of)
         return set()
 
     def keep(self, run: RunRecord, tables: Mapping[str, pd.DataFrame]) -> bool:

@@ -87,7 +87,7 @@ def test_a_duckdb_file_held_open_keeps_the_night_for_the_next_run(running_plant)
         command.wait_for(lambda: "Waiting up to 300 s" in command.output)
 
     assert command.wait().status == 0
-    assert plant.warehouse.nights("pumps") == [LAST_NIGHT, TONIGHT, TONIGHT + timedelta(days=1)]
+    assert plant.nights() == [LAST_NIGHT, TONIGHT, TONIGHT + timedelta(days=1)]
     assert plant.statuses() == ["published"] * 3
     assert "Published late" in plant.warehouse.runs("pumps").message[1]
     assert not list(plant.artifacts.glob("pending/*/*"))
@@ -177,8 +177,8 @@ def test_a_night_that_a_missing_right_keeps_out_blocks_nothing_and_is_not_lost(p
         owner.execute("REVOKE INSERT ON plant.policies FROM night")
         assert "results are kept" in plant.run(nights[0], status=1)
         assert plant.cbm("score", "--as-of", nights[1]).count("is set aside") == 1
-        assert plant.warehouse.nights("pumps") == [LAST_NIGHT, nights[1]]
+        assert plant.nights() == [LAST_NIGHT, nights[1]]
         owner.execute("GRANT INSERT ON plant.policies TO night")
     plant.cbm("score", "--as-of", nights[2])
-    assert plant.warehouse.nights("pumps") == [LAST_NIGHT, *nights]
+    assert plant.nights() == [LAST_NIGHT, *nights]
     assert set(plant.read("policies").as_of) == {nights[0]}

@@ -78,6 +78,9 @@ class PlantFolder:
     def read(self, table, fleet="pumps", night=None):
         return self.warehouse.read(table, fleet, night)
 
+    def nights(self, fleet="pumps"):
+        return sorted(set(self.read("publications", fleet).as_of))
+
     def statuses(self, fleet="pumps"):
         return list(self.warehouse.runs(fleet).status)
 

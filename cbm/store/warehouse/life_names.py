@@ -1,6 +1,7 @@
 """Format 1 named an asset's first life by the asset alone. Its start, which now names it, is only in the input."""
 
 from collections.abc import Mapping
+from datetime import date
 
 import pandas as pd
 
@@ -23,14 +24,13 @@ def rename_first_lives(transaction: Transaction, fleet: str, tables: Mapping[str
     if "lives" not in tables:
         return  # Scoring knows only the running lives.
     named = [tables[name][["asset_id", "life_id"]] for name in ("lives", "decisions") if name in tables]
-    lives = pd.concat(named).dropna().to_numpy().tolist()
+    lives = pd.concat(named).dropna()
     # By age, or in a night that was kept in format 1, bare names are in use.
-    if not lives or not all(life.startswith(f"{asset}@") for asset, life in lives):
+    if lives.empty or not all(life.startswith(f"{asset}@") for asset, life in lives.to_numpy().tolist()):
         return
-    dated = [(asset, life, life[len(asset) + 1 :][:10]) for asset, life in lives]
     bare = transaction.select("SELECT DISTINCT asset_id FROM decisions WHERE fleet = $1 AND life_id = asset_id", fleet)
-    first = pd.DataFrame(dated, columns=["asset", "life", "start"]).sort_values("life").drop_duplicates("asset")
-    first = first[first["asset"].isin(bare[0].to_pylist())]
+    first = lives[lives["asset_id"].isin(bare[0].to_pylist())].sort_values("life_id").drop_duplicates("asset_id")
     if len(first):
-        since = pd.to_datetime(first["start"]).dt.date.tolist()
-        transaction.execute(_RENAME, fleet, first["asset"].tolist(), first["life"].tolist(), since)
+        assets, names = first["asset_id"].tolist(), first["life_id"].tolist()
+        since = [date.fromisoformat(name[len(asset) + 1 :][:10]) for asset, name in zip(assets, names, strict=True)]
+        transaction.execute(_RENAME, fleet, assets, names, since)

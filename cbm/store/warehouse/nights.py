@@ -6,19 +6,18 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from cbm.store.conversion import night_rows, run_row, to_frame
-from cbm.store.runs import WAS_PUBLISHED, RunRecord
+from cbm.store.runs import WAS_PUBLISHED, RunRecord, Status
 from cbm.store.warehouse import layout
 from cbm.store.warehouse.database import Database, Transaction
 from cbm.store.warehouse.life_names import rename_first_lives
 from cbm.support.errors import ConfigurationError, StoreError
 from cbm.support.locations import is_address
-from data_contracts.outputs import FORMAT_STAMP, PUBLICATIONS, PUBLISHED_TABLES, RUNS, STORED_TABLES, stamped
+from data_contracts.outputs import FORMAT_STAMP, PUBLISHED_TABLES, RUNS, STORED_TABLES, stamped
 from data_contracts.schema import Table
 from data_contracts.sql import column_list, quoted
 from data_contracts.views import VIEWS
@@ -53,10 +52,9 @@ class Warehouse:
     def finish_run(self, run: RunRecord) -> None:
         """Record how an attempt ended, whether or not its start was recorded. One that published keeps that status."""
         with self._writing() as transaction:
-            known = transaction.select(f"SELECT status FROM runs WHERE {_ATTEMPT}", run.fleet, run.as_of, run.run_id)
             # A commit can succeed although its answer was lost.
-            if len(known) and known[0][0].as_py() in WAS_PUBLISHED and run.status not in WAS_PUBLISHED:
-                run = replace(run, status=known[0][0].as_py())
+            if run.status not in WAS_PUBLISHED and (status := _published_as(transaction, run)):
+                run = replace(run, status=status)
             _record(transaction, run)
 
     def mark_interrupted(self, fleet: str) -> None:
@@ -98,41 +96,59 @@ class Warehouse:
         return self.read_tables([table], fleet, as_of)[table]
 
     def read_tables(
-        self, tables: Iterable[str], fleet: str, as_of: date | None = None, *, charted_only: bool = False
+        self,
+        tables: Iterable[str],
+        fleet: str,
+        as_of: date | None = None,
+        *,
+        assets_of: Mapping[str, str] | None = None,
     ) -> dict[str, pd.DataFrame]:
         """`read` for several tables, as they all were at one moment, and at the cost of one connection.
 
-        With `charted_only`, `survival_curves` has only the assets of `asset_risk`.
+        `assets_of` narrows a table to the assets that another table has on the same night.
         """
-        names = list(tables)
+        names, until, assets_of = list(tables), as_of or date.max, assets_of or {}
         if unknown := [name for name in names if name not in _READABLE]:
             raise StoreError(f"The warehouse has no table or view {', '.join(unknown)}.")
         with self._reading() as transaction:
-            return {name: _read(transaction, _READABLE[name], fleet, as_of or date.max, charted_only) for name in names}
+            return {name: _read(transaction, _READABLE[name], fleet, until, assets_of.get(name)) for name in names}
 
     def runs(self, fleet: str) -> pd.DataFrame:
         """Every attempt, oldest first."""
         return self.read(RUNS.name, fleet).sort_values("started_at", kind="stable", ignore_index=True)
 
-    def nights(self, fleet: str) -> list[date]:
-        """The nights with a publication, oldest first."""
-        return self._sorted_values("SELECT DISTINCT as_of FROM publications WHERE fleet = $1", fleet)
+    def was_published(self, run: RunRecord) -> bool:
+        with self._reading() as transaction:
+            return transaction is not None and _published_as(transaction, run) is not None
+
+    def assets_to(self, actions: Iterable[str], fleet: str, as_of: date) -> set[tuple[str, str]]:
+        """The asset and action of each decision with one of these actions, among the newest at or before `as_of`."""
+        with self._reading() as transaction:
+            if transaction is None:
+                return set()
+            rows = transaction.select(
+                f"SELECT asset_id, action FROM decisions WHERE {_NIGHT} AND action = ANY(CAST($3 AS TEXT[]))",
+                fleet,
+                _newest_night(transaction, "decisions", fleet, as_of),
+                list(actions),
+            )
+        return set(zip(*rows.to_pydict().values(), strict=True))
 
     def fleets(self) -> list[str]:
         """The fleets with a publication."""
-        return self._sorted_values("SELECT DISTINCT fleet FROM publications")
+        return self._sorted_names("SELECT DISTINCT fleet FROM publications")
 
     def planned_fleets(self) -> list[str]:
         """The fleets whose newest work plan has not been withdrawn."""
-        return self._sorted_values("SELECT fleet FROM latest_plans WHERE status <> 'off'")
+        return self._sorted_names("SELECT fleet FROM latest_plans WHERE status <> 'off'")
 
     def query(self, sql: str) -> pa.Table:
         """Run one SELECT, read-only. Names resolve as in a SQL client, not in the warehouse's schema."""
         return self._database.query(sql)
 
-    def _sorted_values(self, sql: str, *parameters: object) -> list[Any]:
+    def _sorted_names(self, sql: str) -> list[str]:
         with self._reading() as transaction:
-            return sorted(transaction.select(sql, *parameters)[0].to_pylist()) if transaction else []
+            return sorted(transaction.select(sql)[0].to_pylist()) if transaction else []
 
     @contextmanager
     def _writing(self) -> Iterator[Transaction]:
@@ -172,6 +188,12 @@ def _open(location: str, schema: str | None, wait_seconds: float) -> Database:
     )
 
 
+def _published_as(transaction: Transaction, run: RunRecord) -> Status | None:
+    """The attempt's recorded status, if it has published."""
+    known = transaction.select(f"SELECT status FROM runs WHERE {_ATTEMPT}", run.fleet, run.as_of, run.run_id)
+    return next((status for status in known[0].to_pylist() if status in WAS_PUBLISHED), None)
+
+
 def _published_since(transaction: Transaction, run: RunRecord) -> set[str]:
     sql = (
         f"SELECT table_name FROM publications JOIN runs USING (run_id, as_of, fleet) WHERE {_NIGHT} AND started_at > $3"
@@ -194,17 +216,22 @@ def _record(transaction: Transaction, run: RunRecord) -> None:
     transaction.insert(RUNS.name, run_row(run))
 
 
-def _read(transaction: Transaction | None, table: Table, fleet: str, as_of: date, charted_only: bool) -> pd.DataFrame:
+def _newest_night(transaction: Transaction, table: str, fleet: str, as_of: date) -> date | None:
+    sql = "SELECT max(as_of) FROM publications WHERE fleet = $1 AND as_of <= $2 AND table_name = $3"
+    return transaction.select(sql, fleet, as_of, table)[0][0].as_py()
+
+
+def _read(
+    transaction: Transaction | None, table: Table, fleet: str, as_of: date, assets_of: str | None
+) -> pd.DataFrame:
     contract = stamped(table)
     if transaction is None:
         return to_frame(pa.table(dict.fromkeys(contract.column_names, pa.nulls(0))), contract)
     select = f"SELECT {column_list(contract)} FROM {quoted(table.name)}"
     if table.name in PUBLISHED_TABLES:
-        newest = f"SELECT max(as_of) FROM {PUBLICATIONS.name} WHERE fleet = $1 AND as_of <= $2 AND table_name = $3"
-        night = transaction.select(newest, fleet, as_of, table.name)[0][0].as_py()
-        is_narrowed = charted_only and table.name == "survival_curves"
-        charted = f" AND asset_id IN (SELECT asset_id FROM asset_risk WHERE {_NIGHT})" if is_narrowed else ""
-        rows = transaction.select(f"{select} WHERE {_NIGHT}{charted}", fleet, night)
+        night = _newest_night(transaction, table.name, fleet, as_of)
+        narrowed = f" AND asset_id IN (SELECT asset_id FROM {quoted(assets_of)} WHERE {_NIGHT})" if assets_of else ""
+        rows = transaction.select(f"{select} WHERE {_NIGHT}{narrowed}", fleet, night)
     else:
         rows = transaction.select(f"{select} WHERE fleet = $1 AND as_of <= $2", fleet, as_of)
     return to_frame(rows.sort_by([(name, "ascending") for name in ("as_of", *table.key)]), contract)

@@ -15,7 +15,7 @@ def test_a_backfill_resumes_sees_no_later_night_and_leaves_the_model_in_service(
     (serving,) = plant.models.list("pumps")
     plant.cbm("models", "pin", serving.name)
     plant.cbm(*BACKFILL, die_after="publish", status=-signal.SIGKILL)
-    assert plant.warehouse.nights("pumps") == [NIGHTS[0], LAST_NIGHT]
+    assert plant.nights() == [NIGHTS[0], LAST_NIGHT]
     plant.cbm("models", "unpin")
 
     assert "2 published" in plant.cbm(*BACKFILL)

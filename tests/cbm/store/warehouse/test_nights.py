@@ -25,7 +25,7 @@ def test_a_run_record_is_a_row_of_runs():
 
 
 def test_every_table_comes_back_as_published(warehouse):
-    assert (warehouse.fleets(), warehouse.nights("pumps"), len(warehouse.runs("pumps"))) == ([], [], 0)
+    assert (warehouse.fleets(), len(warehouse.runs("pumps"))) == ([], 0)
     tables, run = example_tables(), published_run()
     warehouse.publish(run, tables)
 
@@ -36,7 +36,21 @@ def test_every_table_comes_back_as_published(warehouse):
             assert found.iloc[0, :3].tolist() == ["first", NIGHT, "pumps"]
             pd.testing.assert_frame_equal(found.iloc[:, 3:], expected, check_dtype=False, check_exact=True)
     assert warehouse.runs("pumps")["started_at"].tolist() == [run.started_at]
-    assert (warehouse.fleets(), warehouse.nights("pumps")) == (["pumps"], [NIGHT])
+    assert warehouse.fleets() == ["pumps"]
+
+
+def test_an_attempt_and_the_assets_with_an_action_are_looked_up(warehouse):
+    run, wanted = published_run(), ("replace", "prepare")
+    assert (warehouse.was_published(run), warehouse.assets_to(wanted, "pumps", NIGHT)) == (False, set())
+    warehouse.start_run(RunRecord(run.run_id, NIGHT, "pumps", "run"))
+    assert (warehouse.was_published(run), warehouse.assets_to(wanted, "pumps", NIGHT)) == (False, set())
+
+    for day, actions in enumerate((["replace", "continue"], ["inspect", "prepare"])):
+        decisions = example_frame(PUBLISHED_TABLES["decisions"], 2, asset_id=["A", "B"], action=actions)
+        warehouse.publish(published_run(day=day), {"decisions": decisions})
+    assert warehouse.was_published(run) and not warehouse.was_published(published_run("another"))
+    assert warehouse.assets_to(wanted, "pumps", NIGHT) == {("A", "replace")}
+    assert warehouse.assets_to(wanted, "pumps", published_run(day=5).as_of) == {("B", "prepare")}
 
 
 def test_any_text_and_number_survive(warehouse):
