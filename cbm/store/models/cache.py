@@ -52,15 +52,13 @@ class DiskCache:
                 self._has_warned = True
                 logger.warning("Going on without caching. %s", error)
 
-    def prune(self, keep_days: float) -> int:
-        """Remove the entries not used for that long, and return how many they were."""
-        oldest, removed = time.time() - keep_days * 24 * 3600, 0
+    def prune(self, keep_days: float) -> None:
+        """Remove the entries not used for that long."""
+        oldest = time.time() - keep_days * 24 * 3600
         for path in self._folder.glob("*/*"):
             with suppress(OSError):
                 if path.stat().st_mtime < oldest:
                     path.unlink()
-                    removed += 1
-        return removed
 
     def _path(self, key: str) -> Path:
         name = digest(_LAYOUT, code_version(), key)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -65,9 +65,9 @@ def bundle_of(stored: StoredModel) -> Bundle:
     return Bundle(_VERSION.dump_python(stored.version, mode="json"), files)
 
 
-def stored_in(bundle: Bundle, damaged: tuple[str, ...] = ()) -> StoredModel:
+def stored_in(bundle: Bundle) -> StoredModel:
     model = from_record(FleetModel, unpack(*(bundle.files[file] for file in MODEL_FILES)))
-    return StoredModel(_VERSION.validate_python(bundle.description), model, bundle.tables(), damaged)
+    return StoredModel(_VERSION.validate_python(bundle.description), model, bundle.tables())
 
 
 def _recipe(input_digest: str, settings: FleetSettings, seed: int) -> tuple[str, dict[str, Any], int, str]:
@@ -102,7 +102,7 @@ class ModelStore:
 
     def load(self, fleet: str, name: str) -> StoredModel:
         """Raises `DamagedFileError` if any file of the version is missing or altered."""
-        return self._load(fleet, name, damaged=())
+        return stored_in(read_bundle(self._folder(fleet) / name))
 
     def find(self, fleet: str, *, input_digest: str, settings: FleetSettings, seed: int) -> StoredModel | None:
         """An undamaged version that today's code made from this input; to reuse it, call `put_in_service`."""
@@ -125,7 +125,7 @@ class ModelStore:
         damaged: list[str] = []
         for name in dict.fromkeys(self._line_of_service(fleet, as_of or date.max)):
             try:
-                return self._load(fleet, name, tuple(damaged))
+                return replace(self.load(fleet, name), damaged=tuple(damaged))
             except DamagedFileError as error:
                 damaged.append(str(error))
         if damaged:
@@ -148,8 +148,8 @@ class ModelStore:
     def unpin(self, fleet: str) -> None:
         remove_atomically(self._folder(fleet) / "pinned")
 
-    def prune(self, fleet: str, keep: int) -> list[str]:
-        """Remove all but the `keep` versions that served last, and return their names.
+    def prune(self, fleet: str, keep: int) -> None:
+        """Remove all but the `keep` versions that served last.
 
         The pinned version stays, the last good one, and the one saved last, from which a backfill goes on.
         """
@@ -164,10 +164,6 @@ class ModelStore:
             self._write_service(fleet, {night: name for night, name in service.items() if name not in removed})
         for name in removed:
             remove_atomically(self._folder(fleet) / name)
-        return removed
-
-    def _load(self, fleet: str, name: str, damaged: tuple[str, ...]) -> StoredModel:
-        return stored_in(read_bundle(self._folder(fleet) / name), damaged)
 
     def _is_whole(self, fleet: str, name: str) -> bool:
         with suppress(DamagedFileError):

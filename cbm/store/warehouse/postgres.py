@@ -12,7 +12,7 @@ from pyarrow import csv
 
 from cbm.store.errors import DISK_FULL_REMEDY, TransientStoreError
 from cbm.store.warehouse.database import connected
-from cbm.store.warehouse.postgres_locks import lock_holders, writers_lock
+from cbm.store.warehouse.postgres_locks import lock_holders, schema_in_use, writers_lock
 from cbm.store.warehouse.postgres_url import PostgresUrl
 from cbm.support.errors import ConfigurationError, StoreError
 from data_contracts.sql import quoted
@@ -121,7 +121,7 @@ class PostgresServer:
 
     def _claim_schema(self, connection: psycopg.Connection) -> None:
         """Wait for other writers, which the server forgets when their transaction ends or their process dies."""
-        ((schema,),) = connection.execute("SELECT coalesce(%s, current_schema(), 'public')", [self._schema])
+        schema = schema_in_use(connection, self._schema)
         connection.execute("SELECT pg_advisory_xact_lock(%s)", [writers_lock(schema)])
         # CREATE SCHEMA IF NOT EXISTS needs the right to create one, even where it exists.
         if not connection.execute("SELECT 1 FROM pg_namespace WHERE nspname = %s", [schema]).fetchone():

@@ -1,4 +1,4 @@
-"""Who holds the lock that PostgreSQL made us wait for."""
+"""The lock on which a schema's writers take turns, and who holds one that PostgreSQL made us wait for."""
 
 import zlib
 from contextlib import suppress
@@ -18,8 +18,13 @@ _HOLDERS = """
     GROUP BY 1, 2, 3, 4 ORDER BY 4, 1"""
 
 
+def schema_in_use(connection: psycopg.Connection, configured: str | None) -> str:
+    ((name,),) = connection.execute("SELECT coalesce(%s, current_schema(), 'public')", [configured])
+    return name
+
+
 def writers_lock(schema: str) -> int:
-    """The number of the advisory lock on which the writers of a schema take turns."""
+    """The number of the advisory lock."""
     return zlib.crc32(f"cbm {schema}".encode())
 
 
@@ -27,16 +32,14 @@ def lock_holders(connection: psycopg.Connection, schema: str | None) -> str:
     """A remark in brackets, or nothing if they have gone. Mere readers block only a migration, so they come last."""
     with suppress(psycopg.Error):
         connection.rollback()
-        ((name,),) = connection.execute("SELECT coalesce(%s, current_schema(), 'public')", [schema])
+        name = schema_in_use(connection, schema)
         holders = connection.execute(_HOLDERS, [name, writers_lock(name)]).fetchall()
-        named = [
-            ", ".join(
-                filter(
-                    None,
-                    (f"process {pid} of user {user}", program, table and f"on {table}", since and f"since {since} UTC"),
-                )
-            )
-            for pid, user, program, since, table, _ in [each for each in holders if each[-1]] or holders
-        ]
-        return f" ({'; '.join(named[:_MOST_NAMED])})" if named else ""
+        blocking = [each for each in holders if each[-1]] or holders
+        named = [_describe(*holder[:-1]) for holder in blocking[:_MOST_NAMED]]
+        return f" ({'; '.join(named)})" if named else ""
     return ""
+
+
+def _describe(pid: int, user: str, program: str | None, since: str | None, table: str | None) -> str:
+    parts = f"process {pid} of user {user}", program, table and f"on {table}", since and f"since {since} UTC"
+    return ", ".join(filter(None, parts))

@@ -57,5 +57,7 @@ def test_pruning_goes_by_last_use(tmp_path):
     for entry in entries(tmp_path):
         os.utime(entry, (time.time() - 3 * 24 * 3600,) * 2)
     store.get("used")
-    assert (store.prune(4), store.prune(2)) == (0, 1)
+    store.prune(4)
+    assert len(list(entries(tmp_path))) == 2
+    store.prune(2)
     assert (store.get("used"), store.get("unused")) == ("used", None)

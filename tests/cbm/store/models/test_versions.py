@@ -142,17 +142,18 @@ def test_pruning_spares_the_pinned_the_reused_and_the_backfills_version(store, s
     backfilled = save(0)
     store.pin("pumps", pinned)
     store.put_in_service("pumps", reused, night(9))
-    assert store.prune("pumps", keep=2) == [others[0]]
-    assert store.prune("pumps", keep=1) == [others[1]]
-    assert {version.name for version in store.list("pumps")} == {pinned, reused, backfilled}
+    for keep, spared in ((2, others[1:]), (1, [])):
+        store.prune("pumps", keep)
+        assert {version.name for version in store.list("pumps")} == {pinned, reused, backfilled, *spared}
     store.unpin("pumps")
     assert (serving(store), store.in_service("pumps", night(4)).damaged) == (reused, ())
 
 
 def test_pruning_spares_the_last_good_version(store, save, tmp_path):
-    oldest, good, damaged = save(0), save(1), save(2)
+    _, good, damaged = save(0), save(1), save(2)
     os.truncate(tmp_path / "models" / "pumps" / damaged / "model.json", 5)
-    assert store.prune("pumps", keep=1) == [oldest]
+    store.prune("pumps", keep=1)
+    assert {version.name for version in store.list("pumps")} == {good, damaged}
     assert serving(store) == good
 
 
