@@ -37,7 +37,7 @@ from cbm_flows.runtime.stages import Stages
 
 logger = logging.getLogger(__name__)
 
-FleetWork = Callable[[Plant, str], Iterator[Outcome]]
+FleetNights = Callable[[Plant, str], Iterator[Outcome]]
 Outcomes = Mapping[str, Sequence[Outcome]]
 
 _LOCK_WAIT_SECONDS = 2 * 3600
@@ -46,7 +46,7 @@ _FLEETS_NAMED = 3
 
 
 def run_plant(
-    configuration: Configuration, command: Command, fleets: list[str] | None, nights: str, work: FleetWork
+    configuration: Configuration, command: Command, fleets: list[str] | None, nights: str, work: FleetNights
 ) -> State:
     exit_with_owner()
     NIGHT.has_begun, has_server = True, True
@@ -61,7 +61,7 @@ def run_plant(
 
 
 def _run_fleets(
-    configuration: Configuration, command: Command, fleets: list[str] | None, nights: str, work: FleetWork
+    configuration: Configuration, command: Command, fleets: list[str] | None, nights: str, work: FleetNights
 ) -> tuple[State, bool]:
     """The final state, and whether Prefect's server is still there to take it."""
     names = list(configuration.select(fleets))
@@ -90,7 +90,7 @@ def _name_flow_run(title: str, fleets: list[str]) -> None:
         client.update_flow_run(flow_run.id, name=f"{title}: {named}")
 
 
-def _side_by_side(plant: Plant, fleets: list[str], work: FleetWork) -> Outcomes:
+def _side_by_side(plant: Plant, fleets: list[str], work: FleetNights) -> Outcomes:
     """With more fleets under way than there are workers, these stay busy while a fleet is read or published."""
 
     def all_nights(fleet: str) -> list[Outcome]:

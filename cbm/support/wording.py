@@ -1,4 +1,10 @@
-"""Numbers as a sentence holds them."""
+"""Numbers, names and lists as a message holds them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 
 def chance(probability: float) -> str:
@@ -22,6 +28,16 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def money(amount: float, currency: str) -> str:
     """An estimate, so to three digits."""
     return f"{quantity(float(f'{amount:.3g}'))} {currency}".rstrip()
+
+
+def first_of_each(items: Iterable[Item], kind_of: Callable[[Item], str], most: int) -> tuple[list[Item], str]:
+    """The first few items of each kind, in their order, and the rest as text such as "3 gaps, 12 outliers"."""
+    shown, seen = [], Counter[str]()
+    for item in items:
+        seen[kind := kind_of(item)] += 1
+        if seen[kind] <= most:
+            shown.append(item)
+    return shown, ", ".join(f"{count - most:,} {kind}" for kind, count in seen.items() if count > most)
 
 
 def printable(line: str) -> str:

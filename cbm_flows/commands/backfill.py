@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cbm.support.errors import ConfigurationError
-from cbm_flows.commands.launch import hand_over, launch
+from cbm_flows.commands.launch import checked_configuration, launch
 from cbm_flows.commands.options import (
     DEFAULT_CONFIG,
     ArtifactsOption,
@@ -30,4 +30,12 @@ def backfill(
     """Replay past nights, each on what was known then. Resumes where it stopped."""
     if first > last:
         raise ConfigurationError(f"--from {first} is after --to {last}. Swap them.")
-    launch("backfill", hand_over(config, warehouse, artifacts), fleet, first=first, last=last, every=every, again=again)
+    launch(
+        "backfill",
+        checked_configuration(config, warehouse, artifacts),
+        fleet,
+        first=first,
+        last=last,
+        every=every,
+        again=again,
+    )

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cbm.support.clock import today
-from cbm_flows.commands.launch import hand_over, launch
+from cbm_flows.commands.launch import checked_configuration, launch
 from cbm_flows.commands.options import ArtifactsOption, AsOfOption, FleetOption, WarehouseOption
 
 
@@ -25,4 +25,4 @@ def demo(
     print(f"Wrote a simulated plant: {config}", file=sys.stderr)
     # A CBM_WAREHOUSE that is set names the real plant's warehouse, which is no place for simulated fleets.
     own_warehouse = warehouse or str(config.with_name("warehouse.duckdb"))
-    launch("demo", hand_over(config, own_warehouse, artifacts), fleet, as_of=as_of)
+    launch("demo", checked_configuration(config, own_warehouse, artifacts), fleet, as_of=as_of)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from cbm.config.file import Configuration
 
 
-def hand_over(config: Path, warehouse: str | None, artifacts: Path | None) -> "Configuration":
+def checked_configuration(config: Path, warehouse: str | None, artifacts: Path | None) -> "Configuration":
     """Check the configuration before anything starts, and pass `--warehouse` on where no log or UI shows it."""
     from cbm.config.file import load_configuration
 

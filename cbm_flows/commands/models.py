@@ -2,12 +2,13 @@
 
 import json
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cbm.support.errors import ConfigurationError
-from cbm_flows.commands.launch import hand_over
+from cbm_flows.commands.launch import checked_configuration
 from cbm_flows.commands.options import (
     DEFAULT_CONFIG,
     ArtifactsOption,
@@ -18,8 +19,6 @@ from cbm_flows.commands.options import (
 )
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from cbm.store.models.versions import ModelStore
 
 
@@ -80,11 +79,11 @@ def unpin(
 
 
 def _open(
-    config: "Path", fleets: list[str] | None, warehouse: str | None, artifacts: "Path | None"
+    config: Path, fleets: list[str] | None, warehouse: str | None, artifacts: Path | None
 ) -> tuple["ModelStore", list[str]]:
     from cbm.store.models.versions import ModelStore
 
-    configuration = hand_over(config, warehouse, artifacts)
+    configuration = checked_configuration(config, warehouse, artifacts)
     return ModelStore(configuration.artifacts), list(configuration.select(fleets))
 
 

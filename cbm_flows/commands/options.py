@@ -1,15 +1,10 @@
-"""The flags that commands share, and how their errors reach the user."""
+"""The flags and exit statuses that commands share."""
 
-import functools
-import sys
-from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-
-from cbm.support.errors import CbmError, ConfigurationError
 
 DEFAULT_CONFIG = Path("cbm.toml")
 EXIT_FLEET_NOT_PUBLISHED = 1
@@ -39,18 +34,3 @@ ArtifactsOption = Annotated[
     Path | None, typer.Option("--artifacts", metavar="DIR", help="A folder for models, caches and reports instead.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-
-
-def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn an error that the user can act on into its message and exit status."""
-
-    @functools.wraps(command)
-    def guarded(*arguments: object, **options: object) -> None:
-        try:
-            command(*arguments, **options)
-        except CbmError as error:
-            print(f"Error: {error}", file=sys.stderr)
-            wrong_call = isinstance(error, ConfigurationError)
-            raise typer.Exit(EXIT_WRONG_CALL if wrong_call else EXIT_FLEET_NOT_PUBLISHED) from None
-
-    return guarded

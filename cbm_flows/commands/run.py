@@ -1,6 +1,6 @@
 """`cbm run` and `cbm score`."""
 
-from cbm_flows.commands.launch import hand_over, launch
+from cbm_flows.commands.launch import checked_configuration, launch
 from cbm_flows.commands.options import (
     DEFAULT_CONFIG,
     ArtifactsOption,
@@ -19,7 +19,7 @@ def run(
     artifacts: ArtifactsOption = None,
 ) -> None:
     """Run the night: ingest, validate, retrain, optimise, decide and publish."""
-    launch("nightly", hand_over(config, warehouse, artifacts), fleet, as_of=as_of)
+    launch("nightly", checked_configuration(config, warehouse, artifacts), fleet, as_of=as_of)
 
 
 def score(
@@ -30,4 +30,4 @@ def score(
     artifacts: ArtifactsOption = None,
 ) -> None:
     """Decide on the current input with the models in service. Trains nothing."""
-    launch("score", hand_over(config, warehouse, artifacts), fleet, as_of=as_of)
+    launch("score", checked_configuration(config, warehouse, artifacts), fleet, as_of=as_of)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cbm.support.errors import CbmError
-from cbm_flows.commands.launch import hand_over
+from cbm_flows.commands.launch import checked_configuration
 from cbm_flows.commands.options import DEFAULT_CONFIG, ArtifactsOption, ConfigOption, FleetOption, WarehouseOption
 from cbm_flows.runtime.environment import show_prefect_errors
 
@@ -32,7 +32,7 @@ def serve(
     from cbm_flows.runtime.owner import OWNER_VARIABLE
     from cbm_flows.runtime.server import configured_api_url, configured_server_problem, local_server
 
-    configuration = hand_over(config, warehouse, artifacts)
+    configuration = checked_configuration(config, warehouse, artifacts)
     configuration.select(fleet)
     show_prefect_errors()
     with ExitStack() as stack:

@@ -1,7 +1,6 @@
 """`cbm validate`: read the input and say what was understood."""
 
 import json
-from collections import Counter
 from dataclasses import asdict
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any
@@ -85,7 +84,7 @@ def _in_words(name: str, summary: dict[str, Any], time_unit: str) -> list[str]:
     from cbm.domain.findings import Finding
     from cbm.sources.problems import describe
     from cbm.support.names import listing
-    from cbm.support.wording import quantity
+    from cbm.support.wording import first_of_each, quantity
 
     if summary["status"] == "refused":
         lines = [f"{name}: refused"]
@@ -104,10 +103,7 @@ def _in_words(name: str, summary: dict[str, Any], time_unit: str) -> list[str]:
             lines += [f"  mean of the {label}: {', '.join(means)}"] if means else []
         for label, key in (("to inspect", "doubtful"), ("failed and not yet replaced", "awaiting_install")):
             lines += [f"  {label}: {listing(summary[key])}"] if summary[key] else []
-    seen: Counter[str] = Counter()
-    for finding in summary["findings"]:
-        seen[finding["check_name"]] += 1
-        if seen[finding["check_name"]] <= _SHOWN_PER_CHECK:
-            lines.append(f"  {finding['severity']}: {describe(Finding(**finding))}")
-    unshown = [f"{count - _SHOWN_PER_CHECK:,} {check}" for check, count in seen.items() if count > _SHOWN_PER_CHECK]
-    return lines + ([f"  --json lists more findings: {', '.join(unshown)}"] if unshown else [])
+    findings = (Finding(**each) for each in summary["findings"])
+    shown, more = first_of_each(findings, lambda finding: finding.check_name, _SHOWN_PER_CHECK)
+    lines += [f"  {finding.severity}: {describe(finding)}" for finding in shown]
+    return lines + ([f"  --json lists more findings: {more}"] if more else [])

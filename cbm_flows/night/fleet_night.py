@@ -71,11 +71,12 @@ class FleetNight:
 
     def _work_out(self, let_others_read: Callable[[], None]) -> tuple[Choice, Tables]:
         models = FleetModels(self._plant, self._run)
-        self._incumbent = models.serving.model.method if models.serving else None
+        self._incumbent = models.incumbent
         held = models.for_scoring() if self._is_scoring else models.pinned()
         read = self._stage("ingest", lambda: self._ingest(held), narration.of_input)
         fleet, settings, input_digest = read.fleet, read.settings, digest(read.fleet.histories)
-        self._count(fleet, input_digest)
+        counts: dict[str, Any] = fleet.histories.counts
+        self._run = replace(self._run, input_digest=input_digest, **counts)
         reusable = None if held else models.reusable(input_digest, settings)
         if not held and not reusable and models.needs_cluster(fleet.histories):
             self._plant.cluster.start()
@@ -126,10 +127,6 @@ class FleetNight:
             workers, DiskCache(configuration.artifacts), 0 if configuration.scheduler else _WORTH_A_CLUSTER_BYTES
         )
 
-    def _count(self, fleet: Fleet, input_digest: str) -> None:
-        counts: dict[str, Any] = fleet.histories.counts
-        self._run = replace(self._run, input_digest=input_digest, **counts)
-
     def _decide(self, fleet: Fleet, settings: FleetSettings, choice: Choice, *, is_trained_for_tonight: bool) -> Tables:
         stored, findings = choice.stored, list(fleet.findings)
         degraded_reason, plan = choice.degraded_reason, self._plant.configuration.plan
@@ -158,11 +155,9 @@ class FleetNight:
             check_output(tables)
             return tables
 
-        return self._training_tables(choice) | self._stage("decide", decide, narration.of_decisions)
-
-    def _training_tables(self, choice: Choice) -> Tables:
-        """They passed their gate before the version was saved, and its checksums have held them since."""
-        return {} if self._is_scoring else choice.training_tables
+        # The training tables passed their gate before the version was saved, and its checksums have held them since.
+        trained = {} if self._is_scoring else choice.training_tables
+        return trained | self._stage("decide", decide, narration.of_decisions)
 
     def _publish(self, choice: Choice, tables: Tables) -> Outcome:
         version = choice.stored.version
@@ -196,5 +191,5 @@ class FleetNight:
             except StoreError as error:
                 noted = run.finished(run.status, f"{run.message} Published, but not exported. {error}{fate}".lstrip())
                 self._publisher.finish(noted)
-                return Outcome.of(noted, tables, method, problem=True)
+                return Outcome.of(noted, tables, method, is_unexported=True)
         return Outcome.of(run, tables, method)

@@ -13,8 +13,7 @@ _VIOLATIONS_SHOWN = 5
 
 
 def check_input(read: FleetInput) -> None:
-    frames = {"inspections": read.inspections, "events": read.events}
-    if violations := _violations({name: frames[name] for name in read.contracts}, read.contracts):
+    if violations := _violations({"events": read.events, "inspections": read.inspections}, read.contracts):
         raise InputError(f"The input breaks its contract even without its bad rows: {violations}")
 
 
@@ -24,7 +23,7 @@ def check_output(tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def _violations(frames: Mapping[str, pd.DataFrame], contracts: Mapping[str, Table]) -> str:
-    # Imported on first use: it takes seconds, during which a cluster can start.
+    # It takes seconds to import, which deploying or serving a flow need not wait for.
     from data_contracts.expectations import check_tables
 
     return " ".join(check_tables(frames, contracts)[:_VIOLATIONS_SHOWN])

@@ -56,6 +56,10 @@ class FleetModels:
                 raise
             logger.warning("%s: no stored model can be read, so a new one is trained.", run.fleet)
 
+    @property
+    def incumbent(self) -> str | None:
+        return self.serving.model.method if self.serving else None
+
     def for_scoring(self) -> Choice:
         stored = self.serving or self._store.in_service(self._fleet)
         if stored is None:
@@ -86,11 +90,10 @@ class FleetModels:
     def retrain(self, histories: Histories, input_digest: str, settings: FleetSettings) -> Choice:
         executor = DaskExecutor(self._plant.cluster) if self.needs_cluster(histories) else None
         cache = DiskCache(self._plant.configuration.artifacts)
-        incumbent = self.serving.model.method if self.serving else None
         try:
             with TaskSteps(self._fleet) as steps:
                 workers = Workers(executor, cache, partial(self._plant.progress.count, self._fleet), steps)
-                training = train(histories, settings, seed=self._seed, workers=workers, incumbent=incumbent)
+                training = train(histories, settings, seed=self._seed, workers=workers, incumbent=self.incumbent)
         finally:
             # Without its cluster the contest still ends, with a champion that won only because the others dropped out.
             if executor and executor.lost:
@@ -105,8 +108,8 @@ class FleetModels:
             settings=settings,
             seed=self._seed,
         )
-        change = f"The champion changed from {incumbent} to {version.method}."
-        note = change if incumbent not in (None, version.method) else ""
+        change = f"The champion changed from {self.incumbent} to {version.method}."
+        note = change if self.incumbent not in (None, version.method) else ""
         return Choice(StoredModel(version, training.model, training.tables), note)
 
     def fall_back(self, error: Exception, failed: Choice | None) -> Choice:

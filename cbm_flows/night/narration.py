@@ -1,6 +1,5 @@
 """What each stage says in its log: what was read and found, who won and why, and what is to be done."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
@@ -8,6 +7,7 @@ import pandas as pd
 from cbm.sources.problems import describe
 from cbm.sources.reading import FleetInput
 from cbm.support.names import listing
+from cbm.support.wording import first_of_each
 from cbm_flows.night.model_choice import Choice
 
 _SHOWN_PER_CHECK = 3
@@ -17,13 +17,11 @@ def of_input(read: FleetInput) -> Iterator[str]:
     histories = read.fleet.histories
     counts = ", ".join(f"{count:,} {name}" for name, count in histories.counts.items())
     yield f"read {counts}, from {listing(read.sources)}. Measurements: {listing(histories.measurement_names)}."
-    seen: Counter[str] = Counter()
-    for finding in read.fleet.findings:
-        seen[finding.check_name] += 1
-        if seen[finding.check_name] <= _SHOWN_PER_CHECK:
-            yield f"found ({finding.severity}) {describe(finding)}"
-    if more := [f"{count - _SHOWN_PER_CHECK:,} {name}" for name, count in seen.items() if count > _SHOWN_PER_CHECK]:
-        yield f"`latest_findings` has more: {', '.join(more)}."
+    shown, more = first_of_each(read.fleet.findings, lambda finding: finding.check_name, _SHOWN_PER_CHECK)
+    for finding in shown:
+        yield f"found ({finding.severity}) {describe(finding)}"
+    if more:
+        yield f"`latest_findings` has more: {more}."
 
 
 def of_choice(choice: Choice) -> Iterator[str]:

@@ -14,21 +14,23 @@ ROWS_SHOWN = 50
 
 @dataclass(frozen=True)
 class Outcome:
-    """`tables` has the most pressing `ROWS_SHOWN` rows. A `problem` came after publication."""
+    """`tables` has the most pressing `ROWS_SHOWN` rows."""
 
     run: RunRecord
     method: str = ""
     actions: Mapping[str, int] = field(default_factory=dict)
     warnings: int = 0
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    problem: bool = False
+    is_unexported: bool = False
 
     @property
     def is_sound(self) -> bool:
-        return self.run.status == "published" and not self.problem
+        return self.run.status == "published" and not self.is_unexported
 
     @classmethod
-    def of(cls, run: RunRecord, tables: Mapping[str, pd.DataFrame], method: str = "", problem: bool = False) -> Self:
+    def of(
+        cls, run: RunRecord, tables: Mapping[str, pd.DataFrame], method: str = "", is_unexported: bool = False
+    ) -> Self:
         shown, actions, warnings = {}, {}, 0
         if (decisions := tables.get("decisions")) is not None:
             actions = {action: int(decisions["count"][decisions.action == action].sum()) for action in ACTIONS}
@@ -39,7 +41,7 @@ class Outcome:
             shown["findings"] = _first_by(findings, "severity", SEVERITIES)
         if "policies" in tables:
             shown["policies"] = tables["policies"].sort_values("expected_cost_rate")
-        return cls(run, method, actions, warnings, shown, problem)
+        return cls(run, method, actions, warnings, shown, is_unexported)
 
 
 def _first_by(rows: pd.DataFrame, column: str, order: tuple[str, ...]) -> pd.DataFrame:

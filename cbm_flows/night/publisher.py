@@ -112,7 +112,7 @@ class Publisher:
         if self._turn.acquire(timeout=_PATIENCE_WHEN_STOPPING_SECONDS):
             for run in list(self._unfinished.values()):
                 self.finish(run.finished("interrupted", "It was stopped before it published."))
-            self._is_stopped = True
+            self._is_stopped = True  # Before a waiting thread gets its turn.
             self._turn.release()
         self._is_stopped = True
 

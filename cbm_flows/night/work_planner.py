@@ -44,8 +44,9 @@ class WorkPlanner:
         )
 
     def export(self, tables: dict[str, Tables]) -> None:
-        for run, own in self._stamped(tables) if (destination := self._plant.configuration.export) else ():
-            export_night(str(destination), run, own, is_attempt=False)
+        if destination := self._plant.configuration.export:
+            for run, own in self._stamped(tables):
+                export_night(destination, run, own, is_attempt=False)
 
     def _work_of(self, name: str) -> FleetWork | None:
         read = self._warehouse.read_tables(("fleets", "decisions", "delay_costs"), name, self._night)
