@@ -15,17 +15,18 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from cbm.support.clock import today
 from cbm.support.errors import ConfigurationError
 
 AsOf = date | str | np.datetime64 | None
-Histories = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any] | list[Any] | None
+HistoriesLike = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any] | list[Any] | None
 """A table, or what cbm.toml takes for a source."""
 
 
 def as_night(as_of: object, timezone: str | None) -> date:
     """A moment counts for its whole day, on the plant's clocks if both have a zone."""
     if as_of is None or as_of is False or (isinstance(as_of, str) and not as_of):
-        return datetime.now(ZoneInfo(timezone)).date() if timezone else date.today()
+        return today(timezone) if timezone else date.today()
     moment = as_of
     with suppress(ValueError, NotImplementedError):
         if isinstance(as_of, str):
@@ -50,7 +51,8 @@ def as_path(path: Any) -> Path:
     """With its links followed, since saving replaces what has that name."""
     with suppress(TypeError, ValueError, RuntimeError, OSError):
         if path != "":
-            (resolved := Path(path).expanduser().resolve()).exists()
+            resolved = Path(path).expanduser().resolve()
+            resolved.exists()  # It raises for a name that the system refuses.
             return resolved
     raise ConfigurationError(f"path: {path!r} is no path that can be used. Give it as text or as a pathlib.Path.")
 

@@ -15,8 +15,9 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
-from cbm.api.arguments import AsOf, Histories, anchored, as_arrow, as_kept, as_night, as_path, as_seed, is_source
-from cbm.api.running import ONE_THREAD, progress_line
+from cbm.api.arguments import AsOf, HistoriesLike, anchored, as_arrow, as_kept, as_night, as_path, as_seed, is_source
+from cbm.api.progress import progress_line
+from cbm.api.threads import ONE_THREAD
 from cbm.config.file import configure_fleet
 from cbm.config.fleet import FleetSettings
 from cbm.domain.findings import findings_table
@@ -71,15 +72,17 @@ class FittedFleet:
             found = self._saved.scored.get("findings", findings_table([]))
         return {name: table.copy() for name, table in {"findings": found, **self._saved.stored.tables}.items()}
 
-    def decide(self, inspections: Histories = None, events: Histories = None, *, as_of: AsOf = None) -> pd.DataFrame:
+    def decide(
+        self, inspections: HistoriesLike = None, events: HistoriesLike = None, *, as_of: AsOf = None
+    ) -> pd.DataFrame:
         """The `decisions` table for these histories or, given none, for those that were fitted."""
         return self._night(inspections, events, as_of)[1]["decisions"].copy()
 
     def report(
         self,
         path: str | os.PathLike[str],
-        inspections: Histories = None,
-        events: Histories = None,
+        inspections: HistoriesLike = None,
+        events: HistoriesLike = None,
         *,
         as_of: AsOf = None,
     ) -> Path:
@@ -114,7 +117,7 @@ class FittedFleet:
             raise ConfigurationError("A night's model version holds no histories. Pass the inspections and the events.")
         return self._saved.scored
 
-    def _night(self, inspections: Histories, events: Histories, as_of: AsOf) -> tuple[date, Tables]:
+    def _night(self, inspections: HistoriesLike, events: HistoriesLike, as_of: AsOf) -> tuple[date, Tables]:
         if inspections is None and events is None:
             if as_of is not None:
                 raise ConfigurationError("as_of needs the histories too: the fitted ones end on the day of the fit.")
@@ -140,8 +143,8 @@ class FittedFleet:
 
 
 def fit(
-    inspections: Histories = None,
-    events: Histories = None,
+    inspections: HistoriesLike = None,
+    events: HistoriesLike = None,
     *,
     as_of: AsOf = None,
     seed: int = 0,
@@ -189,8 +192,8 @@ def _kept(settings: dict[str, Any]) -> tuple[dict[str, Any], pa.Table | None]:
 
 
 def _read(
-    inspections: Histories,
-    events: Histories,
+    inspections: HistoriesLike,
+    events: HistoriesLike,
     register: pa.Table | None,
     settings: Mapping[str, Any],
     as_of: AsOf,

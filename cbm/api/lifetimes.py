@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cbm.api.running import ONE_THREAD
+from cbm.api.threads import ONE_THREAD
 from cbm.domain.histories import Event, Histories
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.distribution import Lifetime
@@ -58,6 +58,8 @@ def fit_lifetime(
     known = ["auto", *FEWEST_FAILURES]
     if not isinstance(lifetime, str) or lifetime not in known:
         raise ConfigurationError(f"lifetime: there is no distribution {lifetime!r}. {suggestion(str(lifetime), known)}")
+    if ages is None or failed is None:
+        raise ConfigurationError("Pass the ages, and for each whether it failed: cbm.fit_lifetime(ages, failed).")
     histories = _lives(ages, failed, entry_ages, counts, last_good_ages)
     if not histories.failed.any():
         raise NotEnoughEvidenceError("No life has failed, so nothing shows how long one lasts. Check `failed`.")
@@ -74,10 +76,14 @@ def fit_lifetime(
     return FittedLifetime(life.distribution, shape, scale, b10, mean, note, tables, chosen)
 
 
-def _lives(*given: ArrayLike | None) -> Histories:
-    if given[0] is None or given[1] is None:
-        raise ConfigurationError("Pass the ages, and for each whether it failed: cbm.fit_lifetime(ages, failed).")
-    end = np.atleast_1d(_numbers("ages", given[0]))
+def _lives(
+    ages: ArrayLike,
+    has_failed: ArrayLike,
+    entry_ages: ArrayLike | None,
+    counts: ArrayLike | None,
+    last_good_ages: ArrayLike | None,
+) -> Histories:
+    end = np.atleast_1d(_numbers("ages", ages))
 
     def column(name: str, values: ArrayLike | None, otherwise: float) -> FloatArray:
         numbers = _numbers(name, otherwise if values is None else values)
@@ -85,8 +91,8 @@ def _lives(*given: ArrayLike | None) -> Histories:
             raise InputError(f"{name} has {numbers.size:,} values and ages has {end.size:,}. Give one for each life.")
         return np.broadcast_to(numbers, end.shape).copy()
 
-    names = "failed", "entry_ages", "counts", "last_good_ages"
-    failed, entry, count, last_good = map(column, names, given[1:], (0.0, 0.0, 1.0, np.nan))
+    failed, entry = column("failed", has_failed, 0.0), column("entry_ages", entry_ages, 0.0)
+    count, last_good = column("counts", counts, 1.0), column("last_good_ages", last_good_ages, np.nan)
     _require((end > 1e-30) & (end < 1e30), "ages", end, "a finite number above 0")
     _require(np.isin(failed, (0, 1)), "failed", failed, "true or 1 for a failure, and false or 0 for any other life")
     _require((entry >= 0) & (entry < end), "entry_ages", entry, "from 0 up, and below the life's age")

@@ -212,7 +212,7 @@ def test_a_fit_limits_the_threads_restores_them_and_shows_progress(monkeypatch, 
 
     during, train = [], api.train
     monkeypatch.setattr(api, "train", lambda *given, **named: during.append(threads()) or train(*given, **named))
-    monkeypatch.setattr("cbm.api.running._QUIET_SECONDS", 0)
+    monkeypatch.setattr("cbm.api.progress._QUIET_SECONDS", 0)
     with threadpool_limits(2):
         before = threads()
         cbm.fit(None, EVENTS, as_of=NIGHT, **SETTINGS)
