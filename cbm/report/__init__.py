@@ -1,4 +1,4 @@
 """The HTML report, built from warehouse tables alone.
 
-May import `store`, `planning`, `domain` and `support`.
+May import `store`, `planning`, `lifetime`, `domain` and `support`.
 """

@@ -128,10 +128,12 @@ class Units:
 
     def time(self, value: float, *, roughly: bool = False) -> str:
         text = rounded(value) if roughly else figure(value, 4)
-        return text if text == UNKNOWN else f"{text} {self.one_time_unit if text == '1' else self.time_unit}"
+        return text if text == UNKNOWN else self._with_time_unit(text)
 
     def typed_time(self, value: float) -> str:
-        text = typed(value)
+        return self._with_time_unit(typed(value))
+
+    def _with_time_unit(self, text: str) -> str:
         return f"{text} {self.one_time_unit if text == '1' else self.time_unit}"
 
     def money(self, value: float, *, roughly: bool = False) -> str:

@@ -152,7 +152,7 @@ def _sorted(jobs: pd.DataFrame) -> pd.DataFrame:
     """Within a day, what has failed comes first, and a machine's jobs stand together."""
     keys = {
         "day": pd.to_datetime(jobs["planned_for"]),
-        "is_sound": jobs["action"] != _URGENT[0],
+        "is_sound": jobs["action"] != "replace_failed",
         "machine": jobs["machine"],
     }
     order = pd.DataFrame({name: key.to_numpy() for name, key in keys.items()}).sort_values(list(keys), kind="stable")
