@@ -24,6 +24,7 @@ import pandas as pd
 import psutil
 
 from benchmarks.fleet_data import frames_of, read_frames
+from benchmarks.options import parser_for
 from cbm.domain.histories import Histories
 from cbm.onboarding.simulation import simulate_histories
 
@@ -166,10 +167,8 @@ _ON_PUBLIC_DATA = (turbofan, drives, ten_times_drives)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, quick="tiny sizes")
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; default: all")
-    parser.add_argument("--data", type=Path, help="the folder of public data sets, which holds fleets/")
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
     parser.add_argument("--against", metavar="REVISION", help="a git revision to compare with")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):

@@ -3,7 +3,6 @@
 python -m benchmarks.historian [--millions 50 500] [--quick]
 """
 
-import argparse
 import os
 import shutil
 import tempfile
@@ -18,6 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.commands import Measurement, measure
+from benchmarks.options import parser_for
 from cbm.config.file import load_configuration
 from cbm.sources.dense.tasks import Readers
 from cbm.sources.reading import read_fleet
@@ -133,10 +133,8 @@ def compare(work: Path, millions: float, turns: int) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, quick="a tiny size")
     parser.add_argument("--millions", type=float, nargs="+", default=[50, 500])
-    parser.add_argument("--quick", action="store_true", help="a tiny size, to see that it runs")
-    parser.add_argument("--data", help="not used")
     options = parser.parse_args()
     print("| readings | tags | DuckDB, s | night, s | added, s | times DuckDB | GB | next reading, s | of added |")
     print("| ---: " * 9 + "|", flush=True)

@@ -1,10 +1,10 @@
 """The product-limit network against two controls and a ceiling, on mixes of complete and truncated bearings."""
 
-import argparse
 from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.options import parser_for
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Event, Histories, Moments, offsets_of, positions_within
 from cbm.prognostics.iple.predictor import ProductLimitNetwork
@@ -85,9 +85,7 @@ def one_draw(complete: int, seed: int) -> list[tuple[float, float]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="not used: the data are simulated")
-    parser.add_argument("--quick", action="store_true", help="two draws, to see that it runs")
+    parser = parser_for(__doc__, quick="two draws")
     draws = 2 if parser.parse_args().quick else 10
     print(f"Accuracy of the failure interval (Brier score, lower is better), mean of {draws} simulated fleets.")
     print("After ± stands the standard error of the difference in accuracy from iPLE.\n")

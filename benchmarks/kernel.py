@@ -1,6 +1,5 @@
 """The search kernel against a plain torch RPROP loop, batched torch and the processor's peak, on one core."""
 
-import argparse
 import time
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +11,7 @@ import torch
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from benchmarks.options import parser_for
 from cbm.onboarding.simulation import simulate_histories
 from cbm.prognostics.ann import kernel, reference
 from cbm.prognostics.ann.architecture import EPOCHS, Trained, layer_positions, split_pairs, starting_weights
@@ -94,9 +94,7 @@ def peak_operations_per_second() -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="not used: the data are simulated")
-    parser.add_argument("--quick", action="store_true", help="few epochs, to see that it runs")
+    parser = parser_for(__doc__, quick="few epochs")
     epochs = 10 if parser.parse_args().quick else EPOCHS
     torch.set_num_threads(1)
     lives, _ = simulate_histories(30)

@@ -1,10 +1,10 @@
 """On simulated fleets: whether known effects of attributes come back, and what own costs save over the fleet's."""
 
-import argparse
 from dataclasses import replace
 
 import numpy as np
 
+from benchmarks.options import parser_for
 from benchmarks.trials import decisions_on, on_all_cores, print_header
 from cbm.config.fleet import FleetSettings
 from cbm.domain.attributes import Attributes
@@ -72,9 +72,7 @@ def trial(seed: int) -> tuple[list[float], list[list[list[float]]]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="not needed: the fleets are simulated")
-    parser.add_argument("--quick", action="store_true", help="two seeds, to see that it runs")
+    parser = parser_for(__doc__, quick="two seeds")
     seeds = 2 if parser.parse_args().quick else 20
     recovery, costs = map(np.array, zip(*on_all_cores(trial, [(seed,) for seed in range(seeds)]), strict=True))
     ratio, covered, selected, site = recovery.mean(axis=0)

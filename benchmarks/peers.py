@@ -3,7 +3,6 @@
 The peers pin older libraries, so they get an environment of their own, which the first run creates.
 """
 
-import argparse
 import json
 import os
 import subprocess
@@ -16,6 +15,7 @@ import numpy as np
 
 from benchmarks.fleet_data import read_lifetimes, read_segments
 from benchmarks.life_data import supplied_lives
+from benchmarks.options import parser_for
 from benchmarks.peer_fits import best_time
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.fits import fit_distributions, log_parameters, shapes_for, weibull_of
@@ -55,9 +55,7 @@ def _ages(entry: FloatArray, last_good: FloatArray, end: FloatArray, failed: Boo
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="folder that holds fleets/drives and fleets/turbofan_1")
-    parser.add_argument("--quick", action="store_true", help="time each fit once")
+    parser = parser_for(__doc__, quick="time each fit once")
     arguments = parser.parse_args()
     if not (arguments.data and all((arguments.data / "fleets" / name).is_dir() for name in ("drives", "turbofan_1"))):
         sys.exit("This benchmark needs fleets/drives and fleets/turbofan_1; give their parent folder as --data.")

@@ -1,6 +1,5 @@
 """How long a large fleet takes to read: by age and by calendar, from Parquet and from CSV."""
 
-import argparse
 import resource
 import tempfile
 import time
@@ -15,6 +14,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
+from benchmarks.options import parser_for
 from cbm.config.fleet import FleetSettings
 from cbm.config.sources import SourceSettings
 from cbm.sources.reading import read_fleet
@@ -54,9 +54,7 @@ def measure(folder: Path, suffix: str) -> tuple[int, float, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="not used: the fleet is simulated")
-    parser.add_argument("--quick", action="store_true")
+    parser = parser_for(__doc__, quick="a small fleet")
     lives = 2_000 if parser.parse_args().quick else 360_000
     print("| input | format | lives | inspections | processor time, s | peak memory, GB |")
     print("| --- | --- | ---: | ---: | ---: | ---: |")

@@ -3,7 +3,6 @@
 python -m benchmarks.remaining_life [FLEET ...] --data DIR [--quick]
 """
 
-import argparse
 import sys
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import pandas as pd
 
 import cbm
 from benchmarks.fleet_data import read_frames
+from benchmarks.options import parser_for
 
 _CAPPED_LIFE = 125
 """The literature on the turbofan data caps true and predicted remaining life here before taking the error."""
@@ -27,10 +27,8 @@ def life_row(folder: Path, **overrides: str) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, quick="one cheap model on one fleet")
     parser.add_argument("fleets", nargs="*", metavar="FLEET", help="default: each that has a truth.parquet")
-    parser.add_argument("--data", type=Path, help="the folder of public data sets, which holds fleets/")
-    parser.add_argument("--quick", action="store_true", help="one cheap model on one fleet, to see that it runs")
     options = parser.parse_args()
     folders = sorted(path.parent for path in options.data.glob("fleets/*/truth.parquet")) if options.data else []
     folders = [folder for folder in folders if folder.name in options.fleets or not options.fleets]

@@ -5,7 +5,6 @@ python -m benchmarks.rivals [FLEET ...] --data DIR [--seeds N] [--model NAME] [-
 The rivals share no features, fitting or choice of threshold with the product's `limit` and `trees`.
 """
 
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,7 +43,6 @@ _FLEETS = (
     "filters",
     "turbofan_1",
 )
-_RIVALS_ONLY = "--rivals-only"
 _QUICK_WEIGHT, _SLOW_WEIGHT, _READINGS_WHEN_NEW = 0.5, 0.05, 10
 _QUANTILES = np.arange(30, 101) / 100
 _NEIGHBOURS = 5
@@ -119,10 +117,8 @@ def trial(folder: Path, seed: int, model: str, rivals_only: bool) -> tuple[list[
 
 
 def main() -> None:
-    # The other options are those of every trial, whose parser does not know this one.
-    if rivals_only := _RIVALS_ONLY in sys.argv:
-        sys.argv.remove(_RIVALS_ONLY)
-    options = options_for(__doc__, seeds=5)
+    options = options_for(__doc__, seeds=5, rivals_only="leave the product out")
+    rivals_only = options.rivals_only
     folders = [options.data / "fleets" / fleet for fleet in options.fleets or _FLEETS][: 1 if options.quick else None]
     jobs = [(folder, seed, options.model, rivals_only) for folder in folders for seed in range(options.seeds)]
     results = on_all_cores(trial, jobs)

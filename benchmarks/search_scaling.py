@@ -1,10 +1,10 @@
 """The suspension search on two local Dask workers against one."""
 
-import argparse
 import time
 
 import numpy as np
 
+from benchmarks.options import parser_for
 from cbm.domain.histories import Histories
 from cbm.onboarding.simulation import simulate_histories
 from cbm.prognostics.ann.search import MOST_SUSPENSIONS, SearchBasis, search_suspensions
@@ -27,9 +27,7 @@ def time_search(workers: int, basis: SearchBasis, suspended: Histories, repeats:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="not used: the data are simulated")
-    parser.add_argument("--quick", action="store_true", help="few suspensions, to see that it runs")
+    parser = parser_for(__doc__, quick="few suspensions")
     suspensions, repeats = (6, 1) if parser.parse_args().quick else (MOST_SUSPENSIONS, 3)
     lives, _ = simulate_histories(FAILURES, suspensions, interval=1.0)
     basis, suspended = SearchBasis.from_failures(lives.select(lives.failed), seed=0), lives.select(lives.suspended)

@@ -1,12 +1,12 @@
 """What the suspension search adds: life-percentage error on unseen C-MAPSS engines, with few failures to learn from."""
 
-import argparse
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.options import parser_for
 from cbm.config.file import load_configuration
 from cbm.domain.histories import Event, Histories, positions_within
 from cbm.prognostics.ann.network import LifePercentageNetwork
@@ -52,11 +52,9 @@ def errors_of_one_draw(engines: Histories, failures: int, suspensions: int, seed
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("data"), help="the folder that holds fleets/")
-    parser.add_argument("--quick", action="store_true", help="two draws, to see that it runs")
+    parser = parser_for(__doc__, quick="two draws")
     options = parser.parse_args()
-    configuration = options.data / "fleets" / FLEET / "cbm.toml"
+    configuration = (options.data or Path("data")) / "fleets" / FLEET / "cbm.toml"
     if not configuration.is_file():
         parser.exit(message=f"Skipped: {configuration} is missing. Give the folder that holds fleets/ as --data.\n")
     engines, draws = failed_engines(configuration), 2 if options.quick else 20

@@ -1,9 +1,9 @@
 """Time to optimise Pr* under either error model, on the papers' cases and on hard ones, checked by simulation."""
 
-import argparse
 import timeit
 from functools import partial
 
+from benchmarks.options import parser_for
 from cbm.domain.economics import Economics
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.analytic import constant_error, improving_error
@@ -21,9 +21,7 @@ CASES = [
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="not used: the cases are parameters")
-    parser.add_argument("--quick", action="store_true", help="time each case once and simulate few lives")
+    parser = parser_for(__doc__, quick="time each case once and simulate few lives")
     repeats, inspections = (1, 3e5) if parser.parse_args().quick else (5, 2e7)
     print("| case | error model | time, ms | Pr* | cost rate | simulated, with standard error |\n" + "| --- " * 6 + "|")
     for name, lifetime, interval, sigma, coefficients in CASES:

@@ -15,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from benchmarks.options import parser_for
 from cbm.config.file import load_configuration
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Event, Histories, Moments
@@ -28,13 +29,14 @@ from cbm_flows.runtime.environment import ONE_COMPUTE_THREAD
 FOLDS = 3
 
 
-def options_for(description: str | None, seeds: int) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=description)
+def options_for(description: str | None, seeds: int, **switches: str) -> argparse.Namespace:
+    """`switches` gives the help of the benchmark's own flags, by name."""
+    parser = parser_for(description, quick="one cheap model on one split")
     parser.add_argument("fleets", nargs="*", metavar="FLEET", help="default: those in docs/benchmarks.md")
-    parser.add_argument("--data", type=Path, help="the folder of public data sets, which holds fleets/")
     parser.add_argument("--seeds", type=int, default=seeds, help="how many splits to average over")
     parser.add_argument("--model", default="auto", help="the setting of that name")
-    parser.add_argument("--quick", action="store_true", help="one cheap model on one split, to see that it runs")
+    for name, meaning in switches.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", action="store_true", help=meaning)
     options = parser.parse_args()
     if not options.data:
         sys.exit("This benchmark needs the public data sets: name their folder with --data.")

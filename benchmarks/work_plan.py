@@ -1,6 +1,5 @@
 """The work plan: how fast and how well 2,000 jobs are planned, and what following it saves over the years."""
 
-import argparse
 import time
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.life_data import supplied_lives
+from benchmarks.options import parser_for
 from benchmarks.trials import on_all_cores, print_header
 from cbm.config.fleet import FleetSettings
 from cbm.config.plan import JobSettings, PlanSettings
@@ -178,10 +178,8 @@ def years_of(policy: str, seed: int, crew_hours: float, setup_cost: float, years
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__, quick="two seeds of one year")
     parser.add_argument("part", nargs="?", choices=["speed", "years"], help="default: both")
-    parser.add_argument("--data", help="not needed: the plant is simulated")
-    parser.add_argument("--quick", action="store_true", help="two seeds of one year")
     options = parser.parse_args()
     if options.part != "years":
         time_large_plan(400, 0.5, 0)  # It compiles.

@@ -30,6 +30,11 @@ def server_binaries():
     raise RuntimeError("These tests need PostgreSQL's server binaries. Install them: apt-get install postgresql")
 
 
+def _free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
 class Postgres:
     def __init__(self):
         self._binaries = server_binaries()
@@ -45,8 +50,7 @@ class Postgres:
                 os.chown(path, nobody.pw_uid, nobody.pw_gid)
         options = f"-D data -U {USER} --pwfile=password -A scram-sha-256 -E UTF8 --no-locale --no-sync".split()
         subprocess.run([self._binaries / "initdb", *options], check=True, capture_output=True, **self.process_options)
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = _free_port()
 
     def url(self, database="postgres", user=USER, password=PASSWORD):
         return f"postgresql://{user}:{password}@127.0.0.1:{self.port}/{database}"
@@ -99,8 +103,7 @@ def postgres_url(postgres):
 @pytest.fixture
 def pooled_url(postgres, postgres_url):
     """An empty database behind a PgBouncer in transaction mode, which hands each transaction another session."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = _free_port()
     (postgres.folder / "users").write_text(f'"{USER}" "{PASSWORD}"')
     (postgres.folder / "pooler.ini").write_text(
         f"[databases]\n* = host=127.0.0.1 port={postgres.port}\n"
