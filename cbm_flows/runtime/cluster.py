@@ -22,6 +22,8 @@ _LOCAL_CONFIG = {
     "distributed.scheduler.work-stealing-interval": "100ms",
     # Dask's own value also has malloc hand back every freed array, which the next step must then fault in again.
     "distributed.nanny.pre-spawn-environ": ONE_COMPUTE_THREAD | _KEEP_FREED_MEMORY,
+    # By default Dask gives a worker up for good if it is away 15 s after a death, though its nanny is restarting it.
+    "distributed.deploy.lost-worker-timeout": "24h",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.tick.interval": "500ms",

@@ -9,6 +9,7 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import dask.config
 import pandas as pd
 import psutil
 import pytest
@@ -188,6 +189,15 @@ def test_a_failing_job_a_deadly_job_and_a_cluster_without_workers_are_told_apart
         with pytest.raises(ClusterError, match="has had no worker"):
             list(executor.run(divmod, 7, [2], "Dividing"))
         assert executor.lost is not None
+
+
+def test_a_local_worker_comes_back_however_long_it_takes_to_start(monkeypatch):
+    monkeypatch.setattr("cbm_flows.runtime.executor.WORKER_WAIT_SECONDS", 60)
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}), Cluster(None, workers=1) as cluster:
+        cluster.client().run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+        with pytest.raises(CbmError, match="Workers kept dying"):
+            list(DaskExecutor(cluster).run(operator.call, os._exit, [1], "Dying"))
+        assert dict(DaskExecutor(cluster).run(divmod, 7, [2], "Dividing")) == {0: (3, 1)}
 
 
 def test_an_address_that_is_none_is_reported():
