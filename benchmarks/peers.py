@@ -55,7 +55,7 @@ def _ages(entry: FloatArray, last_good: FloatArray, end: FloatArray, failed: Boo
 
 
 def main() -> None:
-    parser = parser_for(__doc__, quick="time each fit once")
+    parser = parser_for(__doc__, quick="one timing of each fit")
     arguments = parser.parse_args()
     if not (arguments.data and all((arguments.data / "fleets" / name).is_dir() for name in ("drives", "turbofan_1"))):
         sys.exit("This benchmark needs fleets/drives and fleets/turbofan_1; give their parent folder as --data.")

@@ -21,7 +21,7 @@ CASES = [
 
 
 def main() -> None:
-    parser = parser_for(__doc__, quick="time each case once and simulate few lives")
+    parser = parser_for(__doc__, quick="one timing of each case and few simulated lives")
     repeats, inspections = (1, 3e5) if parser.parse_args().quick else (5, 2e7)
     print("| case | error model | time, ms | Pr* | cost rate | simulated, with standard error |\n" + "| --- " * 6 + "|")
     for name, lifetime, interval, sigma, coefficients in CASES:

@@ -1,7 +1,6 @@
 """Format 1 named an asset's first life by the asset alone. Its start, which now names it, is only in the input."""
 
 from collections.abc import Mapping
-from datetime import date
 
 import pandas as pd
 
@@ -32,5 +31,5 @@ def rename_first_lives(transaction: Transaction, fleet: str, tables: Mapping[str
     first = lives[lives["asset_id"].isin(bare[0].to_pylist())].sort_values("life_id").drop_duplicates("asset_id")
     if len(first):
         assets, names = first["asset_id"].tolist(), first["life_id"].tolist()
-        since = [date.fromisoformat(name[len(asset) + 1 :][:10]) for asset, name in zip(assets, names, strict=True)]
-        transaction.execute(_RENAME, fleet, assets, names, since)
+        starts = [name[len(asset) + 1 :][:10] for asset, name in zip(assets, names, strict=True)]
+        transaction.execute(_RENAME, fleet, assets, names, pd.to_datetime(starts).date.tolist())
