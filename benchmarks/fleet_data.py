@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cbm.domain.histories import Event, Histories, offsets_of
+from cbm.domain.histories import Event, Histories
 from cbm.prognostics.phm.segments import Segments, cut_segments
 from cbm.support.arrays import BoolArray, FloatArray
+from cbm.support.groups import offsets_of
 
 
 def read_frames(fleet: Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:

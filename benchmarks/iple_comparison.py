@@ -6,10 +6,11 @@ import numpy as np
 
 from benchmarks.options import parser_for
 from cbm.config.fleet import FleetSettings
-from cbm.domain.histories import Event, Histories, Moments, offsets_of, positions_within
+from cbm.domain.histories import Event, Histories, Moments
 from cbm.prognostics.iple.predictor import ProductLimitNetwork
 from cbm.prognostics.protocol import FitContext
 from cbm.support.errors import NotEnoughEvidenceError
+from cbm.support.groups import offsets_of, positions_within
 
 INTERVAL = 4.0
 HORIZONS = INTERVAL * np.arange(1, 6)

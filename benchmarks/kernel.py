@@ -11,9 +11,10 @@ import torch
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from benchmarks import torch_training
 from benchmarks.options import parser_for
 from cbm.onboarding.simulation import simulate_histories
-from cbm.prognostics.ann import kernel, reference
+from cbm.prognostics.ann import kernel
 from cbm.prognostics.ann.architecture import EPOCHS, Trained, layer_positions, split_pairs, starting_weights
 from cbm.prognostics.ann.lanes import LANES, Floats
 from cbm.prognostics.ann.pairs import Encoder, sample_rows
@@ -36,7 +37,7 @@ def plain_torch(pairs: FloatArray, starts: FloatArray, epochs: int) -> Trained:
             linears.append(torch.nn.Linear(layer.shape[1] - 1, layer.shape[0]))
             linears[-1].load_state_dict({"weight": start[layer[:, :-1]], "bias": start[layer[:, -1]]})
         network = torch.nn.Sequential(linears[0], torch.nn.Tanh(), linears[1], torch.nn.Tanh(), linears[2])
-        optimiser, best, best_error = reference.rprop(network.parameters()), start, np.inf
+        optimiser, best, best_error = torch_training.rprop(network.parameters()), start, np.inf
         for _ in range(epochs):
             optimiser.zero_grad()
             torch.nn.functional.mse_loss(network(training[:, :-1]), training[:, -1:]).backward()
@@ -107,7 +108,7 @@ def main() -> None:
         seconds = fastest(lambda: results.append(train(pairs, networks, epochs)), repeats)
         return seconds / len(networks), float(np.median(results[0].validation_error))
 
-    batched = partial(measure, reference.train_networks, repeats=3)
+    batched = partial(measure, torch_training.train_networks, repeats=3)
     rows = {
         "plain torch loop": measure(plain_torch, starts, 1),
         "batched torch, the faster of 30 and 210 at once": min(

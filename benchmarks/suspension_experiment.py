@@ -8,10 +8,11 @@ import numpy as np
 
 from benchmarks.options import parser_for
 from cbm.config.file import load_configuration
-from cbm.domain.histories import Event, Histories, positions_within
+from cbm.domain.histories import Event, Histories
 from cbm.prognostics.ann.network import LifePercentageNetwork
 from cbm.prognostics.ann.search import SearchBasis, search_suspensions
 from cbm.sources.reading import read_fleet
+from cbm.support.groups import positions_within
 from cbm.support.workers import Workers
 
 FLEET = "turbofan_1"

@@ -84,7 +84,7 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         evidence=evidence,
         evidence_note=f"{evidence_note} {contest.reason}",
         significant_gaps={name: _usual_gap(histories, name) for name in _significant_measurements(contest, settings)},
-        decide_every=settings.decision_step,
+        decide_every=settings.economics.step,
         suspension_note=_suspension_note(contest),
         wear=correction.wear if watches_wear else None,
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from data_contracts.schema import Column, Table, amount, count, flag, number, probability, text
 
 ACTIONS = ("replace_failed", "replace", "prepare", "inspect", "continue")
+URGENT_ACTIONS = ("replace_failed", "replace")
 SEVERITIES = ("error", "warning", "info")
 EARLIER = "NULL in nights published by an earlier release."
 

@@ -99,11 +99,6 @@ class FleetSettings(Settings):
         return self.usage_per_day or (DAY / unit if unit else None)
 
     @property
-    def decision_step(self) -> float:
-        """The time from one chance to act to the next."""
-        return self.decide_every or self.interval
-
-    @property
     def economics(self) -> Economics:
         """As configured. `cbm.policy.costs` fits them to the ways in which a fleet has failed."""
         rate = self.discount_rate and self.discount_rate / (DAYS_A_YEAR * (self.stated_usage or math.nan))

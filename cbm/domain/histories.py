@@ -9,6 +9,7 @@ import numpy as np
 
 from cbm.domain.attributes import Attributes
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
+from cbm.support.groups import offsets_of, positions_within
 
 AGE_TOLERANCE = 1e-9
 """Ages this close, relatively, are the same age: a change of time unit must not reorder them."""
@@ -218,16 +219,6 @@ class Histories:
             is_own = source >= self.offsets[self.life_of_row[gaps]]
             filled[gaps[is_own], column] = values[source[is_own], column]
         return filled
-
-
-def offsets_of(counts: IntArray) -> IntArray:
-    """Where each of consecutive groups of these sizes starts, and where the last one ends."""
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
-
-
-def positions_within(counts: IntArray) -> IntArray:
-    """0, 1, 2, ... starting again in each of consecutive groups of these sizes."""
-    return np.arange(counts.sum()) - np.repeat(offsets_of(counts)[:-1], counts)
 
 
 def _pick_columns(values: FloatArray, names: tuple[str, ...], wanted: tuple[str, ...]) -> FloatArray:

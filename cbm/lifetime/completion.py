@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from cbm.domain.histories import Histories, offsets_of
+from cbm.domain.histories import Histories
 from cbm.lifetime.weibull import WeibullFit, fit_weibull
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.groups import offsets_of
 
 
 @dataclass(frozen=True)

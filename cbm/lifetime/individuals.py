@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cbm.domain.histories import Histories, positions_within
+from cbm.domain.histories import Histories
 from cbm.lifetime.distribution import Lifetime
 from cbm.support.errors import InputError
+from cbm.support.groups import positions_within
 from cbm.support.sampling import stable_draws
 
 _MOST_COPIES = 2500

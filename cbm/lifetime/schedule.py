@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from cbm.domain.histories import Histories, Moments, positions_within
+from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.completion import Completion
 from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.groups import positions_within
 
 _MOST_DECISIONS = 3_000_000
 _MOST_DECISIONS_WITHIN_INTERVALS = 300_000

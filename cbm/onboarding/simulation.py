@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbm.domain.histories import Event, Histories, offsets_of
+from cbm.domain.histories import Event, Histories
 from cbm.support.arrays import FloatArray
+from cbm.support.groups import offsets_of
 
 _STEPS_PER_INTERVAL = 10
 

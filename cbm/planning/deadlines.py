@@ -70,7 +70,7 @@ def _mean_hazard(edges: FloatArray, log_survival: FloatArray) -> FloatArray:
 
 def notice_needed(settings: FleetSettings) -> float:
     """How far `prepare` looks ahead: a part takes the lead time, from the next reading or chance to order it."""
-    return settings.lead_time + max(settings.interval, settings.decision_step)
+    return settings.lead_time + max(settings.interval, settings.economics.step)
 
 
 def time_to_deadline(
@@ -81,7 +81,7 @@ def time_to_deadline(
     Waiting pays until hazard * failure penalty passes the cost rate, which is the condition for the optimal age in
     [jardine-tsang]. That trusts the forecast. The threshold allows for its errors, so the policy has the last word.
     """
-    action, step, acts = decisions["action"].to_numpy(), settings.decision_step, policies.threshold < NEVER
+    action, step, acts = decisions["action"].to_numpy(), settings.economics.step, policies.threshold < NEVER
     wait = policies.replacement_age - decisions["age"].to_numpy()
     if (by_threshold := policies.goes_by_risk & acts).any():
         level = -np.log1p(-np.where(acts, policies.threshold, 0.0)) / settings.interval
@@ -112,7 +112,7 @@ def deadline_dates(decisions: pd.DataFrame, calendar: Calendar | None, settings:
     with np.errstate(all="ignore"):
         # An asset that stands still never gets there.
         days = usage.known_at + np.where(wait > 0, wait / np.where(usage.per_day > 0, usage.per_day, np.nan), wait)
-        next_decision = settings.decision_step / (calendar.usage_per_day or np.nan)
+        next_decision = settings.economics.step / (calendar.usage_per_day or np.nan)
     # Assets are used at different rates and their meters read on different days, but all are decided on together.
     days = np.where(action.eq("inspect").to_numpy() & ~np.isnan(wait), np.fmin(days, next_decision), days)
     # `continue` holds until the next decision, which counts from the last reading of a meter.

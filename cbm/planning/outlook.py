@@ -18,6 +18,7 @@ from cbm.planning.similar_lives import SimilarLives
 from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
 from cbm.support.arrays import FloatArray, IntArray
+from data_contracts.scoring import URGENT_ACTIONS
 
 _MOST_ASSETS = 4_000
 _LONGEST_COVER = 240
@@ -149,7 +150,7 @@ def _repairs_and_cost(
     """By period. The last row of `first`, `endings` and `weight` is for the assets that are renewed tonight."""
     periods, interval, economics = first.shape[1] // 2, settings.interval, policies.economics
     since = np.arange(periods) * float(interval)
-    now = decisions[decisions["action"].isin(["replace", "replace_failed"])]
+    now = decisions[decisions["action"].isin(URGENT_ACTIONS)]
     count = now["count"].to_numpy(float)
     preventive_now, failure_now = (now[name].to_numpy() for name in ("preventive_cost", "failure_cost"))
     tonight = count @ np.where(now["action"] == "replace", preventive_now, failure_now)

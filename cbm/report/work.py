@@ -11,11 +11,11 @@ import pandas as pd
 
 from cbm.report.display import Units
 from cbm.report.night import Night, Row
+from data_contracts.scoring import URGENT_ACTIONS
 
 WEEK = timedelta(days=7)
 MOST_SHOWN = 300
 _WITHOUT_A_PLAN = timedelta(days=90)
-_URGENT = ("replace_failed", "replace")
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ class Work:
 
 def _by_deadline(night: Night, today: date) -> pd.DataFrame:
     rows = night.decisions[night.decisions["action"] != "inspect"]
-    due_on = pd.to_datetime(rows["replace_by"].mask(rows["action"].isin(_URGENT), night.facts.as_of))
+    due_on = pd.to_datetime(rows["replace_by"].mask(rows["action"].isin(URGENT_ACTIONS), night.facts.as_of))
     rows = rows.assign(due_on=due_on.dt.date, planned_for=due_on.clip(lower=pd.Timestamp(today)).dt.date)
     rows = rows[(due_on < pd.Timestamp(today + _WITHOUT_A_PLAN)) | rows["action"].eq("prepare")]
     return rows.assign(count=rows["count"].fillna(1), is_stale=night.facts.as_of < today)

@@ -1,9 +1,19 @@
-"""The extremes of values by the number of their group."""
+"""Arrays whose values fall into numbered groups."""
 
 import numpy as np
 import pandas as pd
 
 from cbm.support.arrays import FloatArray, IntArray
+
+
+def offsets_of(counts: IntArray) -> IntArray:
+    """Where each of consecutive groups of these sizes starts, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+
+def positions_within(counts: IntArray) -> IntArray:
+    """0, 1, 2, ... starting again in each of consecutive groups of these sizes."""
+    return np.arange(counts.sum()) - np.repeat(offsets_of(counts)[:-1], counts)
 
 
 def highest(group: IntArray | pd.Series, values: FloatArray | pd.Series, groups: int) -> FloatArray:

@@ -5,8 +5,7 @@ from prefect.events import emit_event
 
 from cbm.store.runs import RunRecord
 from cbm.support.names import listing
-
-URGENT_ACTIONS = ("replace", "replace_failed")
+from data_contracts.scoring import URGENT_ACTIONS
 
 
 def urgent_work(decisions: pd.DataFrame) -> set[tuple[str, str]]:

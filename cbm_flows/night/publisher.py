@@ -16,8 +16,9 @@ from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
 from cbm.store.warehouse.pending import PendingNights
 from cbm.support.errors import StoreError
-from cbm_flows.night.events import URGENT_ACTIONS, announce, urgent_work
+from cbm_flows.night.events import announce, urgent_work
 from cbm_flows.night.exporter import Exporter
+from data_contracts.scoring import URGENT_ACTIONS
 
 logger = logging.getLogger(__name__)
 

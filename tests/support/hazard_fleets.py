@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cbm.domain.histories import Histories, offsets_of
+from cbm.domain.histories import Histories
+from cbm.support.groups import offsets_of
 
 SHAPE, SCALE, COEFFICIENT, WORSENING = 1.5, 400.0, 1.2, 0.15
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from cbm.domain.histories import Event, Histories, Moments, offsets_of, positions_within
+from cbm.domain.histories import Event, Histories, Moments
 from cbm.prognostics.protocol import FitContext
+from cbm.support.groups import offsets_of, positions_within
 from tests.support.fleets import settings_with
 
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from cbm.domain.histories import Histories, Moments, positions_within
+from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.completion import Completion
 from cbm.prognostics.protocol import Forecast, Predictor
 from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.groups import positions_within
 
 LEVELS = np.arange(1, 10) / 10
 _MOST_MOMENTS = 1500

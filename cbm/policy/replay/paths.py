@@ -4,10 +4,11 @@ from typing import Self
 
 import numpy as np
 
-from cbm.domain.histories import Moments, offsets_of, positions_within
+from cbm.domain.histories import Moments
 from cbm.lifetime.completion import Completion
 from cbm.lifetime.schedule import Schedule, in_intervals
 from cbm.support.arrays import FloatArray
+from cbm.support.groups import offsets_of, positions_within
 from cbm.support.searching import first_above
 
 

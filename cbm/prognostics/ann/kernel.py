@@ -47,7 +47,7 @@ def train_networks(
     """Train a network from each row of `starts`, (starts, weights), on `pairs`, (at least 3, inputs + 1).
 
     RPROP [riedmiller-braun] with a validation set, as in section 2.2 of [suspension-histories]. We run every epoch and
-    keep the best, where the paper stops once the validation error rises. `reference.py` does the same in torch.
+    keep the best, where the paper stops once the validation error rises. Tests hold it to the same in torch.
     """
     training, validation = (np.ascontiguousarray(part, dtype=np.float32) for part in split_pairs(pairs))
     with _compiling:

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from cbm.domain.histories import Histories, positions_within
+from cbm.domain.histories import Histories
 from cbm.prognostics.normalisation import Normaliser
 from cbm.support.arrays import FloatArray
 from cbm.support.errors import NotEnoughEvidenceError
+from cbm.support.groups import positions_within
 
 _SIDE = 4
 _NEIGHBOURHOOD_WIDTHS = np.geomspace(2.0, 0.5, 15)

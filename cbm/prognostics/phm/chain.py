@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from cbm.domain.histories import AGE_TOLERANCE, Histories, Moments, positions_within
+from cbm.domain.histories import AGE_TOLERANCE, Histories, Moments
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.errors import NotEnoughEvidenceError
+from cbm.support.groups import positions_within
 
 _MOST_BANDS = 24
 _FEWEST_IN_TOP_BAND = 8

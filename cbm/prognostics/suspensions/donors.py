@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbm.domain.histories import Histories, positions_within
+from cbm.domain.histories import Histories
 from cbm.lifetime.completion import Completion, Splices
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.compiling import compiled
+from cbm.support.groups import positions_within
 
 _DONORS = 5
 _AGE_WEIGHT = 0.15

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from cbm.domain.histories import offsets_of
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.compiling import compiled
+from cbm.support.groups import offsets_of
 
 _TREES_PER_FOLD = 12
 _FEWEST_IN_LEAF = 2

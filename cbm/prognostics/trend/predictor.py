@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import log_ndtr
 
-from cbm.domain.histories import AGE_TOLERANCE, Histories, Moments, offsets_of
+from cbm.domain.histories import AGE_TOLERANCE, Histories, Moments
 from cbm.lifetime.weibull import Weibull
 from cbm.prognostics.piecewise import PiecewiseExponential
 from cbm.prognostics.protocol import FitContext, Forecast, Predictor
@@ -15,6 +15,7 @@ from cbm.prognostics.trend.memory import FORGETTING
 from cbm.prognostics.trend.tracking import HORIZONS, Track
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.errors import NotEnoughEvidenceError
+from cbm.support.groups import offsets_of
 from cbm.support.sampling import stable_draws
 
 _FAR_INTERVALS = np.array([7.0, 10, 15])

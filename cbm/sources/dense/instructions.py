@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cbm.domain.histories import positions_within
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Counts
 from cbm.sources.dense.cuts import Cuts
@@ -18,6 +17,7 @@ from cbm.sources.dense.passes import Instructions, Survey
 from cbm.sources.dense.sorted_keys import Runs
 from cbm.sources.dense.stops import find_stops
 from cbm.support.arrays import IntArray
+from cbm.support.groups import positions_within
 
 _PART_SHIFT = 40
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from cbm.domain.calendar import Calendar
-from cbm.domain.histories import AGE_TOLERANCE, Event, Histories, Repairs, offsets_of
+from cbm.domain.histories import AGE_TOLERANCE, Event, Histories, Repairs
 from cbm.sources.parsing.columns import Columns
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
+from cbm.support.groups import offsets_of
 
 LIFE, LIFE_AGE = "#life", "#age"
 ENDINGS = ("failure", "suspension")

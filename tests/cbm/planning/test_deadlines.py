@@ -56,7 +56,7 @@ def decided(forecast, threshold, doubts=None, **changes):
     """The decisions on new components with this forecast, with the time to the deadline as `replace_by_age`."""
     settings = settings_with(**changes)
     model = SimpleNamespace(
-        span=max(settings.interval, settings.decision_step),
+        span=max(settings.interval, settings.economics.step),
         predictor=SimpleNamespace(uses_readings=True),
         threshold=threshold,
         cost_rate=COST_RATE,

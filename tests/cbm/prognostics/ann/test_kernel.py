@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from cbm.prognostics.ann import kernel, reference
+from cbm.prognostics.ann import kernel
 from cbm.prognostics.ann.architecture import Design, mean_output, network_output, split_pairs, starting_weights
 
 
