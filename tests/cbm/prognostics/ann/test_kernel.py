@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numba.core import caching
 
+from benchmarks import torch_training
 from cbm.prognostics.ann import kernel
 from cbm.prognostics.ann.architecture import Design, mean_output, network_output, split_pairs, starting_weights
 
@@ -23,7 +24,7 @@ def test_the_papers_network_has_32_weights():
 @pytest.mark.parametrize(("count", "inputs"), [(3, 4), (100, 4), (101, 6), (203, 6)])
 def test_the_kernel_takes_the_same_steps_as_torch(count, inputs):
     pairs, starts = make_pairs(count, inputs), starting_weights(inputs, seed=0)
-    fused, plain = (module.train_networks(pairs, starts, epochs=12) for module in (kernel, reference))
+    fused, plain = (module.train_networks(pairs, starts, epochs=12) for module in (kernel, torch_training))
     # RPROP follows signs, so a gradient that is zero to rounding may send the odd network another way.
     same = np.abs(fused.weights - plain.weights).max(axis=1) < 1e-5
     assert same.mean() >= 0.8
@@ -33,7 +34,7 @@ def test_the_kernel_takes_the_same_steps_as_torch(count, inputs):
 @pytest.mark.parametrize("hidden", [(5,), (4, 3, 2)])
 def test_other_hidden_layers_train_as_in_torch(hidden):
     pairs, starts = make_pairs(100, 4), starting_weights(4, 0, Design(hidden, starts=20))
-    fused, plain = (module.train_networks(pairs, starts, 12, hidden) for module in (kernel, reference))
+    fused, plain = (module.train_networks(pairs, starts, 12, hidden) for module in (kernel, torch_training))
     assert np.mean(np.abs(fused.weights - plain.weights).max(axis=1) < 1e-5) >= 0.8
     validation = split_pairs(pairs)[1]
     misses = network_output(fused.weights[-1], validation[:, :-1], hidden) - validation[:, -1]
@@ -42,7 +43,7 @@ def test_other_hidden_layers_train_as_in_torch(hidden):
 
 def test_full_training_reaches_the_same_validation_error_as_torch():
     pairs, starts = make_pairs(400, 6), starting_weights(6, seed=0)
-    fused, plain = (module.train_networks(pairs, starts).validation_error for module in (kernel, reference))
+    fused, plain = (module.train_networks(pairs, starts).validation_error for module in (kernel, torch_training))
     assert np.median(fused) == pytest.approx(np.median(plain), rel=0.03)
     assert fused.min() == pytest.approx(0.05**2, rel=0.2)
 
