@@ -49,7 +49,11 @@ def simulate_bearings(count: int, rng: np.random.Generator) -> Histories:
 
 
 def training_sets(bearings: Histories, complete: int, rng: np.random.Generator) -> list[Histories]:
-    """The histories as each model sees them. As in the paper, a truncation comes 1 to 14 readings before failure."""
+    """The histories as each model sees them. As in the paper, a truncation comes 1 to 14 readings before failure.
+
+    Kaplan-Meier takes it for random, and so grants about twice the life that is left. Table 1 of [product-limit] has
+    that bias too: 10.8 more steps, where its truncated bearings had 7.2.
+    """
     truncated = np.arange(len(bearings)) < TRUNCATED
     end_age = bearings.end_age - truncated * rng.integers(1, 15, len(bearings))
     life = bearings.life_of_row

@@ -80,7 +80,10 @@ def credible_shapes(failures: int) -> tuple[float, float]:
 
 
 def bartlett_factor(failures: float) -> float:
-    """On a variance or a likelihood ratio. Without it, intervals from five failures cover 90%, not 95%."""
+    """On a variance or a likelihood ratio. Without it, intervals from five failures cover 90%, not 95%.
+
+    With it, they err on the wide side under heavy censoring.
+    """
     return 1 + 2 / failures
 
 

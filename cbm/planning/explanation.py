@@ -116,7 +116,10 @@ def _risk(model: FleetModel, assets: Histories, interval: float) -> pd.DataFrame
 def _rul_changes(
     model: FleetModel, assets: Histories, normaliser: Normaliser, standardised: FloatArray, oddness: FloatArray
 ) -> FloatArray:
-    """What each measurement adds to the median remaining life, against its staying at the early-life level."""
+    """What each measurement adds to the median remaining life, against its staying at the early-life level.
+
+    Measurements that move together share an effect, so this explains the model and not the fault.
+    """
     change = np.zeros_like(oddness)
     if not model.predictor.uses_readings:
         return change

@@ -1,4 +1,8 @@
-"""Replacements, failures, cost and spares over the coming intervals; docs/report.md gives the method.
+"""Replacements, failures, cost and spares over the coming intervals.
+
+Components in service end by their forecast or as `SimilarLives` did, and the renewal equation adds all later ones. A
+successor lasts as a typical component does at the fleet's threshold, whatever the asset's own costs. With no failure on
+record it fails at the lifetime model's cautious rate, even where an alarm would catch it first.
 
 An *ending* is a preventive replacement at the start of a period or a failure within it. Arrays over endings hold the
 periods twice: first the replacements, then the failures.

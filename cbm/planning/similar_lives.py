@@ -1,6 +1,7 @@
 """When running assets fall due under a condition-based policy, learned from past lives with a like forecast.
 
-Tonight's forecast cannot say so by itself: later readings will sharpen it, and the policy acts on those.
+Tonight's forecast cannot say so by itself: later readings will sharpen it, and the policy acts on those. The model
+was trained on these lives, so it misses fewer of their failures than it will of new ones.
 """
 
 from dataclasses import dataclass, replace

@@ -1,1 +1,1 @@
-"""The plant's work plan: a day for each job, over all fleets. docs/work-plan.md gives the method."""
+"""The plant's work plan: a day for each job, over all fleets. `formulation` sets the costs, `solver` searches."""

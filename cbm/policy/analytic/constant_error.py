@@ -17,7 +17,10 @@ from cbm.support.arrays import FloatArray
 
 
 def optimal_policy(lifetime: Weibull, economics: Economics, sigma: float) -> AnalyticPolicy:
-    """The threshold with the lowest `cost_rate`: equation 13 of [constant-error], solved on a grid that zooms in."""
+    """The threshold with the lowest `cost_rate`: equation 13 of [constant-error], solved on a grid that zooms in.
+
+    Our costs are within 0.4% of the paper's, but the minimum is so flat that the best threshold can differ by half.
+    """
     return cheapest_threshold(_CostModel(lifetime, economics, sigma).cost_rates, lifetime, economics, sigma)
 
 

@@ -77,6 +77,7 @@ def cycle_outcomes(lives: WeightedLives, replace_at: FloatArray, horizon: float,
 
     Ages are in intervals. See [aalen-johansen]. We depart from it at the start: until five lives are at risk together,
     those yet to enter make up that number. A repair counts for the share of the cycles that its life then stands for.
+    A life is at risk from its entry on: whether the policy would have replaced it before then cannot be known.
     """
     replaced = np.flatnonzero(replace_at <= horizon)
     replaced = replaced[np.argsort(replace_at[replaced], kind="stable")]

@@ -113,7 +113,10 @@ def standardised_errors(model: ConstantError | ImprovingError, seen: Predictions
 
 
 def normality_p_value(standardised: FloatArray) -> float | None:
-    """Shapiro-Wilk test of the standardised errors, or None where there is nothing to test."""
+    """Shapiro-Wilk test of the standardised errors, or None where there is nothing to test.
+
+    One life's errors are correlated, so a low value is only a warning.
+    """
     from scipy.stats import shapiro
 
     tested = standardised[spread_evenly(len(standardised), _MOST_TESTED)]

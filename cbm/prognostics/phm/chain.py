@@ -1,4 +1,8 @@
-"""How the readings move from one interval to the next: a Markov chain over bands of the risk that they imply."""
+"""How the readings move from one interval to the next: a Markov chain over bands of the risk that they imply.
+
+Banding the combined risk keeps it small with any number of measurements. It remembers only the present band, so it
+loses a slow trend where noise moves a reading across bands far faster than wear does.
+"""
 
 from dataclasses import dataclass
 from typing import Self

@@ -18,7 +18,10 @@ from data_contracts.training import MEASUREMENT_SIGNIFICANCE
 
 @dataclass(frozen=True)
 class MeasurementTest:
-    """The coefficient is per unit of the raw measurement. One left out is tested as an addition to those selected."""
+    """The coefficient is per unit of the raw measurement. One left out is tested as an addition to those selected.
+
+    `p_value` is Wald's, while selection goes by the likelihood ratio, so a selected one can show more than 0.05.
+    """
 
     measurement: str
     note: str

@@ -71,6 +71,7 @@ class SurvivalEnsemble(Predictor):
         checked = np.arange(0, len(rows), 1 + len(rows) // _MOST_CALIBRATION_ROWS)
         members = predict_members(weights, readings[checked], extras[checked])
         mean, sigma = _pool(*members, left_out[:, checked])
+        # It is fitted to the members of one fold, while a forecast averages them all, so it errs a little wide.
         widening = Widening.fit(mean - zero, sigma, target[checked] - zero, failed[checked], -zero, examples.failures)
         unread, oldest = whole_life(endings, labelled.offset), float(histories.end_age.max())
         return cls(

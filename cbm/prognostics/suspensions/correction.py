@@ -1,4 +1,7 @@
-"""From a fleet's histories to its completed lives; docs/methods/suspensions.md gives the method."""
+"""From a fleet's histories to its completed lives; docs/methods/suspensions.md has an example.
+
+`phm` and `trend` fit the records as they are: removals that go by the readings do not bias a hazard given those.
+"""
 
 from dataclasses import dataclass
 

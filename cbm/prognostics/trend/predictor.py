@@ -22,7 +22,8 @@ _FAR_INTERVALS = np.array([7.0, 10, 15])
 _ROWS_AT_ONCE = 50_000
 _MOST_ROWS_FITTED = 200_000
 _FLEET_WEIGHT = 0.5
-"""The fleet's error variance counts as so many of an asset's own errors, of which it remembers 1 / (1 - forgetting)."""
+"""The fleet's error variance counts as so many of an asset's own errors, of which it remembers 1 / (1 - forgetting).
+[online-trend] uses those alone, but so few can all be small by chance."""
 _SMALLEST_SIGMA = 1e-6
 """As a share of the readings' distance from the limit, for readings that have never moved."""
 _CERTAIN = 8.0

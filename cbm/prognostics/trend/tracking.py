@@ -21,7 +21,10 @@ _LARGEST_LOG_GROWTH = 30.0
 
 @dataclass(frozen=True)
 class Curve:
-    """A line or an exponential through each reading, with the slope fitted so far. Time is in steps."""
+    """A line or an exponential through each reading, with the slope fitted so far. Time is in steps.
+
+    [online-trend] has only the exponential, which overshoots steady wear and needs positive readings.
+    """
 
     value: FloatArray
     slope: FloatArray
