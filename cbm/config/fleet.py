@@ -72,7 +72,10 @@ class FleetSettings(Settings):
     @field_validator("ann_hidden_layers", mode="before")
     @classmethod
     def _small_layers(cls, given: object) -> object:
-        """The training kernel is compiled weight by weight, which takes too long for a large network."""
+        """The training kernel is compiled weight by weight, which takes too long for a large network.
+
+        Each new size is compiled once; the largest allowed takes about 20 seconds.
+        """
         layers = given if isinstance(given, list | tuple) else [given]
         if not 1 <= len(layers) <= 3 or not all(type(units) is int and 1 <= units <= 12 for units in layers):
             raise ValueError("give the units of 1 to 3 layers, each a whole number from 1 to 12, such as [3, 2]")

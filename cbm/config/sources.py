@@ -97,7 +97,8 @@ class Spelling(Settings):
 class Source(Spelling):
     """Files, or a table or query in `database` or else the warehouse. With `event`, every row is that event.
 
-    The keys from `tag` on describe a layout other than a row per inspection or event; see docs/input.md.
+    The keys from `tag` on describe a layout other than a row per inspection or event; see docs/input.md and, for
+    `summarise`, docs/historian.md.
     """
 
     path: str | None = Field(default=None, min_length=1)

@@ -1,4 +1,8 @@
-"""The words that plants and their systems use for our columns and events. Patterns fit `words_of` a name."""
+"""The words that plants and their systems use for our columns and events. Patterns fit `words_of` a name.
+
+The odd ones are field names and statuses of SAP notifications (equnr, tplnr, ausvn, msaus, teco) and of Maximo work
+orders (faildate, actfinish, comp, can).
+"""
 
 import re
 from collections.abc import Collection

@@ -70,7 +70,10 @@ class Stages:
 
 
 class TaskSteps(Steps):
-    """Shows each step as a task inside the current one. The work is done elsewhere; the task waits for its end."""
+    """Shows each step as a task inside the current one. The work is done elsewhere; the task waits for its end.
+
+    A task lasts from handing in its first job to getting its last, so its time includes the wait for a worker.
+    """
 
     def __init__(self, fleet: str) -> None:
         self._fleet, self._context, self._lock = fleet, contextvars.copy_context(), threading.Lock()

@@ -30,7 +30,7 @@ _PACKAGES = {
 
 
 def read_database(source: Source, folder: Path) -> tuple[str, pa.Table]:
-    """Its name for the user, and its rows."""
+    """Its name for the user, and its rows. Findings number them as they came, which only an ORDER BY fixes."""
     (label, chunks), tables, count = database_chunks(source, folder), [], 0
     with closing(chunks):
         for table in chunks:

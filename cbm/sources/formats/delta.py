@@ -158,7 +158,10 @@ def _address(folder: DataFile) -> str:
 
 
 def _storage_options(filesystem: fsspec.AbstractFileSystem) -> dict[str, str]:
-    """deltalake has clients of its own, which read the environment but not fsspec's configuration."""
+    """deltalake has clients of its own, which read the environment but not fsspec's configuration.
+
+    Only S3's options are passed on, so Azure and Google Cloud Storage take their login from the environment.
+    """
     given = filesystem.storage_options if "s3" in filesystem.protocol else {}
     options = {theirs: given[ours] for ours, theirs in _S3_OPTIONS.items() if given.get(ours)}
     return options | ({"allow_http": "true"} if options.get("aws_endpoint_url", "").startswith("http:") else {})

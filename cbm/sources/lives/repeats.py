@@ -1,4 +1,8 @@
-"""One breakdown that stands in the log several times, a few days apart."""
+"""One breakdown that stands in the log several times, a few days apart.
+
+Counted as very short lives, the repeats would make a part that wears out seem to fail at random. Where lives really
+end at random, a few repeats do not stand out, and pass unseen.
+"""
 
 import numpy as np
 import pandas as pd

@@ -96,6 +96,7 @@ def export_night(
 
     `publications/<fleet>/<as_of>.parquet` names the night's files and is replaced in one step, so a reader who follows
     it sees the whole old night or the whole new one. Unless `is_attempt`, the run only stamps the rows.
+    An attempt is also written to `runs/<fleet>/<as_of>.<run_id>.parquet`.
     """
     rows, url = night_rows(run, tables), str(destination)
     shown = re.sub(r"(?<=://).*@|\?.*", "", url) if "://" in url else url

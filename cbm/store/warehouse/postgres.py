@@ -120,7 +120,10 @@ class PostgresServer:
             return PostgresTransaction(connection).select(sql.strip().rstrip(";"))
 
     def _claim_schema(self, connection: psycopg.Connection) -> None:
-        """Wait for other writers, which the server forgets when their transaction ends or their process dies."""
+        """Wait for other writers, which the server forgets when their transaction ends or their process dies.
+
+        No lock or setting outlasts the transaction, so PgBouncer may pool in transaction mode.
+        """
         schema = schema_in_use(connection, self._schema)
         connection.execute("SELECT pg_advisory_xact_lock(%s)", [writers_lock(schema)])
         # CREATE SCHEMA IF NOT EXISTS needs the right to create one, even where it exists.
