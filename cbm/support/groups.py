@@ -1,7 +1,7 @@
 """Arrays whose values fall into numbered groups."""
 
 import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 
 from cbm.support.arrays import FloatArray, IntArray
 
@@ -16,13 +16,13 @@ def positions_within(counts: IntArray) -> IntArray:
     return np.arange(counts.sum()) - np.repeat(offsets_of(counts)[:-1], counts)
 
 
-def highest(group: IntArray | pd.Series, values: FloatArray | pd.Series, groups: int) -> FloatArray:
+def highest(group: ArrayLike, values: ArrayLike, groups: int) -> FloatArray:
     """The highest value in each group, and minus infinity in one that has none."""
     result = np.full(groups, -np.inf)
     np.maximum.at(result, np.asarray(group), np.asarray(values, dtype=float))
     return result
 
 
-def lowest(group: IntArray | pd.Series, values: FloatArray, groups: int) -> FloatArray:
+def lowest(group: ArrayLike, values: FloatArray, groups: int) -> FloatArray:
     """The lowest value in each group, and infinity in one that has none."""
     return -highest(group, -values, groups)
