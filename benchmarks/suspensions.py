@@ -22,6 +22,7 @@ from benchmarks.trials import (
 from cbm.domain.histories import Histories
 from cbm.lifetime.completion import Completion
 from cbm.support.arrays import FloatArray
+from cbm.support.groups import lowest
 from cbm.training import train
 
 _SHARE = 0.85
@@ -58,9 +59,7 @@ def by_condition(lives: Histories, rng: np.random.Generator) -> FloatArray:
     score, life, age = (values[life_used < 1] for values in (score.to_numpy(), life, lives.age))
     score = score + rng.normal(0, 0.4 * score.std(ddof=1), len(lives))[life]
     is_past = score > pd.Series(score).groupby(life).max().quantile(1 - _SHARE)
-    removal = np.full(len(lives), np.inf)
-    np.minimum.at(removal, life[is_past], age[is_past])
-    return removal
+    return lowest(life[is_past], age[is_past], len(lives))
 
 
 def trial(folder: Path, reason: str, seed: int, model: str) -> tuple[list[Exam], list[list[float]]]:

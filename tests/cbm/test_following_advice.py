@@ -8,6 +8,7 @@ import pytest
 from cbm.domain.fleet import Fleet
 from cbm.onboarding.simulation import Degradation, simulate_histories
 from cbm.scoring import score
+from cbm.support.groups import lowest
 from cbm.training import train
 from tests.support.fleets import counted_cost, removal_ages, removed_at, replacement_ages, settings_with
 from tests.support.predictors import every
@@ -80,8 +81,8 @@ def test_acting_more_often_costs_no_more_and_is_costed_so(future):
 
 def test_a_plant_that_never_let_anything_fail_is_not_told_to_run_on():
     whole = lives(80, 4)
-    worn, removal = whole.readings[:, 0] > 350, np.full(len(whole), np.inf)
-    np.minimum.at(removal, whole.life_of_row[worn], whole.age[worn])
+    worn = whole.readings[:, 0] > 350
+    removal = lowest(whole.life_of_row[worn], whole.age[worn], len(whole))
     model = train(removed_at(whole, removal), SETTINGS).model
     assert "nobody knows" in model.suspension_note
     assert model.evidence == "none"

@@ -10,6 +10,7 @@ from cbm.lifetime.learning import LifeFit
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
 from cbm.policy.replay.paths import RiskPaths
+from cbm.support.groups import lowest
 
 
 def settings_with(**changes):
@@ -58,9 +59,7 @@ def removal_ages(histories, kind, seed=0):
     if kind == "mix":
         return np.where(rng.random(count) < 0.5, *(removal_ages(histories, each) for each in ("age", "condition")))
     looks_worn = histories.readings[:, 0] > rng.normal(420, 70, count)[histories.life_of_row]
-    age = np.full(count, np.inf)
-    np.minimum.at(age, histories.life_of_row[looks_worn], histories.age[looks_worn])
-    return age
+    return lowest(histories.life_of_row[looks_worn], histories.age[looks_worn], count)
 
 
 def replacement_ages(model, lives, step=5.0, threshold=None):

@@ -8,7 +8,7 @@ from cbm.domain.histories import Histories
 from cbm.lifetime.completion import Completion, Splices
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.compiling import compiled
-from cbm.support.groups import positions_within
+from cbm.support.groups import highest, positions_within
 
 _DONORS = 5
 _AGE_WEIGHT = 0.15
@@ -77,8 +77,7 @@ def _find_donors(
 ) -> tuple[IntArray, IntArray]:
     """For each life, the closest states of the few closest other lives, (lives, donors), and how many there are."""
     # A suspended life is continued from its last state, so it can only lead that far.
-    reach = np.full(len(histories), -np.inf)
-    np.maximum.at(reach, states.life, wear)
+    reach = highest(states.life, wear, len(histories))
     reach[is_open] = wear[last[is_open]]
     went_on = np.flatnonzero(states.age < histories.end_age[states.life])
     order = went_on[np.argsort(wear[went_on], kind="stable")]

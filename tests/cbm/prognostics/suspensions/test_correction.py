@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from cbm.lifetime.completion import Completion
 from cbm.onboarding.simulation import Degradation, simulate_histories
 from cbm.prognostics.suspensions.correction import correct_suspensions
+from cbm.support.groups import lowest
 from tests.support.fleets import lifetimes, observed_between, removal_ages, removed_at
 from tests.support.predictors import in_other_unit
 
@@ -64,8 +65,7 @@ def test_a_fleet_without_readings_stands_as_recorded():
 
 def test_past_the_worst_state_a_life_is_taken_to_fail_at_once(whole):
     worn = whole.readings[:, 0] > 300
-    removal = np.full(len(whole), np.inf)
-    np.minimum.at(removal, whole.life_of_row[worn], whole.age[worn])
+    removal = lowest(whole.life_of_row[worn], whole.age[worn], len(whole))
     records = removed_at(whole, removal)
     completion = correct_suspensions(records, 5.0, 0).completion
     assert not records.failed.any()
