@@ -39,23 +39,56 @@ class Moments:
         return Moments(self.life[chosen], self.age[chosen])
 
 
+class Mask(IntEnum):
+    """Why a value is not to be learned from."""
+
+    DECLARED_BAD = 1
+    """Its quality is poor, or the settings call it an error code or out of range."""
+    ERROR_CODE = 2
+    STOPPED = 3
+    """The machine stood still: `running_when` says so, or another measurement fell with this one."""
+    COLLAPSED = 4
+    """It alone fell to next to nothing, so it may be a dead sensor or a real loss of pressure."""
+    STUCK = 5
+
+
 @dataclass(frozen=True)
-class Repairs:
-    """Failures after which the same life went on, (repairs,), sorted by `life` and `age`. A `mode` may be empty."""
+class Marks:
+    """Things that happened within lives, sorted by `life` and `age`. Every field has a value for each."""
 
     life: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     age: FloatArray = field(default_factory=lambda: np.empty(0))
-    mode: TextArray = field(default_factory=lambda: np.empty(0, dtype=object))
 
     def __len__(self) -> int:
         return len(self.life)
 
-    def of_lives(self, lives: IntArray) -> "Repairs":
+    def select(self, chosen: IntArray | BoolArray) -> Self:
+        return type(self)(**{name: values[chosen] for name, values in vars(self).items()})
+
+    def of_lives(self, lives: IntArray) -> Self:
         """Those of these lives, which may repeat and are numbered anew."""
+        if not len(self):
+            return self
         first = np.searchsorted(self.life, lives)
         counts = np.searchsorted(self.life, lives, side="right") - first
-        rows = np.repeat(first, counts) + positions_within(counts)
-        return Repairs(np.repeat(np.arange(len(lives)), counts), self.age[rows], self.mode[rows])
+        own = self.select(np.repeat(first, counts) + positions_within(counts))
+        return replace(own, life=np.repeat(np.arange(len(lives)), counts))
+
+
+@dataclass(frozen=True)
+class Repairs(Marks):
+    """Failures after which the same life went on. A `mode` may be empty."""
+
+    mode: TextArray = field(default_factory=lambda: np.empty(0, dtype=object))
+
+
+@dataclass(frozen=True)
+class MaskedValues(Marks):
+    """What was read where `readings` or `conditions` now have no value. `cause` is a `Mask`."""
+
+    measurement: TextArray = field(default_factory=lambda: np.empty(0, dtype=object))
+    value: FloatArray = field(default_factory=lambda: np.empty(0))
+    cause: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
 
 @dataclass(frozen=True)
@@ -68,6 +101,8 @@ class Histories:
 
     Where the records say so, a life stands for `count` lives, has a `failure_mode`, or failed at an unknown age within
     its row of `failure_window`, (lives, 2). That row is NaN for every other life.
+
+    Models learn from `readings` alone. What cleaning took out of them is in `masked`, for the monitors and the pages.
     """
 
     asset_id: TextArray
@@ -86,6 +121,7 @@ class Histories:
     failure_window: FloatArray | None = None
     repairs: Repairs = field(default_factory=Repairs)
     attributes: Attributes = field(default_factory=Attributes)
+    masked: MaskedValues = field(default_factory=MaskedValues)
 
     def __len__(self) -> int:
         return len(self.end_age)
@@ -164,14 +200,16 @@ class Histories:
             count=None if self.count is None else self.count[lives],
             failure_mode=None if self.failure_mode is None else self.failure_mode[lives],
             failure_window=None if self.failure_window is None else self.failure_window[lives],
-            repairs=self.repairs.of_lives(lives) if len(self.repairs) else self.repairs,
+            repairs=self.repairs.of_lives(lives),
+            masked=self.masked.of_lives(lives),
             attributes=self.attributes.select(lives),
         )
 
     def ended_at(self, end_age: FloatArray) -> Self:
         """The same lives with these ends, and without the inspections after them."""
         kept = self.age <= end_age[self.life_of_row] * (1 + AGE_TOLERANCE)
-        return replace(self.keep_rows(kept), end_age=end_age)
+        masked = self.masked.select(self.masked.age <= end_age[self.masked.life] * (1 + AGE_TOLERANCE))
+        return replace(self.keep_rows(kept), end_age=end_age, masked=masked)
 
     def keep_rows(self, kept: BoolArray) -> Self:
         """The same lives with only some of their inspections."""
