@@ -1,29 +1,34 @@
-"""From a model and tonight's fleet to the tables that a planner acts on."""
+"""From a model and tonight's fleet to the tables that a planner acts on: signals, then advice, then what follows."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cbm.advice.decisions import Advice, advise
+from cbm.advice.explanation import explanation_tables
+from cbm.advice.prognosis import InService
+from cbm.advice.tables import decisions_table, signals_table, without_running_life
 from cbm.config.fleet import FleetSettings
 from cbm.domain.findings import NOT_AS_NEW, Finding, findings_table
 from cbm.domain.fleet import Fleet
-from cbm.planning.deadlines import deadline_dates
-from cbm.planning.decisions import decide
+from cbm.domain.signals import Severity, Signal
+from cbm.monitoring.drift import drift_findings
+from cbm.monitoring.monitors import signals_of
+from cbm.monitoring.watch import Watch
 from cbm.planning.delay_costs import delay_costs
-from cbm.planning.doubts import doubts_about
-from cbm.planning.drift import drift_findings
-from cbm.planning.explanation import explanation_tables
 from cbm.planning.outlook import outlook_table
 from cbm.policy.asset_policies import AssetPolicies, is_set_by_hand
 from cbm.policy.fleet_model import FleetModel
+from cbm.support.arrays import IntArray
 from cbm.support.errors import ConfigurationError
-from cbm.support.frames import as_table, or_null
+from cbm.support.frames import as_table
 from cbm.support.wording import quantity
 from data_contracts.outputs import SCORING_TABLES
-from data_contracts.scoring import DECISIONS
 
 _NOTABLE_SHARE = 0.25
 _LIVES_A_PART = 10_000
@@ -46,46 +51,57 @@ def score(
     A large fleet is decided in parts, on so many `threads`. Their number does not change the result.
     """
     _require_same_clock(model, settings)
-    histories = fleet.histories
-    running = histories.select(histories.running)
+    running = fleet.histories.select(fleet.histories.running)
     policies = AssetPolicies.of(model, running, fleet.register, settings)
-    are_read = bool(np.isfinite(running.readings).any())
-
-    def decide_part(first: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-        lives = np.arange(first, min(first + _LIVES_A_PART, len(running)))
-        own = running.select(lives)
-        forecast = model.forecast(own, own.now())
-        doubts = {**doubts_about(model, own, forecast, settings, are_read=are_read), **fleet.doubtful}
-        return decide(model, policies.select(lives), own, forecast, doubts, settings)
-
-    # NumPy and the kernels run beside each other. A cluster would take longer to start than this takes.
-    with ThreadPoolExecutor(threads) as pool:
-        decided = list(pool.map(decide_part, range(0, len(running), _LIVES_A_PART)))
-    parts = [_without_running_life(fleet, set(running.asset_id), model, settings), *(part for part, _ in decided)]
-    curves = pd.concat([own for _, own in decided]) if decided else None
-    stamp = {"model": model.method, "model_version": version}
-    decisions = pd.concat([as_table(DECISIONS, part.assign(**stamp)) for part in parts], ignore_index=True)
-    own = fleet.register.of(decisions["asset_id"].to_numpy(object), settings.preventive_cost, settings.failure_cost)
-    decisions["preventive_cost"], decisions["failure_cost"] = own.preventive_cost, own.failure_cost
-    decisions["machine"] = or_null(own.machine)
-    decisions["replace_by"] = deadline_dates(decisions, fleet.calendar, settings)
-    findings = [*fleet.findings, *model_findings(model, fleet, settings), *drift_findings(model, running)]
-    delays = None
-    if reach_days and fleet.calendar:
-        delays = delay_costs(model, policies, running, decisions, fleet.calendar, reach_days)
-    running, histories = (
-        lives.with_columns(model.measurement_names, model.condition_names) for lives in (running, histories)
+    assets, advice = _advise(
+        InService(model, running, policies, np.zeros(len(running), bool)), fleet, settings, threads
     )
+
+    stamp = {"model": model.method, "model_version": version}
+    in_service = set(running.asset_id)
+    others = without_running_life(fleet, in_service, model.threshold, settings)
+    decisions = decisions_table([others, *(part.decisions for part in advice)], fleet, settings).assign(**stamp)
+    signals = [each for each in fleet.doubts if each.asset_id not in in_service]
+    signals += chain.from_iterable(part.signals for part in advice)
+
+    histories = fleet.histories.with_columns(model.measurement_names, model.condition_names)
+    findings = [*fleet.findings, *model_findings(model, fleet, settings), *drift_findings(model, running)]
+    calendar = fleet.calendar
     rows: dict[str, Any] = {
         "decisions": decisions,
-        "survival_curves": curves,
-        "delay_costs": delays,
+        "signals": signals_table(signals, decisions, calendar),
+        "survival_curves": pd.concat([part.curves for part in advice]) if advice else None,
+        "delay_costs": delay_costs(assets, decisions, calendar, reach_days) if reach_days and calendar else None,
         "findings": findings_table(findings),
         "fleets": [_fleet_row(model, fleet, settings) | stamp | {"degraded_reason": degraded_reason}],
-        "outlook": outlook_table(model, policies, running, histories, decisions, settings, seed),
+        "outlook": outlook_table(assets, histories, decisions, settings, seed),
         **explanation_tables(model, running, histories, decisions, settings, seed),
     }
     return {table.name: as_table(table, rows[table.name]) for table in SCORING_TABLES}
+
+
+def _advise(assets: InService, fleet: Fleet, settings: FleetSettings, threads: int) -> tuple[InService, list[Advice]]:
+    """Each part's advice, and the assets with those marked that a signal counts as failed."""
+    are_read = bool(np.isfinite(assets.lives.readings).any())
+
+    def advise_part(lives: IntArray) -> Advice:
+        own = assets.select(lives)
+        names = set(own.lives.asset_id)
+        signals = signals_of(Watch(own.model, own.lives, own.policies, settings, are_read))
+        signals += [doubt for doubt in fleet.doubts if doubt.asset_id in names]
+        return advise(_with_spent(own, signals), signals, fleet.calendar, settings)
+
+    count = len(assets.lives)
+    parts = [np.arange(first, min(first + _LIVES_A_PART, count)) for first in range(0, count, _LIVES_A_PART)]
+    # NumPy and the kernels run beside each other. A cluster would take longer to start than this takes.
+    with ThreadPoolExecutor(threads) as pool:
+        advice = list(pool.map(advise_part, parts))
+    return _with_spent(assets, [signal for part in advice for signal in part.signals]), advice
+
+
+def _with_spent(assets: InService, signals: list[Signal]) -> InService:
+    spent = {signal.asset_id for signal in signals if signal.severity == Severity.REPLACE}
+    return replace(assets, is_spent=pd.Index(assets.lives.asset_id).isin(spent))
 
 
 def model_findings(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> Iterator[Finding]:
@@ -117,26 +133,6 @@ def _require_same_clock(model: FleetModel, settings: FleetSettings) -> None:
             f"configuration says {quantity(settings.interval, settings.time_unit)}. Unpin it if it is pinned, and "
             "retrain with `cbm run`."
         )
-
-
-def _without_running_life(fleet: Fleet, running: set[str], model: FleetModel, settings: FleetSettings) -> pd.DataFrame:
-    rows = {asset: {"action": "inspect", "reason": reason} for asset, reason in fleet.doubtful.items()} | {
-        asset: {
-            "action": "replace_failed",
-            **dict.fromkeys(("age", "replace_by_age"), age or np.nan),
-            "failure_probability": 1.0,
-            **dict.fromkeys(("rul_p10", "rul_p50", "rul_p90"), 0.0),
-            "reason": f"It failed {_when(age, settings)}, and no new component is installed yet.",
-        }
-        for asset, age in fleet.awaiting_install.items()
-    }
-    usual = {"rul_extrapolated": False, "threshold": model.threshold, "count": 1}
-    return pd.DataFrame([{"asset_id": asset, **usual, **row} for asset, row in rows.items() if asset not in running])
-
-
-def _when(age: float, settings: FleetSettings) -> str:
-    """An age of 0 means that nothing is on record before the failure."""
-    return f"after {quantity(age, settings.time_unit)}" if age else "at an unknown age"
 
 
 def _fleet_row(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """From a fleet's histories to the model to act on, and the tables that show why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cbm.config.fleet import FleetSettings
-from cbm.domain.histories import Histories
+from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.fits import SHAPE_UNKNOWN
 from cbm.lifetime.tables import lifetime_rows, weibull_row
 from cbm.policy.candidates import AGE, CANDIDATES
@@ -24,6 +24,7 @@ from data_contracts.outputs import TRAINING_TABLES
 _SOUND_FAILURES = 20
 _SURVIVORS = 3
 _NOTABLE_SHARE = 0.05
+_MOST_NEW_PARTS = 500
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
     evidence, evidence_note = _judge_evidence(contest, failures)
     correction = contest.correction
     watches_wear = correction.follows_condition or correction.completion.assumed_share >= _NOTABLE_SHARE
-    return FleetModel(
+    model = FleetModel(
         method=contest.champion,
         predictor_record=to_record(champion.fit.predictor),
         threshold=champion.threshold,
@@ -88,6 +89,18 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         suspension_note=_suspension_note(contest),
         wear=correction.wear if watches_wear else None,
     )
+    return replace(model, new_part_risk=_new_part_risk(model, contest.sample))
+
+
+def _new_part_risk(model: FleetModel, histories: Histories) -> float:
+    """At each life's first inspection, among the half of the lives that were first inspected at the youngest age."""
+    read = np.flatnonzero(histories.inspection_counts)[:_MOST_NEW_PARTS]
+    if not model.inputs or not len(read):
+        return 0.0
+    age = histories.age[histories.offsets[read]]
+    young = histories.select(read[age <= np.median(age)])
+    first = Moments(np.arange(len(young)), young.age[young.offsets[:-1]])
+    return float(np.median(model.forecast(young, first).failure_probability(model.interval)))
 
 
 def _survived_age(histories: Histories) -> float:

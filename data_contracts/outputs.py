@@ -14,7 +14,14 @@ STAMP = (
 )
 """The columns that publication puts in front of every table's own. A table's key holds within one stamp."""
 
-SCORING_TABLES = (scoring.DECISIONS, scoring.SURVIVAL_CURVES, scoring.FINDINGS, scoring.FLEETS, *PLANNING_TABLES)
+SCORING_TABLES = (
+    scoring.DECISIONS,
+    scoring.SIGNALS,
+    scoring.SURVIVAL_CURVES,
+    scoring.FINDINGS,
+    scoring.FLEETS,
+    *PLANNING_TABLES,
+)
 
 TRAINING_TABLES = (
     training.POLICIES,

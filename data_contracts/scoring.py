@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from data_contracts.schema import Column, Table, amount, count, flag, number, probability, text
+from data_contracts.schema import Column, Table, amount, count, day, flag, number, probability, text
 
 ACTIONS = ("replace_failed", "replace", "prepare", "inspect", "continue")
 URGENT_ACTIONS = ("replace_failed", "replace")
@@ -45,21 +45,37 @@ DECISIONS = Table(
         text("reason", "Why, in plain words."),
         amount(
             "replace_by_age",
-            "The deadline: the age until which the work can wait, if no new reading comes. NULL where waiting always "
-            "pays, or `age` is NULL.",
+            "The deadline: the age at which the action becomes `replace`, if no new reading comes. NULL where waiting "
+            "always pays, or `age` is NULL.",
             nullable=True,
         ),
-        Column(
-            "replace_by", "date", "The deadline as a date; NULL where age cannot be turned into one.", nullable=True
-        ),
+        day("replace_by", "The deadline as a date; NULL where age cannot be turned into one.", nullable=True),
         count("count", f"How many like components the row stands for. {EARLIER}", nullable=True),
         text("likeliest_mode", "The likeliest failure mode at its age; NULL without modes.", nullable=True),
         text("machine", "The machine that stops for it, from the register.", nullable=True),
         amount("preventive_cost", f"Its own cost of a planned replacement, or the fleet's. {EARLIER}", nullable=True),
         amount("failure_cost", f"Its own cost of a failure, or the fleet's. {EARLIER}", nullable=True),
+        amount("inspect_by_age", "The age by which its signals want a closer look; NULL if none does.", nullable=True),
+        day("inspect_by", "That as a date; NULL where age cannot be turned into one.", nullable=True),
     ),
     key=("asset_id",),
-    ordered=(("rul_p10", "rul_p50"), ("rul_p50", "rul_p90"), ("age", "replace_by_age")),
+    ordered=(("rul_p10", "rul_p50"), ("rul_p50", "rul_p90"), ("age", "replace_by_age"), ("age", "inspect_by_age")),
+)
+
+SIGNALS = Table(
+    "signals",
+    "One row per asset, kind and measurement: what the monitors have noticed, besides the forecast.",
+    (
+        ASSET_ID,
+        text("kind", "What was noticed; docs/monitoring.md lists the kinds."),
+        Column("severity", "integer", "1: look at it. 2: look soon. 3: look now. 4: replace it.", minimum=1, maximum=4),
+        replace(MEASUREMENT, description="The measurement, if it concerns one.", nullable=True),
+        number("value", "What it reads now.", nullable=True),
+        number("normal", "What it would normally read.", nullable=True),
+        day("since", "The day from which it has shown; NULL where that is not known.", nullable=True),
+        text("message", "The same in plain words, with what to do."),
+        amount("since_age", "The component's age on that day.", nullable=True),
+    ),
 )
 
 SURVIVAL_CURVES = Table(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from data_contracts.schema import Table, amount, count, day, flag, probability, text
-from data_contracts.scoring import ASSET_ID, LIFE_ID
+from data_contracts.scoring import ACTIONS, ASSET_ID, LIFE_ID
 
 WORK_PLAN = Table(
     "work_plan",
@@ -13,7 +13,7 @@ WORK_PLAN = Table(
         ASSET_ID,
         replace(LIFE_ID, nullable=True),
         text("machine", "The machine that stops for it.", nullable=True),
-        text("action", "The asset's decision.", allowed=("replace_failed", "replace", "prepare", "continue")),
+        text("action", "The asset's decision.", allowed=ACTIONS),
         day("planned_for", "The day to do it; NULL if it cannot be placed.", nullable=True),
         day("due_on", "Its deadline or, once that has passed, the day on which it fell due.", nullable=True),
         count("count", "Components. A counted row of the input has a job for each day that it takes."),
@@ -76,4 +76,17 @@ PLAN_DAYS = Table(
     key=("day",),
 )
 
-WORK_PLAN_TABLES = (WORK_PLAN, PLANS, PLAN_DAYS)
+DROPPED_JOBS = Table(
+    "dropped_jobs",
+    "One row per asset whose job stood in the plan of the night before, and does not tonight.",
+    (
+        text("job_id", "The job."),
+        ASSET_ID,
+        day("planned_for", "The day that it had.", nullable=True),
+        text("cause", "Why it has left the plan.", allowed=("replaced", "out_of_service", "later", "not_worth_it")),
+        text("reason", "The same in plain words."),
+    ),
+    key=("job_id",),
+)
+
+WORK_PLAN_TABLES = (WORK_PLAN, DROPPED_JOBS, PLANS, PLAN_DAYS)

@@ -19,7 +19,7 @@ from cbm.api.arguments import AsOf, HistoriesLike, anchored, as_arrow, as_kept, 
 from cbm.api.progress import progress_line
 from cbm.api.threads import ONE_THREAD
 from cbm.config.file import configure_fleet
-from cbm.config.fleet import FleetSettings
+from cbm.config.fleet import SHAPE_THE_MODEL, FleetSettings
 from cbm.domain.findings import findings_table
 from cbm.domain.fleet import Fleet
 from cbm.report.display import Units
@@ -49,7 +49,7 @@ _SECRET = re.compile(r"://[^/@\s]*:(?!\$\{)[^@\s]+@|://\S*[?&]\w+=(?!\$\{)")
 class FittedFleet:
     """The winner of a fleet's contest, as `fit` and `load` return it.
 
-    `findings` says what was wrong with the histories that it read last, in `fit`, `decide` or `report`.
+    `findings` says what was wrong with the histories that it read last, in `fit` or any method that takes histories.
     """
 
     def __init__(self, saved: SavedFleet, fleet: Fleet | None = None) -> None:
@@ -77,6 +77,14 @@ class FittedFleet:
     ) -> pd.DataFrame:
         """The `decisions` table for these histories or, given none, for those that were fitted."""
         return self._night(inspections, events, as_of)[1]["decisions"].copy()
+
+    def signals(
+        self, inspections: HistoriesLike = None, events: HistoriesLike = None, *, as_of: AsOf = None
+    ) -> pd.DataFrame:
+        """The `signals` table: what the monitors notice besides the forecast. The histories are as for `decide`."""
+        if "signals" not in (tables := self._night(inspections, events, as_of)[1]):
+            raise ConfigurationError("The release that saved this fleet had no signals. Pass the histories too.")
+        return tables["signals"].copy()
 
     def report(
         self,
@@ -114,7 +122,10 @@ class FittedFleet:
         if self._fleet:
             return self._score(self._fleet, self._resolved)
         if not self._saved.scored:
-            raise ConfigurationError("A night's model version holds no histories. Pass the inspections and the events.")
+            raise ConfigurationError(
+                "A night's model version holds no histories, and nor does a fleet that was loaded with other settings "
+                "than it was saved with. Pass the inspections and the events."
+            )
         return self._saved.scored
 
     def _night(self, inspections: HistoriesLike, events: HistoriesLike, as_of: AsOf) -> tuple[date, Tables]:
@@ -172,15 +183,36 @@ def load(path: str | os.PathLike[str], **settings: Any) -> FittedFleet:
     """Open what `FittedFleet.save` wrote, or the folder of a model version that a night has stored.
 
     Such a version has no register and no settings for reading: pass them as `settings`, which replace the saved ones.
+    A setting that only training can apply, such as a cost, is refused unless the model was fitted with it.
     """
     saved, (settings, register) = read_saved(as_path(path)), _kept(settings)
+    changed = _changed_settings(saved.stored, settings)
     if not saved.scored and not settings and register is None:
         logger.warning("A night's model version has no register and no settings for reading. Pass those that it needs.")
     if register is not None or "assets" in settings:
         saved = replace(
             saved, register=register, settings={key: each for key, each in saved.settings.items() if key != "assets"}
         )
-    return FittedFleet(replace(saved, settings=saved.settings | settings))
+    return FittedFleet(replace(saved, settings=saved.settings | settings, scored={} if changed else saved.scored))
+
+
+def _changed_settings(stored: StoredModel, given: dict[str, Any]) -> list[str]:
+    """The settings of a fleet's decisions that differ from those of its training. Refuses any that the model holds."""
+    own = {key: given[key] for key in given if key in FleetSettings.model_fields}
+    trained = FleetSettings.model_validate(stored.version.settings)
+    wanted = configure_fleet(trained.model_dump() | own | {"inspections": "given"}).settings
+    changed = [key for key in own if getattr(wanted, key) != getattr(trained, key)]
+    if wanted.model == stored.model.method:
+        changed = [key for key in changed if key != "model"]
+    if wanted.decide_every in (None, trained.economics.step):
+        changed = [key for key in changed if key != "decide_every"]
+    held = (*SHAPE_THE_MODEL, "interval", "time_unit", *["alarm"] * stored.model.works_from_alarm)
+    if refused := [key for key in changed if key in held]:
+        raise ConfigurationError(
+            f"{refused[0]}: the model was fitted with {getattr(trained, refused[0])!r}, and its forecast or threshold "
+            f"rests on that. Leave {refused[0]} out, or fit anew with cbm.fit."
+        )
+    return changed
 
 
 def _kept(settings: dict[str, Any]) -> tuple[dict[str, Any], pa.Table | None]:

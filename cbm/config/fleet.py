@@ -25,6 +25,11 @@ METHODS = (
     "run_to_failure",
 )
 """What `model` may name, besides "auto" and the user's own."""
+SHAPE_THE_MODEL = (
+    *("preventive_cost", "failure_cost", "failure_costs", "repair_cost", "discount_rate", "lifetime", "threshold"),
+    *("model", "decide_every", "ann_variant", "ann_hidden_layers", "ann_starts", "trend_forgetting"),
+)
+"""The settings that only a new training can apply."""
 _RESERVED = {*METHODS, "auto", "block", "current_practice"}
 
 
@@ -100,6 +105,11 @@ class FleetSettings(Settings):
         """Time units per day by the settings alone. `usage_per_day` goes first, since hours may be running hours."""
         unit = unit_seconds(self.time_unit)
         return self.usage_per_day or (DAY / unit if unit else None)
+
+    @property
+    def notice(self) -> float:
+        """How far `prepare` looks ahead: a part takes the lead time, from the next reading or chance to order it."""
+        return self.lead_time + max(self.interval, self.decide_every or 0.0)
 
     @property
     def economics(self) -> Economics:

@@ -46,3 +46,8 @@ class Calendar:
         own = np.append(self.assets.per_day, np.nan)[place]
         per_day = np.where(np.isnan(own), self.usage_per_day or np.nan, own)
         return AssetUsage(asset_id, per_day, np.append(self.assets.known_at, 0.0)[place])
+
+    def unmetered(self, asset_id: TextArray) -> FloatArray:
+        """How much each asset has probably aged since its meter was last read."""
+        usage = self.usage_of(asset_id)
+        return np.nan_to_num(np.maximum(-usage.known_at, 0.0) * usage.per_day)

@@ -7,6 +7,7 @@ from cbm.domain.calendar import Calendar
 from cbm.domain.findings import Finding
 from cbm.domain.histories import Histories
 from cbm.domain.register import Register
+from cbm.domain.signals import Signal
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,7 @@ class Fleet:
     awaiting_install: Mapping[str, float] = field(default_factory=dict)
     calendar: Calendar | None = None
     register: Register = field(default_factory=Register)
+
+    @property
+    def doubts(self) -> tuple[Signal, ...]:
+        return tuple(Signal(asset, "doubtful_record", reason) for asset, reason in self.doubtful.items())

@@ -1,5 +1,6 @@
 """The lives of a fleet and their inspections, as flat arrays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from functools import cached_property
@@ -89,6 +90,22 @@ class MaskedValues(Marks):
     measurement: TextArray = field(default_factory=lambda: np.empty(0, dtype=object))
     value: FloatArray = field(default_factory=lambda: np.empty(0))
     cause: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class Values(Marks):
+    """One measurement's readings, without gaps."""
+
+    value: FloatArray = field(default_factory=lambda: np.empty(0))
+
+    def last_runs(self, marked: BoolArray) -> Iterator[tuple[int, int, int]]:
+        """For each life with a marked value: the first and last place of its last run of them, and its newest place."""
+        is_newest = np.diff(self.life, append=-1) != 0
+        firsts = np.flatnonzero(marked & ~np.append(False, (marked & ~is_newest)[:-1]))
+        lasts = np.flatnonzero(marked & (is_newest | ~np.append(marked[1:], False)))
+        kept = np.diff(self.life[lasts], append=-1) != 0
+        newest = np.searchsorted(self.life, self.life[lasts[kept]], side="right") - 1
+        return zip(firsts[kept].tolist(), lasts[kept].tolist(), newest.tolist(), strict=True)
 
 
 @dataclass(frozen=True)
@@ -247,6 +264,26 @@ class Histories:
 
         rows = first_above(self.offsets, self.age, moments.life, moments.age * (1 + AGE_TOLERANCE)) - 1
         return np.where(rows >= self.offsets[moments.life], rows, -1)
+
+    def series(self, measurement: str, also: Mask | None = None) -> Values:
+        """Its readings, and `also` those that were masked for this cause."""
+        column, masked = self.with_columns((measurement,), ()).readings[:, 0], self.masked
+        read, kept = ~np.isnan(column), (masked.measurement == measurement) & (masked.cause == also)
+        parts = (self.life_of_row, masked.life), (self.age, masked.age), (column, masked.value)
+        series = Values(*(np.append(own[read], other[kept]) for own, other in parts))
+        return series.select(np.lexsort((series.age, series.life))) if kept.any() else series
+
+    def last_read(self, measurements: tuple[str, ...]) -> tuple[FloatArray, FloatArray]:
+        """The age and the value of each one's newest reading, NaN where it has none; both (lives, measurements)."""
+        ages, values = np.full((2, len(self), len(measurements)), np.nan)
+        for place, name in enumerate(measurements):
+            if name in self.measurement_names:
+                column = self.readings[:, self.measurement_names.index(name)]
+                read = np.flatnonzero(~np.isnan(column))
+                ends = np.searchsorted(read, self.offsets)
+                rows = read[ends[1:][has_one := np.diff(ends) > 0] - 1]
+                ages[has_one, place], values[has_one, place] = self.age[rows], column[rows]
+        return ages, values
 
     def fill_forward(self, values: FloatArray) -> FloatArray:
         """Fill the gaps in (inspections, columns) `values` from the same life's past; leading gaps stay NaN."""

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 
+PAST_WORST_STATE = "past_worst_state"
+"""The kind of signal that says that no forecast has anything to go by."""
+
 
 class Severity(IntEnum):
     """What a signal asks for."""

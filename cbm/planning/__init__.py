@@ -1,4 +1,4 @@
-"""From the champion to what a planner reads: decisions, their reasons and the outlook.
+"""From advice to jobs and their days, and to the outlook. It never asks what kind of method made a forecast.
 
-May import `policy`, `prognostics`, `lifetime`, `config`, `domain` and `support`.
+May import `advice`, `policy`, `prognostics`, `lifetime`, `config`, `domain` and `support`.
 """

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.linalg import toeplitz
 from scipy.stats import nbinom, poisson
 
+from cbm.advice.prognosis import InService
 from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import NEVER
 from cbm.domain.histories import AGE_TOLERANCE, Histories
@@ -29,27 +30,28 @@ _LONGEST_COVER = 240
 
 
 def outlook_table(
-    model: FleetModel,
-    policies: AssetPolicies,
-    running: Histories,
+    in_service: InService,
     histories: Histories,
     decisions: pd.DataFrame,
     settings: FleetSettings,
     seed: int,
 ) -> pd.DataFrame:
+    model, running = in_service.model, in_service.lives
     interval, shown = settings.interval, settings.outlook_periods
     cover = 1 + math.ceil(settings.lead_time / interval * (1 - AGE_TOLERANCE))
     periods = shown + min(cover, _LONGEST_COVER) - 1
 
     similar = None
-    if model.predictor.uses_readings and model.threshold < NEVER and len(running):
+    if np.isfinite(model.reading_gap) and model.threshold < NEVER and len(running):
         similar = SimilarLives.learn(model, histories, interval, periods, seed)
     by_action = decisions.groupby("action")["count"].sum()
-    due, failed, preparing = (int(by_action.get(action, 0)) for action in ("replace", "replace_failed", "prepare"))
+    due, failed = (int(by_action.get(action, 0)) for action in ("replace", "replace_failed"))
+    is_near = (decisions["action"] == "inspect") & (decisions["replace_by_age"] - decisions["age"] <= settings.notice)
+    preparing = int(by_action.get("prepare", 0) + decisions["count"][is_near].sum())
     lives, weight = _representatives(running, decisions[decisions["action"] != "replace"])
-    assets, own = running.select(lives), policies.select(lives)
-    median = decisions.set_index("asset_id")["rul_p50"].reindex(assets.asset_id).to_numpy(float)
-    first = _first_endings(model, own, assets, median, similar, periods)
+    assets = in_service.select(lives)
+    median = decisions.set_index("asset_id")["rul_p50"].reindex(assets.lives.asset_id).to_numpy(float)
+    first = _first_endings(assets, median, similar, periods)
 
     # An asset that is due, or has failed, gets its new component tonight.
     renewed_now = np.eye(1, 2 * periods)
@@ -58,7 +60,9 @@ def outlook_table(
     endings = first + first @ renewals
     replacements, failures = (weight @ endings).reshape(2, periods)[:, :shown]
     replacements[0], failures[0] = due, failures[0] + failed
-    repairs, cost = _repairs_and_cost(own, assets.end_age, first, endings, weight, decisions, settings)
+    repairs, cost = _repairs_and_cost(
+        assets.policies, assets.lives.end_age, first, endings, weight, decisions, settings
+    )
 
     mean, variance = _demand(endings, weight, renewals, shown)
     if cover > _LONGEST_COVER:
@@ -101,25 +105,16 @@ def spares_for(mean: FloatArray, variance: FloatArray, service_level: float) -> 
     return np.where(variance > mean, nbinom.ppf(service_level, mean**2 / excess, mean / (mean + excess)), steady)
 
 
-def _first_endings(
-    model: FleetModel,
-    policies: AssetPolicies,
-    assets: Histories,
-    median: FloatArray,
-    similar: SimilarLives | None,
-    periods: int,
-) -> FloatArray:
+def _first_endings(assets: InService, median: FloatArray, similar: SimilarLives | None, periods: int) -> FloatArray:
     """How the present components of these assets end, (assets, endings)."""
-    if not len(assets):
+    if not len(median):
         return np.empty((0, 2 * periods))
-    horizon = np.tile(np.arange(periods + 1) * float(model.interval), (len(assets), 1))
-    forecast = model.forecast(assets, assets.now())
-    log_survival = np.maximum(forecast.log_survival(horizon), -1e300)
-    risk = failing = -np.expm1(np.minimum(np.diff(log_survival, axis=1), 0))
-    if model.span > model.interval:
-        over_span = np.maximum(forecast.log_survival(horizon[:, :-1] + model.span), -1e300) - log_survival[:, :-1]
-        risk = np.maximum(failing, -np.expm1(np.minimum(over_span, 0) * model.interval / model.span))
-    due = policies.is_due(risk, assets.end_age[:, None] + horizon[:, :-1]).astype(float)
+    prognosis, policies = assets.prognosis(), assets.policies
+    horizon = np.tile(np.arange(periods + 1) * float(assets.model.interval), (len(median), 1))
+    log_survival = np.maximum(prognosis.ending.log_survival(horizon), -1e300)
+    failing = -np.expm1(np.minimum(np.diff(log_survival, axis=1), 0))
+    age = (assets.lives.end_age[:, None] + horizon[:, :-1]) * (1 + AGE_TOLERANCE)
+    due = (age >= prognosis.falls_due[:, None]).astype(float)
     if similar is not None:
         failing[:, 0] = np.minimum(failing[:, 0] * similar.risk_factor, 1)
         seen_due, seen_failing = similar.hazards(median)
@@ -127,7 +122,7 @@ def _first_endings(
         due, failing = np.where(is_unseen, due, seen_due), np.where(is_unseen, failing, seen_failing)
     due[:, 0] = 0
     outlasts = np.cumprod((1 - due) * (1 - failing), axis=1)
-    reaches = np.hstack([np.ones((len(assets), 1)), outlasts[:, :-1]])
+    reaches = np.hstack([np.ones((len(median), 1)), outlasts[:, :-1]])
     return np.hstack([reaches * due, reaches * (1 - due) * failing])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import NEVER, Economics
-from cbm.domain.histories import AGE_TOLERANCE, Histories
+from cbm.domain.histories import AGE_TOLERANCE, Histories, Moments
 from cbm.domain.register import Register
 from cbm.lifetime.model import LifeModel
 from cbm.policy.analytic.age_replacement import ages_for_repairs, best_ages
@@ -15,6 +15,8 @@ from cbm.policy.analytic.time_based import HIGHEST_THRESHOLD, threshold_at_age
 from cbm.policy.candidates import RUN_TO_FAILURE
 from cbm.policy.costs import fleet_economics
 from cbm.policy.fleet_model import FleetModel
+from cbm.prognostics.age import WithRepairs
+from cbm.prognostics.protocol import Forecast
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 
@@ -36,6 +38,7 @@ class AssetPolicies:
     failure_cost: FloatArray
     stretch: FloatArray
     has_own_costs: BoolArray
+    judges_repairs: bool
 
     @classmethod
     def of(cls, model: FleetModel, running: Histories, register: Register, settings: FleetSettings) -> Self:
@@ -53,10 +56,12 @@ class AssetPolicies:
             failure_cost=economics.failure_cost * failure,
             stretch=model.life.effects.stretch(running),
             has_own_costs=~np.isclose(preventive, failure, rtol=1e-9),
+            # Readings speak of the end of the life alone, so their threshold leaves the repairs out.
+            judges_repairs=not model.inputs,
         )
         if is_set_by_hand(model, settings):
             return replace(as_fleet, has_own_costs=np.zeros(len(running), dtype=bool))
-        return as_fleet._by_readings(model) if model.predictor.uses_readings else as_fleet._by_age(model)
+        return as_fleet._by_readings(model) if model.inputs else as_fleet._by_age(model)
 
     @property
     def service_worth(self) -> FloatArray:
@@ -67,10 +72,13 @@ class AssetPolicies:
         own: dict[str, Any] = {name: each[lives] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         return replace(self, **own)
 
-    def is_due(self, risk: FloatArray, age: FloatArray) -> BoolArray:
-        """At decisions with these risks and ages, all (n, k). An age is acted on at the nearest decision."""
-        by_age = age * (1 + AGE_TOLERANCE) > self.replacement_age[:, None] - self.economics.step / 2
-        return by_age | self.goes_by_risk[:, None] & (risk > self.threshold[:, None])
+    def is_due_by_age(self, age: FloatArray) -> BoolArray:
+        """An age is acted on at the nearest decision."""
+        return age * (1 + AGE_TOLERANCE) >= self.replacement_age - self.economics.step / 2
+
+    def judged(self, ending: Forecast, lives: Histories, moments: Moments) -> Forecast:
+        """The forecast that the threshold applies to, given that of the end of each life."""
+        return WithRepairs.of(ending, self.life, lives, moments) if self.judges_repairs else ending
 
     def expected_failures(self, age: FloatArray, horizon: FloatArray | float) -> FloatArray:
         """By age alone, each cause's cumulative hazard from these ages on, (n, k) -> (causes, n, k)."""
@@ -111,6 +119,9 @@ class AssetPolicies:
         )
         to_failure = self.failure_cost / model.lifetime.mean
         cost_rate = np.where(may_move, np.minimum(self.cost_rate, to_failure), self.cost_rate)
+        # A job gains only what a new part would not risk as well, by the same forecast.
+        as_new = self.preventive_cost / model.lifetime.mean + model.new_part_risk * penalty / economics.interval
+        cost_rate = np.maximum(cost_rate, as_new) if model.new_part_risk else cost_rate
         threshold = np.where(may_move, own, self.threshold)
         age = ages_for_repairs(self.life, economics, self.stretch, self.failure_cost / self.preventive_cost)
         return replace(self, threshold=threshold, replacement_age=age, cost_rate=cost_rate, has_own_costs=may_move)

@@ -1,7 +1,10 @@
 """All that is needed to decide on a fleet's assets, as plain data."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+
+import numpy as np
 
 from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.model import LifeModel
@@ -12,8 +15,11 @@ from cbm.policy.replay.cycle import CycleDistribution
 from cbm.prognostics.age import AgeOnly
 from cbm.prognostics.protocol import Forecast, Predictor
 from cbm.prognostics.suspensions.wear import WearIndex
-from cbm.support.arrays import FloatArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.records import Record, from_record
+
+_REACHES = 0.25 * 2 ** np.arange(0, 4.5, 0.5)
+"""How far past the training range a reading lies, in widths of that range."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,8 @@ class FleetModel:
     `threshold` was chosen for decisions that are acted on every `decide_every`; None is the interval. `wear` is there
     if suspensions follow condition, as `suspension_note` then says, or if many lives end past the worst state run.
     `lifetime` is the fleet's one Weibull, and `life` its full model. The age policy has a `replacement_age`, that of a
-    typical asset. `failures` counts the repairs if no failure has ended a life.
+    typical asset. `failures` counts the repairs if no failure has ended a life. `new_part_risk` is the failure
+    probability that readings give a component in its first interval, as a median.
     """
 
     method: str
@@ -49,6 +56,7 @@ class FleetModel:
     suspension_note: str = ""
     wear: WearIndex | None = None
     replacement_age: float | None = None
+    new_part_risk: float = 0.0
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -59,11 +67,81 @@ class FleetModel:
         """How far ahead the threshold looks. That of an age policy stands for an age, however often it is acted on."""
         return max(self.interval, self.decide_every or 0.0) if self.predictor.uses_readings else self.interval
 
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The measurements that the forecast may go by."""
+        return self.measurement_names if self.predictor.uses_readings else ()
+
+    @property
+    def works_from_alarm(self) -> bool:
+        return CANDIDATES[self.method].works_from_alarm
+
+    @property
+    def reading_gap(self) -> float:
+        """The usual time until new readings renew the forecast; infinite if none can."""
+        return max([self.interval, *self.significant_gaps.values()]) if self.inputs else np.inf
+
+    @cached_property
+    def foretells(self) -> str:
+        """What a risk is the chance of, in words."""
+        event = "failing"
+        if self.inputs and (self.failures == 0 or self.life.ending is None):
+            event = "reaching the alarm limit" if self.works_from_alarm else "passing the worst state ever run"
+        return event + (" or needing a repair" if self.life.repairs and (self.inputs or self.life.ending) else "")
+
+    def basis(self, *, is_read: bool) -> str:
+        """What an asset's forecast goes by, as the start of a sentence."""
+        if self.failures == 0 and not self.inputs:
+            return "Not enough evidence for a forecast: no failure is on record. As a cautious bound"
+        return "From its readings" if self.inputs and is_read else "At its age"
+
+    def informed_at(self, running: Histories) -> FloatArray:
+        """The age at which each life's forecast last learned something. By age alone, every day in service tells."""
+        if not self.inputs:
+            return running.end_age
+        newest = np.fmax.reduce(running.last_read(self.inputs)[0], axis=1, initial=np.nan)
+        return np.minimum(np.where(np.isnan(newest), running.entry_age, newest), running.end_age)
+
+    def within_reach(self, histories: Histories) -> Iterator[tuple[IntArray, Histories]]:
+        """Lives by number, and the same as the method may be shown them. All come first, and some may come again.
+
+        Far past the readings that it was trained on, a network's risk may as well fall as rise. It is therefore asked
+        about each of a few fixed levels that a reading has passed, so that the worst answer can count.
+        """
+        lives = np.arange(len(histories))
+        if self.predictor.extrapolates:
+            yield lives, histories
+            return
+        histories = histories.with_columns(self.measurement_names, self.condition_names)
+        width = np.where(self.reading_high > self.reading_low, self.reading_high - self.reading_low, np.nan)
+        for reach in _REACHES:
+            low, high = self.reading_low - reach * width, self.reading_high + reach * width
+            is_past = (histories.readings < low) | (histories.readings > high)
+            held = replace(
+                histories, readings=np.where(is_past, np.clip(histories.readings, low, high), histories.readings)
+            )
+            past = np.unique(histories.life_of_row[is_past.any(axis=1)])
+            if reach == _REACHES[0]:
+                yield lives, held
+            elif len(past):
+                yield lives[past], held.select(past)
+            lives, histories = lives[past], histories.select(past)
+
+    def breaks_on(self, running: Histories) -> BoolArray:
+        """For which lives a user's own method gives no valid forecast."""
+        if self.method in CANDIDATES:
+            return np.zeros(len(running), dtype=bool)
+        return ~self._guarded(running, Moments(np.arange(len(running)), self.informed_at(running))).holds
+
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         """The time to the end of each life."""
-        known = histories.with_columns(self.measurement_names, self.condition_names)
-        known = self.life.effects.as_condition(known)
         if self.method in CANDIDATES:
-            return self.predictor.forecast(known, moments)
+            return self.predictor.forecast(self._as_trained(histories), moments)
+        return self._guarded(histories, moments)
+
+    def _guarded(self, histories: Histories, moments: Moments) -> GuardedForecast:
         by_age = AgeOnly(self.life).forecast(histories, moments)
-        return GuardedForecast.of(self.predictor, known, moments, by_age, self.interval)
+        return GuardedForecast.of(self.predictor, self._as_trained(histories), moments, by_age, self.interval)
+
+    def _as_trained(self, histories: Histories) -> Histories:
+        return self.life.effects.as_condition(histories.with_columns(self.measurement_names, self.condition_names))

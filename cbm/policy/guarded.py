@@ -1,5 +1,6 @@
 """The forecast of a user's own method when it decides, where new readings may break what training did not."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
@@ -48,3 +49,16 @@ class GuardedForecast(Forecast):
             own = self.own.log_survival(horizon)
         is_used = self.holds[:, None] & ~np.isnan(own)
         return own if is_used.all() else np.where(is_used, own, self.by_age.log_survival(horizon))
+
+    def quantiles(self, levels: FloatArray) -> FloatArray:
+        """The method's own, if it gives them in order; else those of its survival."""
+        with suppress(Exception, SystemExit), np.errstate(all="ignore"):
+            own = np.asarray(self.own.quantiles(levels), dtype=float).reshape(len(self), len(levels))
+            if (np.isfinite(own) & (np.diff(own, prepend=0.0) >= 0))[self.holds].all():
+                return np.where(self.holds[:, None], own, self.by_age.quantiles(levels))
+        return super().quantiles(levels)
+
+    def tail_from(self) -> FloatArray:
+        with suppress(Exception, SystemExit):
+            return np.where(self.holds, np.fmax(self.own.tail_from(), 0.0), self.by_age.tail_from()).reshape(len(self))
+        return self.by_age.tail_from()

@@ -1,7 +1,7 @@
 """The `blend` method: the forecasts of `survival` and `trees`, which err in different ways, pooled."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -16,6 +16,8 @@ _CORRELATION = 0.7
 
 @dataclass(frozen=True)
 class Blend(Predictor):
+    extrapolates: ClassVar[bool] = False
+
     networks: SurvivalEnsemble
     trees: ExtraTrees
     correlation: float

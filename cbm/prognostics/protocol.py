@@ -95,6 +95,8 @@ class Predictor(ABC):
     """A fitted method: a frozen dataclass of plain data (see `cbm.support.records`), which is how it is saved."""
 
     uses_readings: ClassVar[bool] = True
+    extrapolates: ClassVar[bool] = True
+    """False when its forecast cannot be trusted to worsen with readings far past those that it was trained on."""
     fans_out: ClassVar[bool] = False
     """True when `fit` only coordinates and sends its heavy steps to `context.workers`; else `fit` runs on a worker."""
 

@@ -49,7 +49,7 @@ class Changes:
             "new in service": is_new & action.eq("continue"),
         }
         groups = {kind: now.index[chosen].tolist() for kind, chosen in kinds.items()}
-        groups["out of service"] = before.index.difference(now.index).tolist()
+        groups |= _departures(night, before.loc[before.index.difference(now.index)])
         last = next(before.itertuples(), None)
         return cls(
             since=last.as_of if last else None,
@@ -57,3 +57,17 @@ class Changes:
             was=then["action"][moved & ~is_new & ~renewed].to_dict(),
             earlier_method=last.model if last and last.model != night.facts.model else None,
         )
+
+
+def _departures(night: Night, gone: pd.DataFrame) -> dict[str, list[str]]:
+    """The assets that no longer have a decision, by the cause."""
+    if night.lives is None:
+        return {}
+    has_ended = gone["life_id"].isin(night.lives["life_id"])
+    # `cbm score` publishes no lives, so it cannot tell a removal since the last training from a gap in the input.
+    is_current = night.lives["run_id"].eq(night.facts.run_id).any()
+    other = "no longer in the input" if is_current else "removed, or no longer in the input"
+    return {
+        "out of service, as its removal is logged": gone.index[has_ended].tolist(),
+        f"out of service: {other}": gone.index[~has_ended].tolist(),
+    }

@@ -87,10 +87,6 @@ def chance(probability: float) -> str:
     return wording.chance(probability) if is_known(probability) else UNKNOWN
 
 
-def day(night: date) -> str:
-    return f"{night.day} {night:%B %Y}"
-
-
 def short_day(night: date) -> str:
     return f"{night.day} {night:%b %Y}"
 

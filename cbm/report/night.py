@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from cbm.planning.urgency import by_urgency
+from cbm.advice.urgency import by_urgency
 from cbm.report.display import Units
 from cbm.store.runs import WAS_PUBLISHED
 from cbm.store.warehouse.nights import Warehouse
@@ -17,7 +17,7 @@ from data_contracts.scoring import ACTIONS
 Row = Any
 """A named tuple of a table's columns."""
 
-_SUMMARY_TABLES = ("fleets", "decisions", "outlook", "runs", "work_plan", "plans", "plan_days")
+_SUMMARY_TABLES = ("fleets", "decisions", "outlook", "runs", "work_plan", "dropped_jobs", "plans", "plan_days")
 _ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name not in ("lives", "repairs", "delay_costs")), "runs")
 _TRACK_RECORD_VIEWS = ("track_record", "track_record_counts")
 # Every asset has a survival curve, but only those of `asset_risk` are charted.
@@ -26,19 +26,26 @@ _CHARTED_ONLY = {"survival_curves": "asset_risk"}
 
 @dataclass(frozen=True)
 class Night:
-    """`previous` holds the decisions of the night before, if there was one."""
+    """`previous` holds the decisions of the night before, if there was one.
+
+    `lives` is read only if an asset has left the decisions since then.
+    """
 
     fleet: str
     tables: dict[str, pd.DataFrame]
     previous: pd.DataFrame | None = None
+    lives: pd.DataFrame | None = None
 
     @classmethod
     def read(cls, warehouse: Warehouse, fleet: str, as_of: date, nights: list[date]) -> Self:
         """The track record is known as of the newest of `nights` only."""
         names = _ALL_TABLES + (_TRACK_RECORD_VIEWS if as_of == nights[-1] else ())
         tables = warehouse.read_tables(names, fleet, None if as_of == nights[-1] else as_of, assets_of=_CHARTED_ONLY)
-        earlier = [night for night in nights if night < as_of]
-        return cls(fleet, tables, warehouse.read("decisions", fleet, earlier[-1]) if earlier else None)
+        if not (earlier := [night for night in nights if night < as_of]):
+            return cls(fleet, tables)
+        previous = warehouse.read("decisions", fleet, earlier[-1])
+        is_whole = previous["asset_id"].isin(tables["decisions"]["asset_id"]).all()
+        return cls(fleet, tables, previous, None if is_whole else warehouse.read("lives", fleet, as_of))
 
     @classmethod
     def read_summary(cls, warehouse: Warehouse, fleet: str) -> Self:

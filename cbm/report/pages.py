@@ -24,7 +24,7 @@ from cbm.report.ranking import Ranking
 from cbm.report.track_record import TrackRecord
 from cbm.report.work import MOST_SHOWN, Work
 from cbm.store.paths import folder_name
-from cbm.support.wording import counted
+from cbm.support.wording import counted, day
 from data_contracts.scoring import SEVERITIES
 
 PLAN_CSV, PLAN_ICS = "work_plan.csv", "work_plan.ics"
@@ -96,13 +96,12 @@ def _templates() -> jinja2.Environment:
         display.expected,
         display.percent,
         display.chance,
-        display.day,
         display.short_day,
         display.weekday,
         display.method,
         display.distribution,
     )
-    templates.filters |= {function.__name__: function for function in (*formats, counted, folder_name)}
+    templates.filters |= {function.__name__: function for function in (*formats, counted, day, folder_name)}
     templates.tests |= {"known": pd.notna, "corrected": is_corrected}
     charts, style, script = (
         (files("cbm.report") / "templates" / name).read_text("utf-8")

@@ -5,8 +5,8 @@ from typing import Self
 
 from cbm.report.axes import linear_axis
 from cbm.report.chart import Chart
-from cbm.report.display import day
 from cbm.report.night import Night, Row
+from cbm.support.wording import day
 
 _MOST_LIVES = 25
 

@@ -116,9 +116,9 @@ class Work:
     def moved(self) -> list[Row]:
         return [job for job in self.rows if pd.notna(job.moved_from)]
 
-    @property
-    def with_withdrawn_jobs(self) -> list[Row]:
-        return [fleet for fleet in self.by_fleet if pd.notna(fleet.no_longer_due)]
+    @cached_property
+    def dropped(self) -> list[Row]:
+        return [job for night in self.nights for job in night.rows("dropped_jobs")]
 
     @cached_property
     def orders(self) -> list[Order]:
@@ -131,8 +131,9 @@ class Work:
 
     @cached_property
     def to_inspect(self) -> list[Row]:
-        tables = [night.decisions[night.decisions["action"] == "inspect"] for night in self.nights]
-        return list(pd.concat(tables).itertuples(index=False))
+        """The soonest first."""
+        rows = pd.concat([night.decisions[night.decisions["action"] == "inspect"] for night in self.nights])
+        return list(rows.sort_values("inspect_by", key=pd.to_datetime, kind="stable").itertuples(index=False))
 
     @property
     def by_fleet(self) -> list[Row]:
@@ -141,10 +142,11 @@ class Work:
 
 
 def _by_deadline(night: Night, today: date) -> pd.DataFrame:
-    rows = night.decisions[night.decisions["action"] != "inspect"]
+    rows = night.decisions
     due_on = pd.to_datetime(rows["replace_by"].mask(rows["action"].isin(URGENT_ACTIONS), night.facts.as_of))
     rows = rows.assign(due_on=due_on.dt.date, planned_for=due_on.clip(lower=pd.Timestamp(today)).dt.date)
-    rows = rows[(due_on < pd.Timestamp(today + _WITHOUT_A_PLAN)) | rows["action"].eq("prepare")]
+    is_near = rows["action"].eq("prepare") | (rows["replace_by_age"] - rows["age"] <= night.notice)
+    rows = rows[(due_on < pd.Timestamp(today + _WITHOUT_A_PLAN)) | is_near]
     return rows.assign(count=rows["count"].fillna(1), is_stale=night.facts.as_of < today)
 
 

@@ -26,7 +26,8 @@ ADDED_IN_FORMAT_3: AddedColumns = {
     "outlook": {"expected_repairs": "number"},
     "lives": {"count": "integer", "failure_mode": "text", "last_good_age": "number"},
 }
-ADDED_COLUMNS = (ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3)
+ADDED_IN_FORMAT_4: AddedColumns = {"decisions": {"inspect_by_age": "number", "inspect_by": "date"}}
+ADDED_COLUMNS = (ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3, ADDED_IN_FORMAT_4)
 """Spelled out and in the contracts' order: a migration must do the same however the contracts change later."""
 
 

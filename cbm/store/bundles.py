@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from cbm.store.added_columns import ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3, AddedColumns, with_null_columns
+from cbm.store.added_columns import ADDED_COLUMNS, AddedColumns, with_null_columns
 from cbm.store.conversion import from_parquet, to_arrow, to_frame, to_parquet
 from cbm.store.errors import DamagedFileError, explained
 from cbm.store.files import write_folder_atomically
@@ -36,12 +36,12 @@ class Bundle:
         }
 
 
-def _migrated(added: AddedColumns, rewrite_model: Callable[[Record], None], bundle: Bundle) -> Bundle:
+def _migrated(added: AddedColumns, rewrite_model: Callable[[Record], None] | None, bundle: Bundle) -> Bundle:
     files = dict(bundle.files)
     for table, columns in added.items():
         if (name := f"{table}.parquet") in files:
             files[name] = with_null_columns(files[name], columns)
-    if MODEL_FILES[0] in files:
+    if rewrite_model and MODEL_FILES[0] in files:
         model = unpack(*(files[name] for name in MODEL_FILES))
         rewrite_model(model)
         files.update(zip(MODEL_FILES, pack(model), strict=True))
@@ -62,8 +62,10 @@ def _add_life_model(model: Record) -> None:
         model["predictor_record"] = {"life": model["life"]}
 
 
+_REWRITES = (_rename_gaps, _add_life_model, None)
+"""Of the model, for each format. Fields that have a default need none."""
 ARTIFACT_FORMAT: Format[Callable[[Bundle], Bundle]] = Format(
-    (partial(_migrated, ADDED_IN_FORMAT_2, _rename_gaps), partial(_migrated, ADDED_IN_FORMAT_3, _add_life_model))
+    tuple(partial(_migrated, added, rewrite) for added, rewrite in zip(ADDED_COLUMNS, _REWRITES, strict=True))
 )
 """A migration rewrites a bundle in memory as it is read; the folder stays as it was written."""
 

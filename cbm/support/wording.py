@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from datetime import date
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -19,6 +20,10 @@ def chance(probability: float) -> str:
 def quantity(value: float, unit: str = "") -> str:
     number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"{number} {unit.removesuffix('s') if number == '1' and len(unit) > 2 else unit}".rstrip()
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -60,9 +60,11 @@ def _of_fleet(work: FleetWork, plan: PlanSettings, night: date) -> pd.DataFrame:
     rows, decided_on = work.decisions, work.facts["as_of"]
     due_on = pd.to_datetime(rows["replace_by"]).mask(rows["action"].isin([FAILED, "replace"]), pd.Timestamp(decided_on))
     deadline = (due_on - pd.Timestamp(night)).dt.days.astype(float)
-    is_undated = rows["action"].eq("prepare") & rows["replace_by_age"].notna() & due_on.isna()
+    notice = work.facts["lead_time"] + work.facts[["inspection_interval", "decide_every"]].astype(float).max()
+    is_near = rows["action"].eq("prepare") | (rows["replace_by_age"] - rows["age"] <= notice)
+    is_undated = is_near & rows["replace_by_age"].notna() & due_on.isna()
     rows = rows.assign(due_on=due_on, deadline=deadline, decided_on=decided_on, hours=work.settings.job_hours)
-    rows = rows[((deadline <= work.settings.reach_days(plan)) & rows["action"].ne("inspect")) | is_undated]
+    rows = rows[(deadline <= work.settings.reach_days(plan)) | is_undated]
     # A night that an earlier release published lacks these.
     usual = {"count": 1, "machine": "", **work.facts[["preventive_cost", "failure_cost"]]}
     rows = rows.fillna(usual).astype({"count": np.int64})

@@ -10,6 +10,7 @@ import pandas as pd
 from cbm.config.plan import DAYS_TO_A_SHUTDOWN, PlanSettings
 from cbm.domain.shutdowns import Shutdown
 from cbm.planning.work.crew import CrewCalendar
+from cbm.planning.work.dropped import dropped_jobs
 from cbm.planning.work.formulation import Formulation
 from cbm.planning.work.jobs import FAILED, FleetWork, list_jobs
 from cbm.planning.work.notices import notices
@@ -20,7 +21,7 @@ from cbm.planning.work.what_if import best_extra_day, spare_savings
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.frames import as_table, or_null
 from cbm.support.names import listing
-from data_contracts.work_plan import PLAN_DAYS, PLANS, WORK_PLAN
+from data_contracts.work_plan import DROPPED_JOBS, PLAN_DAYS, PLANS, WORK_PLAN
 
 Tables = dict[str, pd.DataFrame]
 _SIDE_SHARE = 0.1
@@ -60,10 +61,13 @@ def plan_work(
         own, stock = rows[rows["fleet"] == place], work.settings.spares_in_stock
         load = own.groupby("planned_for")["job_hours"].sum().reindex(days["day"], fill_value=0.0)
         facts = {"decided_on": work.facts["as_of"], "spares_in_stock": stock}
-        facts["no_longer_due"] = _no_longer_due(own, work)
+        dropped = dropped_jobs(own, work)
+        put_off = dropped["asset_id"][dropped["cause"].isin(["later", "not_worth_it"]) & dropped["planned_for"].notna()]
+        facts["no_longer_due"] = listing(put_off) if len(put_off) else None
         facts["spare_saving"] = None if stock is None else spare_saving[place]
         tables[work.name] = {
             WORK_PLAN.name: as_table(WORK_PLAN, _with_orders(own, work, night)),
+            DROPPED_JOBS.name: dropped,
             PLANS.name: as_table(PLANS, [summary | facts]),
             PLAN_DAYS.name: as_table(PLAN_DAYS, days.assign(job_hours=load.to_numpy())),
         }
@@ -172,13 +176,6 @@ def _with_orders(rows: pd.DataFrame, work: FleetWork, night: date) -> pd.DataFra
     return rows.assign(
         parts_to_order=np.where(needs_order, orders, 0), order_by=_dates(night, np.where(needs_order, latest, LEFT_OUT))
     )
-
-
-def _no_longer_due(rows: pd.DataFrame, work: FleetWork) -> str | None:
-    last = work.last_plan[work.last_plan["planned_for"].notna()]
-    is_in_place = last["life_id"].isin(work.decisions["life_id"].dropna())
-    gone = last["asset_id"][is_in_place & ~last["asset_id"].isin(rows["asset_id"])]
-    return listing(gone.unique()) if len(gone) else None
 
 
 def _day_rows(formulation: Formulation, shutdowns: Sequence[Shutdown], night: date) -> pd.DataFrame:

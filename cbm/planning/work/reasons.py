@@ -9,6 +9,7 @@ import numpy as np
 from cbm.planning.work.formulation import Formulation
 from cbm.planning.work.jobs import FAILED, FleetWork
 from cbm.planning.work.problem import LEFT_OUT, ROUNDING
+from cbm.support import wording
 from cbm.support.arrays import IntArray
 from cbm.support.wording import counted, money
 
@@ -123,4 +124,4 @@ class Reasons:
             return "It has failed, so it stays out of service; the plan does not know what that costs."
         until = self._night + timedelta(int(self._formulation.next_chance[number]))
         cost = money(self._formulation.delay[number, -1], self._fleets[job.fleet].facts["currency"])
-        return f"Waiting until {until.day} {until:%B %Y} is expected to cost {cost} more."
+        return f"Waiting until {wording.day(until)} is expected to cost {cost} more."

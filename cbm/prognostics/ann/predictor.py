@@ -19,6 +19,7 @@ from cbm.prognostics.protocol import FitContext, Forecast, Predictor
 class _NetworkPredictor(Predictor):
     """It has either the `ensemble`, or the published network, `fitted`, with its `errors`."""
 
+    extrapolates: ClassVar[bool] = False
     fans_out: ClassVar[bool] = True
     model: ClassVar[str]
     error_type: ClassVar[type[ConstantError | ImprovingError]]

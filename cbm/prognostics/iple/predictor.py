@@ -1,7 +1,7 @@
 """Survival over the next five intervals from seven values of a degradation indicator."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _MOST_ROWS_OF_A_KIND = 1500
 @dataclass(frozen=True)
 class ProductLimitNetwork(Predictor):
     """`spacing` is the time between the values that go in: the usual gap between readings, unless those are dense."""
+
+    extrapolates: ClassVar[bool] = False
 
     indicator: DegradationIndicator
     spacing: float

@@ -1,7 +1,7 @@
 """The `survival` method: networks that each leave out some assets, calibrated on the assets that they left out."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -42,6 +42,8 @@ class SurvivalEnsemble(Predictor):
 
     The networks are told no age past `oldest_input`, in typical lives, since nothing taught them what it means.
     """
+
+    extrapolates: ClassVar[bool] = False
 
     features: Features
     reading_scaling: Scaling

@@ -26,10 +26,12 @@ def test_a_longer_interval_is_costed_as_a_plant_that_adopts_it_would_find():
     assert 5 < costs.cost_rate.idxmin() < costs.index.max()
 
 
-def test_free_inspections_are_best_kept_frequent():
-    costs = interval_costs(simulate_histories(30, seed=1)[0])[1]
-    assert costs.is_cheapest[5]
-    assert costs.cost_rate.iloc[-1] > 1.1 * costs.cost_rate[5]
+def test_each_longer_interval_costs_about_the_service_that_its_later_last_look_gives_up():
+    lives = simulate_histories(60, seed=1)[0]
+    costs = interval_costs(lives)[1].cost_rate
+    last_look = [(np.ceil(lives.end_age / interval) - 1).mean() * interval for interval in costs.index]
+    assert (np.diff(costs) > 0).all()
+    np.testing.assert_allclose(costs, 3000 / np.array(last_look), rtol=0.3)
 
 
 def test_a_fleet_without_readings_gets_no_advice():

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cbm.advice import explanation
 from cbm.config.fleet import Alarm, FleetSettings
 from cbm.domain.fleet import Fleet
 from cbm.domain.histories import Moments
 from cbm.onboarding.simulation import simulate_histories
-from cbm.planning import explanation
 from cbm.scoring import score
 from cbm.training import train
 from data_contracts.planning import PLANNING_TABLES

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cbm.advice.urgency import by_urgency
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories, Moments
-from cbm.planning.urgency import by_urgency
 from cbm.policy.fleet_model import FleetModel
 from cbm.prognostics.age import WithRepairs
 from cbm.prognostics.normalisation import Normaliser
@@ -39,7 +39,7 @@ def explanation_tables(
     seed: int,
 ) -> dict[str, pd.DataFrame]:
     tables = {table.name: _stack(table, []) for table in (ASSET_RISK, ASSET_READINGS, READING_BANDS, READING_EFFECTS)}
-    assets = _most_urgent(running, decisions)
+    assets = _most_urgent(running, decisions).with_columns(model.measurement_names, model.condition_names)
     if not len(assets):
         return tables
     tables[ASSET_RISK.name] = _risk(model, assets, settings.interval)
@@ -121,14 +121,13 @@ def _rul_changes(
     Measurements that move together share an effect, so this explains the model and not the fault.
     """
     change = np.zeros_like(oddness)
-    if not model.predictor.uses_readings:
-        return change
+    tested = np.argsort(-oddness.mean(axis=0), kind="stable")[: min(len(model.inputs), _MOST_TESTED)]
 
     def median(lives: Histories) -> FloatArray:
         return model.forecast(lives, lives.now()).quantiles(np.array([0.5]))[:, 0]
 
     actual = median(assets)
-    for column in np.argsort(-oddness.mean(axis=0), kind="stable")[:_MOST_TESTED]:
+    for column in tested:
         readings = assets.readings.copy()
         readings[:, normaliser.columns[column]] -= standardised[:, column] * normaliser.spread[column]
         change[:, column] = actual - median(replace(assets, readings=readings))

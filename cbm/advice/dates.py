@@ -1,0 +1,34 @@
+"""Ages as dates."""
+
+from datetime import date
+
+import numpy as np
+
+from cbm.domain.calendar import Calendar
+from cbm.support.arrays import FloatArray, TextArray
+
+_MOST_DAYS = 36_500
+_DIGITS = 7
+"""Counts of days are rounded to these digits first, so that the time unit cannot break a tie."""
+
+
+def days_until(asset_id: TextArray, wait: FloatArray, calendar: Calendar) -> FloatArray:
+    """The days from the night until each asset has aged by `wait`, which may be negative; NaN where that is unknown."""
+    usage = calendar.usage_of(asset_id)
+    with np.errstate(all="ignore"):
+        # An asset that stands still never gets there.
+        days = usage.known_at + wait / np.where(usage.per_day > 0, usage.per_day, np.nan)
+    return np.floor(np.round(np.clip(days, -_MOST_DAYS, _MOST_DAYS), _DIGITS))
+
+
+def deadline_dates(asset_id: TextArray, wait: FloatArray, calendar: Calendar) -> TextArray:
+    """The last day for work that can wait so long. What cannot wait, or should have been done, has the night's date."""
+    is_now = (wait <= 0) & ~np.isnan(calendar.usage_of(asset_id).per_day)
+    return as_dates(np.where(is_now, 0.0, np.maximum(days_until(asset_id, wait, calendar), 0.0)), calendar.night)
+
+
+def as_dates(days: FloatArray, night: date) -> TextArray:
+    """None for NaN."""
+    days = np.clip(days, (date.min - night).days, (date.max - night).days)
+    dates = np.datetime64(night, "D") + np.nan_to_num(days).astype("timedelta64[D]")
+    return np.where(np.isnan(days), np.datetime64("NaT"), dates).astype(object)

@@ -1,0 +1,50 @@
+"""Wear does not heal: assets that were due, or nearly, and now read well."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cbm.domain.histories import Moments
+from cbm.domain.signals import Severity, Signal
+from cbm.monitoring.watch import Watch
+from cbm.support.arrays import IntArray
+
+_LOOKS_BACK = 4
+_LONGER = 2.0
+"""Reading well is a median life left of so many times the earlier one, and of so many times the notice for a part."""
+
+
+def sudden_recovery(watch: Watch) -> Iterator[Signal]:
+    """One worn reading is outweighed by two good ones. After several, the signal lasts until those are stale."""
+    model, running, notice = watch.model, watch.running, watch.settings.notice
+    if not model.inputs or not len(running.age):
+        return
+    rows = _earlier_rows(watch)
+    life, back = np.nonzero(rows >= 0)
+    forecast = model.forecast(running, Moments(life, running.age[rows[life, back]]))
+    median, is_worn = np.full(rows.shape, np.nan), np.zeros(rows.shape, dtype=bool)
+    median[life, back] = forecast.quantiles(np.array([0.5]))[:, 0]
+    is_due = forecast.risk(model.interval, model.span) > watch.policies.threshold[life]
+    is_worn[life, back] = is_due | (median[life, back] <= _LONGER * notice)
+
+    is_confirmed = np.column_stack([np.ones(len(rows), dtype=bool), is_worn[:, 3:]])
+    has_healed = is_worn[:, 1:-1] & is_confirmed & ~is_worn[:, :1] & (median[:, :1] > _LONGER * median[:, 1:-1])
+    for own in np.flatnonzero(has_healed.any(axis=1)):
+        then = 1 + has_healed[own].argmax()
+        message = (
+            f"It suddenly reads well, after earlier readings gave it {watch.time(median[own, then])} to live, and no "
+            "event explains that. Look at it and its sensors, and log the replacement if there was one."
+        )
+        since = running.age[rows[own, then] + 1]
+        yield Signal(running.asset_id[own], "sudden_recovery", message, Severity.LOOK_NOW, since_age=since)
+
+
+def _earlier_rows(watch: Watch) -> IntArray:
+    """Each life's newest inspection, and then earlier ones spread over the time that a reading stays fresh; else -1."""
+    running = watch.running
+    lives, rows = np.arange(len(running)), [running.latest_row(running.now())]
+    for back in range(1, _LOOKS_BACK + 1):
+        earlier = running.age[rows[0]] - watch.stale_after() * back / (_LOOKS_BACK - 1) * (1 - 1e-6)
+        row = np.minimum(np.maximum(running.latest_row(Moments(lives, earlier)), running.offsets[:-1]), rows[-1] - 1)
+        rows.append(np.where(row >= running.offsets[:-1], row, -1))
+    return np.column_stack(rows)

@@ -1,0 +1,27 @@
+"""Assets for which the model has too little to go by to call them safe."""
+
+from collections.abc import Iterator
+
+from cbm.domain.histories import AGE_TOLERANCE
+from cbm.domain.signals import Signal
+from cbm.monitoring.watch import Watch
+
+
+def weak_forecast(watch: Watch) -> Iterator[Signal]:
+    model, running, settings = watch.model, watch.running, watch.settings
+    message = f"The method {model.method} gave no valid forecast for it, so its figures go by age alone. Look at it."
+    yield from (Signal(asset, "no_forecast", message) for asset in running.asset_id[model.breaks_on(running)])
+
+    # No reading can vouch for an interval that most new components do not survive.
+    if model.failures and model.inputs and model.life.ending and model.lifetime.survival(settings.interval) < 0.5:
+        interval = watch.time(settings.interval)
+        message = f"Most components fail within one interval of {interval}. Inspect more often, or check `interval`."
+        yield from (Signal(asset, "interval_too_long", message) for asset in running.asset_id)
+
+    # With no failure and no readings to go by, the only comfort is that other lives have got this far.
+    if not model.failures and not model.inputs:
+        message = (
+            "Not enough evidence: no failure is on record, and hardly any component has run through its next interval. "
+        ) + ("Look at it." if settings.alarm else "Look at it, or set an alarm limit.")
+        is_first = running.end_age + settings.interval > model.survived_age * (1 + AGE_TOLERANCE)
+        yield from (Signal(asset, "no_precedent", message) for asset in running.asset_id[is_first])
