@@ -22,7 +22,7 @@ _Settings = TypeVar("_Settings", bound=Settings)
 _SOURCE_KEYS = [key for key in SourceSettings.model_fields if key != "folder"]
 _FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS, *JobSettings.model_fields]
 _INNER_KEYS = {
-    "alarm": Alarm.model_fields,
+    **dict.fromkeys(("alarm", "alarms"), Alarm.model_fields),
     **dict.fromkeys(("inspections", "events", "assets", "shutdowns"), Source.model_fields),
 }
 
@@ -93,10 +93,9 @@ def configure_fleet(
     if settings.model not in ("auto", *METHODS) and settings.model not in own_method_names():
         hint = suggestion(settings.model, ["auto", *METHODS, *own_method_names()])
         raise ConfigurationError(f"{prefix}model: there is no model '{settings.model}'. {hint}")
-    if settings.alarm and (
-        not source.inspections or name_key(settings.alarm.measurement) in map(name_key, source.conditions)
-    ):
-        raise ConfigurationError(f"{prefix}alarm: '{settings.alarm.measurement}' must be a measurement in inspections.")
+    for name in settings.alarmed:
+        if not source.inspections or name_key(name) in map(name_key, source.conditions):
+            raise ConfigurationError(f"{prefix}alarm: '{name}' must be a measurement in inspections.")
     return FleetConfiguration(settings, source, jobs)
 
 

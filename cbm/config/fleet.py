@@ -1,9 +1,9 @@
 """The settings that steer a fleet's models and decisions."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from cbm.config.base import Settings
 from cbm.domain.calendar import DAY, DAYS_A_YEAR, unit_seconds
@@ -38,12 +38,34 @@ def own_method_names() -> list[str]:
     return [name for name in own_methods() if name not in _RESERVED]
 
 
-class Alarm(Settings):
-    """A reading at which a component counts as failed."""
+class AlarmLevels(Settings):
+    """From `warn` on a reading asks for a look, and from `limit` on the component counts as failed."""
 
     measurement: str
-    limit: float
+    warn: float | None = None
+    limit: float | None = None
     direction: Literal["above", "below"] = "above"
+
+    @property
+    def sign(self) -> float:
+        """Times this, a higher reading is a worse one."""
+        return 1.0 if self.direction == "above" else -1.0
+
+    @model_validator(mode="after")
+    def _warns_first(self) -> Self:
+        if self.warn is None and self.limit is None:
+            raise ValueError(f"give {self.measurement} a limit, a warn level, or both")
+        if self.warn is not None and self.limit is not None and self.sign * (self.limit - self.warn) <= 0:
+            raise ValueError(
+                f'{self.measurement} would reach its limit before warn. Swap them, or check direction = "{self.direction}"'
+            )
+        return self
+
+
+class Alarm(AlarmLevels):
+    """Levels that include a limit."""
+
+    limit: float
 
 
 class FleetSettings(Settings):
@@ -65,6 +87,7 @@ class FleetSettings(Settings):
     inspection_cost: float | None = Field(default=None, ge=0)
     lead_time: float = Field(default=0.0, ge=0)
     alarm: Alarm | None = None
+    alarms: tuple[AlarmLevels, ...] = ()
     stale_after_intervals: float = Field(default=3.0, gt=0)
     service_level: float = Field(default=0.95, gt=0, lt=1)
     outlook_periods: int = Field(default=12, ge=1, le=240)
@@ -99,6 +122,28 @@ class FleetSettings(Settings):
         if len({name_key(mode) for mode in costs} - {""}) < len(costs):
             raise ValueError("name each failure mode once; case and spaces do not tell them apart")
         return costs
+
+    @model_validator(mode="after")
+    def _has_one_alarm_each_way(self) -> Self:
+        seen = [(name_key(each.measurement), each.direction) for each in self.all_alarms]
+        for each, key in zip(self.all_alarms, seen, strict=True):
+            if seen.count(key) > 1:
+                raise ValueError(f"alarms: {each.measurement} has two alarms {each.direction}. Keep one")
+        return self
+
+    @property
+    def all_alarms(self) -> tuple[AlarmLevels, ...]:
+        return (self.alarm, *self.alarms) if self.alarm else self.alarms
+
+    @property
+    def alarmed(self) -> tuple[str, ...]:
+        """The measurements that have any alarm."""
+        return tuple(dict.fromkeys(each.measurement for each in self.all_alarms))
+
+    @property
+    def limits(self) -> tuple[Alarm, ...]:
+        """The alarms that have a limit. `trend` follows the first."""
+        return tuple(Alarm(**dict(each)) for each in self.all_alarms if each.limit is not None)
 
     @property
     def stated_usage(self) -> float | None:
