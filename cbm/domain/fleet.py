@@ -14,18 +14,14 @@ from cbm.domain.signals import Signal
 class Fleet:
     """Usable histories, and what else is known of the assets in service.
 
-    `doubtful` maps an asset in service whose record cannot be trusted to the reason, as a sentence; it may or may not
-    have a running life in `histories`. `awaiting_install` maps an asset that failed and has no new component yet to
-    the age at which it failed. Without a `calendar`, no age can be turned into a date.
+    `doubts` say why the record of an asset in service cannot be trusted, one for each kind and measurement; the asset
+    may or may not have a running life in `histories`. `awaiting_install` maps an asset that failed and has no new
+    component yet to the age at which it failed. Without a `calendar`, no age can be turned into a date.
     """
 
     histories: Histories
     findings: tuple[Finding, ...] = ()
-    doubtful: Mapping[str, str] = field(default_factory=dict)
+    doubts: tuple[Signal, ...] = ()
     awaiting_install: Mapping[str, float] = field(default_factory=dict)
     calendar: Calendar | None = None
     register: Register = field(default_factory=Register)
-
-    @property
-    def doubts(self) -> tuple[Signal, ...]:
-        return tuple(Signal(asset, "doubtful_record", reason) for asset, reason in self.doubtful.items())

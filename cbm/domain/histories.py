@@ -85,7 +85,10 @@ class Repairs(Marks):
 
 @dataclass(frozen=True)
 class MaskedValues(Marks):
-    """What was read where `readings` or `conditions` now have no value. `cause` is a `Mask`."""
+    """What was read and is left out of `readings` or `conditions`. `cause` is a `Mask`.
+
+    A summarised window whose last hours were faulty has both: a reading from its sound hours, and a masked value.
+    """
 
     measurement: TextArray = field(default_factory=lambda: np.empty(0, dtype=object))
     value: FloatArray = field(default_factory=lambda: np.empty(0))

@@ -22,10 +22,17 @@ def overview(fleet: Fleet) -> dict[str, Any]:
         "attributes": list(histories.attributes.names),
         "means": _means(histories.measurement_names, histories.readings),
         "condition_means": _means(histories.condition_names, histories.conditions),
-        "doubtful": dict(fleet.doubtful),
+        "doubtful": _reasons(fleet),
         "awaiting_install": sorted(fleet.awaiting_install),
         "findings": [asdict(finding) for finding in fleet.findings],
     }
+
+
+def _reasons(fleet: Fleet) -> dict[str, str]:
+    messages: dict[str, dict[str, None]] = {}
+    for doubt in fleet.doubts:
+        messages.setdefault(doubt.asset_id, {})[doubt.message] = None
+    return {asset: " ".join(own) for asset, own in messages.items()}
 
 
 def _means(names: tuple[str, ...], values: FloatArray) -> dict[str, float | None]:

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cbm.domain.findings import Finding, Severity
-from cbm.support.arrays import BoolArray, TextArray
+from cbm.domain.histories import Mask
+from cbm.sources.masks import masking
+from cbm.support.arrays import BoolArray, IntArray, TextArray
 from cbm.support.errors import InputError
 from data_contracts.scoring import SEVERITIES
 
@@ -93,14 +95,14 @@ class Problems:
         self._set_aside[table] += rows
 
     def without_reading(
-        self, rows: pd.DataFrame, name: str, bad: BoolArray, check_name: str, message: Message
+        self, rows: pd.DataFrame, name: str, bad: BoolArray, cause: Mask | IntArray, check_name: str, message: Message
     ) -> pd.DataFrame:
-        """The inspections with the bad cells of one column empty. Each becomes a warning."""
+        """The inspections with the bad cells of one column masked. Each becomes a warning."""
         if not bad.any():
             return rows
         self.report(rows[bad], "warning", check_name, message)
         self.distrusted["inspections"].append(rows[bad].assign(**{READING: name}))
-        return rows.assign(**{name: rows[name].mask(bad)})
+        return masking(rows, name, bad, cause)
 
     def findings(self) -> tuple[Finding, ...]:
         """The gravest first."""

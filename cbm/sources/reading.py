@@ -10,7 +10,9 @@ from cbm.config.fleet import FleetSettings
 from cbm.config.sources import SourceSettings
 from cbm.domain.calendar import HOUR, Calendar, unit_seconds
 from cbm.domain.fleet import Fleet
+from cbm.domain.histories import Mask
 from cbm.domain.register import Register
+from cbm.domain.signals import Signal
 from cbm.sources.checks.density import suggest_summarising
 from cbm.sources.checks.doubtful_assets import doubts_from_blanks, doubts_from_rows, doubts_from_sensor_faults
 from cbm.sources.checks.failure_modes import check_failure_costs, with_tidy_modes
@@ -25,7 +27,9 @@ from cbm.sources.lives.by_age import lives_by_age, prefer_failures
 from cbm.sources.lives.by_calendar import lives_by_calendar
 from cbm.sources.lives.repairs import split_repairs
 from cbm.sources.lives.successive import separate_lives
+from cbm.sources.lives.table import LIFE, LIFE_AGE
 from cbm.sources.lives.usage import default_decide_every
+from cbm.sources.masks import emptied_by, masked_values
 from cbm.sources.parsing.columns import Columns, choose_columns, name_unused_columns, named_measurements
 from cbm.sources.parsing.details import detail_columns
 from cbm.sources.parsing.extracts import Extract, load_extracts, until
@@ -140,7 +144,11 @@ def _read(
     elif by_calendar:
         suggest_summarising(lives, settings, problems)
 
-    histories, register = with_tidy_modes(lives.histories(columns, problems), settings, problems), Register()
+    rows = lives.inspections
+    masked = masked_values(rows, sum(columns, ()), lives.table.index.get_indexer(rows[LIFE]), rows[LIFE_AGE].to_numpy())
+    lives = replace(lives, inspections=rows[~emptied_by(rows, columns[0], Mask.STOPPED, Mask.COLLAPSED)])
+    histories = replace(lives.histories(columns, problems), masked=masked)
+    histories, register = with_tidy_modes(histories, settings, problems), Register()
     if source.assets:
         register, attributes = read_register(source, query, histories, problems)
         histories = replace(histories, attributes=attributes)
@@ -152,15 +160,21 @@ def _read(
     if model_columns is None:
         check_failure_costs(histories, settings, problems)
         histories = without_leakage(histories, named_measurements(source, settings), problems)
-    doubtful = doubts_from_blanks(histories, settings) | doubts_from_sensor_faults(histories, checked, lives, problems)
+    doubts = [*doubts_from_blanks(histories, settings), *doubts_from_sensor_faults(histories, checked, lives, problems)]
     if missing_columns and len(histories.age):
         reason = f"The input lacks {listing(missing_columns)}, which the model in service or the alarm names."
         problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
-        doubtful |= dict.fromkeys(histories.asset_id[histories.running], reason)
-    doubtful |= lives.doubtful | doubts_from_rows(lives, problems)
+        doubts += [Signal(asset, "column_missing", reason) for asset in histories.asset_id[histories.running]]
+    doubts += [*lives.doubts, *doubts_from_rows(lives, problems)]
+    distinct = {(each.asset_id, each.kind, each.measurement or ""): each for each in doubts}
     calendar = lives.calendar or Calendar(as_of, settings.stated_usage)
     fleet = Fleet(
-        histories, problems.findings(), dict(sorted(doubtful.items())), lives.awaiting_install, calendar, register
+        histories,
+        problems.findings(),
+        tuple(distinct[key] for key in sorted(distinct)),
+        lives.awaiting_install,
+        calendar,
+        register,
     )
     inspections = _as_declared(lives.inspections, contracts["inspections"], problems)
     events = _as_declared(lives.events, contracts["events"], problems)

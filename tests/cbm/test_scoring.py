@@ -6,6 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 from cbm.domain.fleet import Fleet
+from cbm.domain.signals import Signal
 from cbm.onboarding.simulation import simulate_histories
 from cbm.scoring import score
 from cbm.support.errors import ConfigurationError
@@ -47,8 +48,11 @@ def test_forecast_and_cost_of_delay_match_the_closed_form(by_age):
 
 
 def test_no_asset_in_service_vanishes(by_age):
-    doubtful = {"L0": "Its meter ran backwards.", "lost": "Its life is unknown."}
-    rows = decisions(by_age.model, lifetimes(running=[5.0]), doubtful=doubtful, awaiting_install={"down": 30.0})
+    doubts = (
+        Signal("L0", "meter_fault", "Its meter ran backwards."),
+        Signal("lost", "no_record", "Its life is unknown."),
+    )
+    rows = decisions(by_age.model, lifetimes(running=[5.0]), doubts=doubts, awaiting_install={"down": 30.0})
     assert rows.action.to_dict() == {"L0": "inspect", "lost": "inspect", "down": "replace_failed"}
     assert rows.reason["L0"] == "Its meter ran backwards."
 

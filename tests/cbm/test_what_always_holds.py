@@ -41,7 +41,7 @@ class Plant:
         columns = model.measurement_names, model.condition_names
         read = _read(*frames(lives, by_calendar=self.by_calendar), None, given, NIGHT, columns)[1]
         fleet = replace(read.fleet, calendar=replace(read.fleet.calendar, night=night))
-        fleet = replace(fleet, doubtful=fleet.doubtful | {each.asset_id: each.message for each in doubts})
+        fleet = replace(fleet, doubts=(*fleet.doubts, *doubts))
         return score(model, fleet, read.settings, version="v", reach_days=2 * HORIZON)
 
     def ladders(self, ladders, **settings):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cbm.config.file import load_configuration
 from cbm.domain.histories import Event
+from cbm.sources.overview import overview
 from cbm.sources.reading import read_fleet
 from cbm.support.records import to_record
 
@@ -55,10 +56,16 @@ def lives(fleet):
     return list(zip(histories.asset_id, events, histories.end_age.round(6).tolist(), strict=True))
 
 
+def doubted(fleet):
+    """What is said against each asset's records."""
+    return overview(fleet)["doubtful"]
+
+
 def found(fleet, check_name):
     return [finding for finding in fleet.findings if finding.check_name == check_name]
 
 
 def assert_same_histories(first, second):
-    for field in fields(first):
+    """In all that models learn from, which the masked values are not."""
+    for field in (field for field in fields(first) if field.name != "masked"):
         np.testing.assert_equal(*(to_record(getattr(each, field.name)) for each in (first, second)), field.name)

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from cbm.domain.histories import Mask
 from cbm.sources.checks.series import Series
 from cbm.sources.lives.table import LIFE, Lives
 from cbm.sources.problems import Problems
@@ -20,6 +21,7 @@ from cbm.support.names import name_key
 _CODE = re.compile(
     r"-?(9{3,}|8{4,})(\.(9+|25))?|-99(\.9+)?|-?(3276[678]|3276\.[78]|6553\.?[45]|21474836[4][78]|429496729[56])|4095|327\.67|-127|-273\.15"
 )
+_REMEDY = 'so it counts as missing. If such values are real, set keep_as_read = ["{}"].'
 _MOST_CODES = 4
 FAR, ABSURD = 10, 10_000
 """In widths of the range of all other values."""
@@ -54,27 +56,30 @@ def without_false_readings(
         mask[series.rows[marked]] = True
         return mask
 
-    stopped = np.zeros(len(rows), dtype=bool)
-    for name in (*measurements, *conditions):
-        if name_key(name) in kept or len((series := series_of(name)).rows) <= _FEWEST:
+    names, dead = [name for name in (*measurements, *conditions) if name_key(name) not in kept], {}
+    for name in names:
+        if len((series := series_of(name)).rows) <= _FEWEST:
             continue
-        remedy = f'so it counts as missing. If such values are real, set keep_as_read = ["{name}"].'
         if (codes := _error_codes(series, failed)).any():
-            message = f"{name} reads what looks like an error code, {remedy}"
-            rows = problems.without_reading(rows, name, at_rows(series, codes), "error_code", message)
+            message = f"{name} reads what looks like an error code, {_REMEDY.format(name)}"
+            rows = problems.without_reading(rows, name, at_rows(series, codes), Mask.ERROR_CODE, "error_code", message)
             series = series_of(name)
-        if name in measurements and (dead := _collapses(series, failed)).any():
-            message = f"{name} falls to next to nothing, as from a stopped machine or a dead sensor, {remedy}"
-            rows = problems.without_reading(rows, name, at_rows(series, dead), "stopped_or_dead", message)
-            stopped |= at_rows(series, dead)
-    if not stopped.any():
+        if name in measurements and (collapsed := _collapses(series, failed)).any():
+            dead[name] = at_rows(series, collapsed)
+    if not dead:
         return replace(lives, inspections=rows)
-    for name in (name for name in measurements if name_key(name) not in kept):
+    is_suspect, fallen = np.any(list(dead.values()), axis=0), {}
+    for name in names:
         series = series_of(name)
-        cooled = at_rows(series, _falls_with(series, stopped[series.rows]))
+        fallen[name] = at_rows(series, _falls_with(series, is_suspect[series.rows])) | dead.get(name, False)
+    cause = np.where(np.sum(list(fallen.values()), axis=0) > 1, Mask.STOPPED, Mask.COLLAPSED)
+    for name in (name for name in names if name in measurements):
+        own = dead.get(name, np.zeros(len(rows), dtype=bool))
+        message = f"{name} falls to next to nothing, as from a stopped machine or a dead sensor, {_REMEDY.format(name)}"
+        rows = problems.without_reading(rows, name, own, cause, "stopped_or_dead", message)
         message = f"{name} falls at the same time, as on a stopped machine, so it counts as missing too."
-        rows = problems.without_reading(rows, name, cooled, "stopped_or_dead", message)
-    return replace(lives, inspections=rows[~(stopped & rows[list(measurements)].isna().all(axis=1))])
+        rows = problems.without_reading(rows, name, fallen[name] & ~own, cause, "stopped_or_dead", message)
+    return replace(lives, inspections=rows)
 
 
 def _error_codes(series: Series, failed: BoolArray) -> BoolArray:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cbm.sources.lives import successive
+from cbm.sources.masks import mask_columns
 from cbm.sources.parsing.details import LAST_GOOD
 from cbm.sources.parsing.numbers import OVERLOAD
 from cbm.sources.problems import ORIGIN, READING, ROW, Problems
@@ -42,13 +43,13 @@ def merge_duplicates(rows: pd.DataFrame, contract: Table, problems: Problems) ->
     involved = repeats | np.append(repeats[1:], False)
     group = np.cumsum(~repeats)[involved]
     others = [name for name in contract.column_names if name not in key]
-    grouped = rows.loc[involved, [*others, ORIGIN, ROW]].groupby(group)
+    grouped = rows.loc[involved, [*others, *mask_columns(rows), ORIGIN, ROW]].groupby(group)
     disagree = np.zeros(len(rows), dtype=bool)
     # Two notes of one failure may name its mode differently, and it must not be lost for that.
     for name in (name for name in others if is_reading(contract.name, name) or name != "failure_mode"):
         disagree[involved] |= grouped[name].transform("nunique").to_numpy() > 1
     agreed = involved & ~disagree
-    for name in others:
+    for name in (*others, *mask_columns(rows)):
         rows.loc[agreed, name] = grouped[name].transform("first")[agreed[involved]]
     if merged := int((repeats & agreed).sum()):
         message = f"{merged:,} rows of {contract.name} repeat or complete another row, and count once."

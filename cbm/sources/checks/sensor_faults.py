@@ -20,6 +20,7 @@ class SensorFault:
     """Something wrong from inspection `row` on. It is `current` if it lasts to that life's newest reading."""
 
     check_name: str
+    measurement: str
     row: int
     message: str
     current: bool
@@ -57,7 +58,9 @@ def _stuck(name: str, series: Series, repeats: BoolArray, repeat_share: float) -
     for start, length, current in zip(starts, lengths, series.ends_life(starts + lengths - 1), strict=True):
         if length >= by_chance and series.values[start] not in usual:
             message = f"{name} reads exactly {series.values[start]:g} {length:,} times in a row"
-            yield SensorFault("stuck_sensor", int(series.rows[start]), f"{message}. Check the sensor.", bool(current))
+            yield SensorFault(
+                "stuck_sensor", name, int(series.rows[start]), f"{message}. Check the sensor.", bool(current)
+            )
 
 
 def _unit_jumps(name: str, series: Series) -> Iterator[SensorFault]:
@@ -85,12 +88,12 @@ def _unit_jumps(name: str, series: Series) -> Iterator[SensorFault]:
     jumps = places[steady & lasting & confirmed]
     for place in jumps:
         message = f"{name} jumps by a factor of {np.exp(step[place]):.3g} and stays there. {remedy}"
-        yield SensorFault("unit_jump", int(rows[place + 1]), message, True)
+        yield SensorFault("unit_jump", name, int(rows[place + 1]), message, True)
     if not len(jumps):
         for first, factor in _lives_apart(life, level, large):
             message = f"{name} is about {factor:.3g} times what most lives show, from its first reading. {remedy}"
             # It may as well be a larger machine, which is no reason to send someone every night.
-            yield SensorFault("unit_jump", int(rows[first]), message, False)
+            yield SensorFault("unit_jump", name, int(rows[first]), message, False)
 
 
 def _lives_apart(life: IntArray, level: FloatArray, large: float) -> list[tuple[int, float]]:

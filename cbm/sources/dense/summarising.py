@@ -124,7 +124,7 @@ def _summary(
     none, zone = np.zeros(len(windows.asset), dtype=bool), first.zone
     dates = Dates(windows.last.view("datetime64[us]"), none, none, none, any(each.notes.zoned for each in surveys))
     table, (part, rows) = _table(windows, catalogue, is_numeric), np.divmod(windows.row, 1 << ROW_BITS)
-    unusable = dict(zip(catalogue.names, windows.is_unusable, strict=True))
+    masked = dict(zip(catalogue.names, zip(windows.cause, windows.masked, strict=True), strict=True))
     lost_files, lost_rows = np.divmod(lost.row, 1 << ROW_BITS)
     sources = [job.source for job, _ in surveyed]
     others = [*other_names(each.notes for each in surveys), *{each.quality for each in sources if each.quality}]
@@ -138,7 +138,7 @@ def _summary(
         table.column_names,
         without_placeholders(dates, settings.unknown_dates, zone),
         Summarised(
-            files, part, windows.is_idle, unusable, np.array([lost_in, lost_files, lost_rows])[:, lost_in >= 0], others
+            files, part, windows.is_idle, masked, np.array([lost_in, lost_files, lost_rows])[:, lost_in >= 0], others
         ),
     )
 

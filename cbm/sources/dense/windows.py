@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cbm.domain.findings import Finding
+from cbm.domain.histories import Mask
 from cbm.sources.dense import kernels
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Sums
@@ -35,7 +36,8 @@ _REASONS = {
 class Windows:
     """The first four are by window, and the others (measurement, window). `last` and `row` are as in `Sums`.
 
-    `is_unusable` marks a measurement whose readings, or last readings, in the window were left out for a fault.
+    Where all of a measurement's readings in a window, or its last ones, were left out, `cause` is their `Mask` and
+    `masked` their mean.
     """
 
     asset: IntArray
@@ -45,7 +47,8 @@ class Windows:
     level: FloatArray
     peak: FloatArray
     spread: FloatArray
-    is_unusable: BoolArray
+    cause: IntArray
+    masked: FloatArray
 
 
 def into_windows(sums: Sums, catalogue: Catalogue, cuts: Cuts, idle_days: IntArray, days_a_window: int) -> Windows:
@@ -67,56 +70,54 @@ def into_windows(sums: Sums, catalogue: Catalogue, cuts: Cuts, idle_days: IntArr
     last, row = sums.last[newest], sums.row[newest]
     grade, runs = sums.key & GRADE_MASK, Runs(sums.key >> GRADE_BITS)
     peak = runs.reduce(np.maximum, np.where(grade <= IDLE, sums.high, -np.inf))
-    is_broken = _ends_badly(sums, runs, window, measurement, catalogue)
-    sums, window, measurement, grade = (
-        sums.take(runs.starts),
-        *(each[runs.starts] for each in (window, measurement, grade)),
-    )
+    with np.errstate(invalid="ignore", over="ignore"):  # Readings that are left out may be infinite.
+        level, spread = sums.level_and_spread()
+    cause, best = _causes(grade, runs, window, measurement, catalogue), runs.starts
 
-    def anywhere(marked: BoolArray) -> BoolArray:
-        return np.bincount(window[marked], minlength=len(keys)) > 0
+    def anywhere(cells: IntArray) -> BoolArray:
+        return np.bincount(window[cells], minlength=len(keys)) > 0
+
+    def spread_out(values: np.ndarray, cells: IntArray, otherwise: float = np.nan) -> np.ndarray:
+        table = np.full((width, len(keys)), otherwise)
+        table[measurement[cells], window[cells]] = values[cells]
+        return table
 
     # Readings that fell near a stop stand in for sound ones only if the machine did run in the window.
-    has_stood, is_reading = anywhere(grade == STOPPED), ~catalogue.is_meter[measurement]
-    is_used = (grade <= IDLE) & ~((grade == NEAR_STOP) & has_stood[window])
-    is_shown = anywhere(is_used & is_reading) | ~has_stood
-
-    def spread_out(values: np.ndarray, marked: BoolArray, otherwise: float) -> np.ndarray:
-        table = np.full((width, len(keys)), otherwise)
-        table[measurement[marked], window[marked]] = values[marked]
-        return table[:, is_shown]
-
-    with np.errstate(invalid="ignore", over="ignore"):  # Those that are not used may be infinite.
-        level, spread = sums.level_and_spread()
+    has_stood = anywhere(best[grade[best] == STOPPED])
+    is_used = (grade[best] <= IDLE) & ~((grade[best] == NEAR_STOP) & has_stood[window[best]])
+    is_faulty = cause != Mask.STOPPED
+    is_faulty[best[is_used]] = False
+    newest_fault = runs.place_of_highest(np.where(is_faulty, sums.last, -np.inf))
+    newest_other = runs.reduce(np.maximum, np.where(is_faulty, -np.inf, sums.last))
+    ends_badly = is_faulty[newest_fault] & (sums.last[newest_fault] > newest_other + _LONGEST_BAD_END)
+    marked = np.where(ends_badly, newest_fault, best)[(ends_badly | ~is_used) & ~catalogue.is_meter[measurement[best]]]
+    used = best[is_used]
+    has_run = anywhere(used[~catalogue.is_meter[measurement[used]]])
     return Windows(
-        (keys >> KIND_BITS + DAY_BITS)[is_shown],
-        last[is_shown],
-        row[is_shown],
-        anywhere(grade == IDLE)[is_shown],
-        spread_out(level, is_used, np.nan),
-        spread_out(peak, is_used, np.nan),
-        spread_out(spread, is_used, np.nan),
-        spread_out(is_broken | (grade > STOPPED), is_reading, False),
+        keys >> KIND_BITS + DAY_BITS,
+        last,
+        row,
+        anywhere(best[grade[best] == IDLE]) | (has_stood & ~has_run),
+        spread_out(level, used),
+        spread_out(peak[runs.number], used),
+        spread_out(spread, used),
+        spread_out(cause, marked, 0),
+        spread_out(level, marked),
     )
 
 
-def _ends_badly(sums: Sums, runs: Runs, window: IntArray, measurement: IntArray, catalogue: Catalogue) -> BoolArray:
-    """For each measurement of a window: whether its last readings were faulty, or fell to nothing on their own."""
-    grade, own_window, own = sums.key & GRADE_MASK, window[runs.starts], measurement[runs.starts]
-    is_fallen, goes_on = (
-        runs.reduce(np.logical_or, marked) for marked in ((grade > SOUND) & (grade <= STOPPED), grade == SOUND)
-    )
-    others_go_on = np.bincount(own_window, goes_on & ~is_fallen & ~catalogue.is_meter[own])[own_window] > 0
-    falls_alone = is_fallen & (np.bincount(own_window, is_fallen)[own_window] == 1) & others_go_on
-    # A heater or a dosing pump does so every day.
+def _causes(grade: IntArray, runs: Runs, window: IntArray, measurement: IntArray, catalogue: Catalogue) -> IntArray:
+    """The `Mask` that each cell gets if it is left out. `runs` are the cells of one measurement in one window."""
+    own_window, own = window[runs.starts], measurement[runs.starts]
+    is_fallen = runs.reduce(np.logical_or, (grade > SOUND) & (grade <= STOPPED))
+    falls_alone = is_fallen & (np.bincount(own_window, is_fallen)[own_window] == 1)
+    # A heater or a dosing pump falls to nothing on its own every day.
     alone = np.bincount(own, falls_alone, len(catalogue.names))
     is_habit = (alone >= _FEWEST_FOR_A_HABIT) & (alone > _HABIT * np.bincount(own, minlength=len(alone)))
     is_odd = falls_alone & ~(is_habit | catalogue.is_condition)[own]
-    is_bad = (grade > STOPPED) | ((grade == STOPPED) & is_odd[runs.number])
-    newest_bad, newest_other = (
-        runs.reduce(np.maximum, np.where(marked, sums.last, -np.inf)) for marked in (is_bad, ~is_bad)
-    )
-    return np.asarray(newest_bad > newest_other + _LONGEST_BAD_END)
+    has_collapsed = is_odd[runs.number] & np.isin(grade, (IDLE, STOPPED))
+    cases = [has_collapsed, grade <= STOPPED, grade == kernels.ERROR_CODE]
+    return np.select(cases, [Mask.COLLAPSED, Mask.STOPPED, Mask.ERROR_CODE], Mask.DECLARED_BAD)
 
 
 def left_out(sums: Sums, catalogue: Catalogue, is_numeric: BoolArray, labels: list[str]) -> Iterator[Finding]:

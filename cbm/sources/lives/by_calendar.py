@@ -1,5 +1,6 @@
 """Input by calendar: an asset is a position that goes through many lives."""
 
+from collections import defaultdict
 from datetime import date
 
 import numpy as np
@@ -9,6 +10,7 @@ from cbm.config.fleet import FleetSettings
 from cbm.config.sources import SourceSettings
 from cbm.domain.calendar import DAY, UNIT_SECONDS, AssetUsage, Calendar, unit_seconds
 from cbm.domain.findings import Finding
+from cbm.domain.signals import Signal
 from cbm.sources.lives import event_log
 from cbm.sources.lives.clocks import Clock, Elapsed, as_time, date_of, midnight
 from cbm.sources.lives.meters import Meter, after_reset, fit_meter, without_idle
@@ -56,15 +58,18 @@ def lives_by_calendar(
     events = event_log.without_instant_lives(events, problems) if logged else events
     lives = event_log.cut_into_lives(events, _visits(inspections, repairs), logged, problems)
     inspections = _place_readings(inspections, lives, problems)
+    is_idle = inspections.pop(IDLE).eq(True) if IDLE in inspections else False
     repairs = repairs.assign(**{LIFE: life_at(lives, repairs["asset_id"].to_numpy(), seconds(repairs["timestamp"]))})
 
     clock: Clock
-    doubts: dict[int, str] = {}
+    doubts: dict[str, dict[int, str]] = defaultdict(dict)  # By kind, and then by life.
     if metered:
         inspections = inspections.assign(**{LIFE: inspections[LIFE] + after_reset(inspections, lives)})
         clock_rate = 1 / length if (length := unit_seconds(settings.time_unit)) else None
         meter_values = _visits(inspections, repairs[repairs[LIFE] >= 0])
-        clock, doubts = fit_meter(meter_values, pd.concat([events, changes]), lives, source.meter, clock_rate, problems)
+        clock, doubts["meter_fault"] = fit_meter(
+            meter_values, pd.concat([events, changes]), lives, source.meter, clock_rate, problems
+        )
     else:
         plain_dates = all(
             are_plain_dates(rows["timestamp"].to_numpy(), zone) for rows in (events, inspections, repairs)
@@ -72,8 +77,10 @@ def lives_by_calendar(
         clock = Elapsed(lives["start"].to_numpy(), unit, zone if plain_dates else None)
     life, time = inspections[LIFE].to_numpy(), seconds(inspections["timestamp"])
     inspections = inspections.assign(**{LIFE_AGE: clock.age(life, time)})
-    inspections, stuck = without_idle(inspections, problems) if metered else (inspections, {})
-    doubts |= stuck
+    if metered:
+        # Of the readings at one value of the meter the newest counts, which must not be a standing machine's.
+        inspections = inspections[~(is_idle & inspections.duplicated([LIFE, LIFE_AGE]))]
+        inspections, doubts["meter_stuck"] = without_idle(inspections, problems)
 
     numbers, running = lives.index.to_numpy(), np.isinf(lives["end"].to_numpy())
     repaired, repair_time = repairs[LIFE].to_numpy(), seconds(repairs["timestamp"])
@@ -90,16 +97,21 @@ def lives_by_calendar(
         lives, known_until = _with_ages(lives, clock, last_reading, begin, until, patience)
     for number in np.flatnonzero((tonight - known_until) * clock.rate(numbers) > patience).tolist() if metered else ():
         if np.isfinite(last_reading[number]):
-            doubts[number] = (
+            doubts["meter_unread"][number] = (
                 f"Its meter was last read on {date_of(last_reading[number], zone)}, so its age is not known."
             )
     if stale_export:
         problems.note("warning", "stale_export", stale_export)
-        doubts = dict.fromkeys(numbers.tolist(), stale_export)
+        doubts["stale_export"] = dict.fromkeys(numbers.tolist(), stale_export)
     elif not source.records_end and has_stopped(time, tonight, as_time(patience, clock, lives)):
         message = f"No asset has a reading after {date_of(time.max(), zone)}. Check that their export is refreshed."
         problems.note("warning", "stale_export", message)
-    doubtful = {problems.assets[lives["asset_id"][number]]: why for number, why in doubts.items() if running[number]}
+    signals = [
+        Signal(problems.assets[lives["asset_id"][number]], kind, why)
+        for kind, reasons in doubts.items()
+        for number, why in reasons.items()
+        if running[number]
+    ]
     calendar = _calendar(lives, known_until - tonight, clock, settings, as_of, problems)
     nights = nights_between_readings(inspections["asset_id"].to_numpy(), seconds(inspections["timestamp"]))
 
@@ -111,14 +123,14 @@ def lives_by_calendar(
     inspections = inspections[inspections[LIFE].isin(lives.index)]
     for asset, why in silent_assets(lives, inspections, as_time(patience, clock, lives), problems).items():
         problems.add(Finding("warning", "asset_silent", why, asset_id=asset))
-        doubtful.setdefault(asset, why)
+        signals.append(Signal(asset, "asset_silent", why))
     return Lives(
         lives,
         inspections,
         events,
         repairs,
         retired | is_gone,
-        doubtful,
+        tuple(signals),
         awaiting_install,
         calendar,
         nights if metered else 1,
@@ -202,7 +214,7 @@ def _place_readings(inspections: pd.DataFrame, lives: pd.DataFrame, problems: Pr
     """Give each reading the first life that ends at or after it."""
     life = life_at(lives, inspections["asset_id"].to_numpy(), seconds(inspections["timestamp"]))
     if IDLE in inspections:  # A historian goes on reading a machine that stands for want of a component.
-        is_kept = (life >= 0) | ~inspections.pop(IDLE).eq(True).to_numpy()
+        is_kept = (life >= 0) | ~inspections[IDLE].eq(True).to_numpy()
         inspections, life = inspections[is_kept], life[is_kept]
     message = "No component was in place at the time of this reading. Check its date, or add the missing install."
     return problems.set_aside("inspections", inspections.assign(**{LIFE: life}), life < 0, "outside_life", message)

@@ -38,7 +38,8 @@ class _Limits:
     usual: float
 
     def allow(self, advance: FloatArray | float, elapsed: FloatArray | float) -> np.ndarray:
-        return np.asarray((advance >= 0) & (advance <= self.fastest * (elapsed + _SLACK)))
+        with np.errstate(invalid="ignore"):  # Without a known limit, `fastest` is infinite.
+            return np.asarray((advance >= 0) & (advance <= self.fastest * (elapsed + _SLACK)))
 
 
 def mend_meters(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cbm.domain.calendar import Calendar
 from cbm.domain.histories import AGE_TOLERANCE, Event, Histories, Repairs
+from cbm.domain.signals import Signal
 from cbm.sources.parsing.columns import Columns
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
@@ -32,7 +33,7 @@ class Lives:
     events: pd.DataFrame
     repairs: pd.DataFrame
     retired: BoolArray
-    doubtful: dict[str, str] = field(default_factory=dict)
+    doubts: tuple[Signal, ...] = ()
     awaiting_install: dict[str, float] = field(default_factory=dict)
     calendar: Calendar | None = None
     nights_per_age: int = 1

@@ -16,7 +16,7 @@ from cbm.sources.parsing.cells import as_label, distinct_texts, is_filled, trim
 from cbm.sources.parsing.dates import LATEST, Dates, read_dates, to_utc, with_time_of_day
 from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.problems import MOST_LISTED, Problems
-from cbm.support.arrays import BoolArray, IntArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing, name_key, suggestion
 from data_contracts.inputs import ASSETS
@@ -26,15 +26,16 @@ from data_contracts.inputs import ASSETS
 class Summarised:
     """Of a table whose rows are windows. Each stands at its newest reading, which is in `files[file]`.
 
-    In a window that `is_idle`, some measurement stayed next to nothing. `unusable` marks, by measurement, the windows
-    whose last readings of it were faulty. `lost` is (3, n): for rows without a date that may be an asset's newest,
-    a window of that asset, their file and their row. `other_names` are in the source, but not in the table.
+    In a window that `is_idle`, some measurement stayed next to nothing. `masked` has, by measurement, each window's
+    `Mask` or 0, and the mean of the readings that it stands for. `lost` is (3, n): for rows without a date that may be
+    an asset's newest, a window of that asset, their file and their row. `other_names` are in the source, but not in the
+    table.
     """
 
     files: list[str]
     file: IntArray
     is_idle: BoolArray
-    unusable: dict[str, BoolArray]
+    masked: dict[str, tuple[IntArray, FloatArray]]
     lost: IntArray
     other_names: list[str]
 

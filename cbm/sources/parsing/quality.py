@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cbm.config.sources import Source
+from cbm.domain.histories import Mask
 from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts
 from cbm.sources.parsing.extracts import Extract, names_by_key
 from cbm.sources.problems import Problems
@@ -48,7 +49,7 @@ def check_declarations(extracts: list[Extract]) -> None:
 
 
 def without_declared(frame: pd.DataFrame, names: list[str], extract: Extract, problems: Problems) -> pd.DataFrame:
-    """The frame, whose index numbers the extract's rows, with the bad cells of the readings `names` empty."""
+    """The frame, whose index numbers the extract's rows, with the bad cells of the readings `names` masked."""
     source, is_poor = extract.source, _of_poor_quality(extract)[frame.index]
     ranges = {name_key(name): limits for name, limits in source.valid_ranges.items()}
     for name in names if is_poor.any() or ranges or source.error_codes else ():
@@ -61,7 +62,8 @@ def without_declared(frame: pd.DataFrame, names: list[str], extract: Extract, pr
             ((values < low) | (values > high), "outside_valid_range", f"it is outside {low:g} to {high:g}"),
         ):
             message = f"This value of {name} counts as missing, since {why}."
-            frame = problems.without_reading(frame, name, bad & frame[name].notna().to_numpy(), check_name, message)
+            is_new = bad & frame[name].notna().to_numpy()
+            frame = problems.without_reading(frame, name, is_new, Mask.DECLARED_BAD, check_name, message)
     return frame
 
 

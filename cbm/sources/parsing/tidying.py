@@ -9,6 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from cbm.config.sources import SourceSettings
+from cbm.domain.histories import Mask
+from cbm.sources.masks import with_marks
 from cbm.sources.parsing.cells import distinct_texts
 from cbm.sources.parsing.details import LONG_AGO, read_labels, read_last_good
 from cbm.sources.parsing.event_names import meanings_of
@@ -93,9 +95,11 @@ def _tidy_one(
         if cells.any():
             frame = _without_unreadable(frame, cells[frame.index], extract, column, problems)
     readings = [name for name in contract.column_names if is_reading(contract.name, name)]
-    for name, unusable in windows.unusable.items() if windows else ():
-        for own in (each for each in readings if name_key(each) == name_key(name) and unusable.any()):
-            problems.distrusted[contract.name].append(frame[unusable[frame.index]].assign(**{READING: own}))
+    for name, (cause, left_out) in windows.masked.items() if windows else ():
+        for own in (each for each in readings if name_key(each) == name_key(name) and cause.any()):
+            frame = with_marks(frame, own, cause[frame.index], left_out[frame.index])
+            is_faulty = ~np.isin(cause[frame.index], (0, Mask.STOPPED))
+            problems.distrusted[contract.name].append(frame[is_faulty].assign(**{READING: own}))
     return without_declared(frame, readings, extract, problems)
 
 

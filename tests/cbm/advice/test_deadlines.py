@@ -159,7 +159,10 @@ def test_past_the_worst_state_the_range_reaches_down_to_nothing(monkeypatch):
 
 
 def test_a_failed_asset_is_due_now_and_one_without_a_life_has_no_deadline(by_age):
-    assets = {"doubtful": {"lost": "Its life is unknown."}, "awaiting_install": {"down": 30.0, "unknown": 0.0}}
+    assets = {
+        "doubts": (Signal("lost", "no_record", "Its life is unknown."),),
+        "awaiting_install": {"down": 30.0, "unknown": 0.0},
+    }
     rows = scored(by_age.model, Fleet(lifetimes(), calendar=Calendar(NIGHT, None), **assets))
     assert rows.replace_by.to_dict() == {"lost": None, "down": NIGHT, "unknown": NIGHT}
     assert rows.replace_by_age.dropna().to_dict() == {"down": 30.0}

@@ -12,6 +12,7 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import Calendar
 from cbm.domain.fleet import Fleet
 from cbm.domain.histories import Event
+from cbm.domain.signals import Signal
 from cbm.report import assets
 from cbm.report.build import report_path, write_reports
 from cbm.store.runs import RunRecord
@@ -124,7 +125,11 @@ def test_the_index_shows_fleets_whose_last_attempt_came_to_nothing(warehouse, tr
     [
         (fleet_of({"a": 5, "b": 0}), "today", "Nothing No asset is due"),
         (fleet_of({}, failed={"a": 5}), "work", "no asset in service"),
-        (fleet_of({}, failed={"a": 5}, doubtful={"b": "Its log is muddled."}), "work", "Its log is muddled."),
+        (
+            fleet_of({}, failed={"a": 5}, doubts=(Signal("b", "no_record", "Its log is muddled."),)),
+            "work",
+            "Its log is muddled.",
+        ),
         (fleet_of({"a": 5}), "models", "no readings, so its decisions rest on age alone"),
     ],
 )

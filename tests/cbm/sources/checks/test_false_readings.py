@@ -5,7 +5,7 @@ import pytest
 import cbm
 from cbm.support.errors import InputError
 from tests.support.records import EVENTS, NIGHT, READINGS, clean_records, read_records, warnings_of
-from tests.support.sources import assert_same_histories, found
+from tests.support.sources import assert_same_histories, doubted, found
 
 NEWEST = READINGS.index[READINGS.asset_id == "F-3"][-1]
 ROWS = [5, 90, 91, 400, 777, NEWEST]
@@ -29,7 +29,7 @@ def test_an_error_code_counts_as_an_empty_cell(tmp_path, code):
     fleet = read_records(tmp_path, readings=changed(vib=code))
     assert_same_histories(fleet.histories, read_records(tmp_path, readings=changed(vib=np.nan)).histories)
     assert named_rows(fleet, "error_code") == sorted(ROWS)
-    assert list(fleet.doubtful) == ["F-3"]
+    assert list(doubted(fleet)) == ["F-3"]
 
 
 @pytest.mark.parametrize("values", [{"vib": 0, "heat": 0}, {"vib": [0.03, 0.01, 0.08, 0.02, 0.05, 0.1], "heat": 21}])
@@ -37,7 +37,7 @@ def test_a_stopped_machine_gives_no_inspection(tmp_path, values):
     fleet = read_records(tmp_path, readings=changed(**values))
     assert_same_histories(fleet.histories, read_records(tmp_path, readings=READINGS.drop(ROWS)).histories)
     assert named_rows(fleet, "stopped_or_dead") == sorted(ROWS)
-    assert list(fleet.doubtful) == ["F-3"]
+    assert list(doubted(fleet)) == ["F-3"]
 
 
 @pytest.mark.parametrize(

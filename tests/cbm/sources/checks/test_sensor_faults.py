@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.fleet_data import frames_of
 from cbm.onboarding.simulation import simulate_histories
-from tests.support.sources import found, read
+from tests.support.sources import doubted, found, read
 
 HISTORIES, TRUE_END = simulate_histories(8, 4, 6, seed=1)
 INSPECTIONS, EVENTS = frames_of(HISTORIES)
@@ -23,7 +23,7 @@ def with_noise_changed(rows, change):
 def test_a_stuck_sensor_is_named_and_casts_doubt(tmp_path):
     fleet = read(tmp_path, EVENTS, with_noise_changed(NEWEST_ROWS, lambda _: 50.0))
     assert [(each.asset_id, each.row) for each in found(fleet, "stuck_sensor")] == [(ASSET, NEWEST_ROWS[0] + 1)]
-    assert set(fleet.doubtful) == {ASSET}
+    assert set(doubted(fleet)) == {ASSET}
 
 
 def test_counters_and_detection_limits_are_not_stuck(tmp_path):
@@ -35,7 +35,7 @@ def test_counters_and_detection_limits_are_not_stuck(tmp_path):
 def test_a_change_of_unit_within_a_life(tmp_path, factor):
     fleet = read(tmp_path, EVENTS, with_noise_changed(NEWEST_ROWS, lambda values: values * factor))
     assert [(each.asset_id, each.row) for each in found(fleet, "unit_jump")] == [(ASSET, NEWEST_ROWS[0] + 1)]
-    assert set(fleet.doubtful) == {ASSET}
+    assert set(doubted(fleet)) == {ASSET}
 
 
 def test_lives_in_another_unit_but_not_a_spike(tmp_path):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.support.historian import EVENTS, assert_holds, by_day, expected, readings, summarised, tagged
-from tests.support.sources import found, write
+from tests.support.sources import doubted, found, write
 
 ROWS = readings()
 HOUR, DAY = ROWS.timestamp.dt.hour, ROWS.timestamp.dt.day
@@ -26,7 +26,7 @@ def test_a_stop_is_left_out_of_every_measurement(tmp_path, rest, hours):
     (finding,) = found(result.fleet, "stopped_or_dead")
     assert finding.message.startswith(f"{hours * 12 * 20:,} readings of vib")
     assert pd.read_parquet(tmp_path / finding.source).Value[finding.row - 1] < 0.2
-    assert not result.fleet.doubtful
+    assert not doubted(result.fleet)
 
 
 @pytest.mark.parametrize(("window", "length"), [("3h", "3h"), ("1d", "1D"), ("1w", "7D")])
@@ -66,7 +66,7 @@ def test_a_condition_shows_a_stop_too(tmp_path):
     )
     result = summarised(tmp_path, extra="conditions = 'speed'")
     assert_holds(result, expected(ROWS[~when]))
-    assert (set(result.inspections.speed), result.fleet.doubtful) == ({1480}, {})
+    assert (set(result.inspections.speed), doubted(result.fleet)) == ({1480}, {})
 
 
 LATE = (ROWS.asset_id == "P-2") & (ROWS.timestamp >= "2024-04-03 06:00")
@@ -77,14 +77,14 @@ def test_one_tag_that_falls_alone_hides_no_other_and_puts_its_asset_in_doubt(tmp
     by_day(tmp_path, tagged(ROWS.assign(vib=ROWS.vib.mask(LATE, ROWS.vib + 12), temp=ROWS.temp.mask(LATE, 0))))
     result = summarised(tmp_path, window=window)
     newest = result.inspections.iloc[-1]
-    assert (newest.vib > 4.5, newest["vib (peak)"] > 14, list(result.fleet.doubtful)) == (True, True, ["P-2"])
+    assert (newest.vib > 4.5, newest["vib (peak)"] > 14, list(doubted(result.fleet))) == (True, True, ["P-2"])
 
 
 def test_a_tag_that_is_off_every_day_costs_nothing(tmp_path):
     by_day(tmp_path, tagged(ROWS.assign(dosing=np.where(HOUR == 7, ROWS.temp / 10, 0))))
     result = summarised(tmp_path)
     assert_holds(result, expected(ROWS))
-    assert not result.fleet.doubtful
+    assert not doubted(result.fleet)
 
 
 def test_a_sensor_at_the_end_of_its_scale_is_no_code_unless_many_assets_show_it(tmp_path):
@@ -95,7 +95,7 @@ def test_a_sensor_at_the_end_of_its_scale_is_no_code_unless_many_assets_show_it(
     by_day(tmp_path, tagged(pd.concat([rows, *others])))
     result = summarised(tmp_path)
     assert result.inspections["vib (peak)"].max() < 10
-    assert "P-2" in result.fleet.doubtful
+    assert "P-2" in doubted(result.fleet)
 
 
 def test_a_stray_value_hides_no_code_and_a_meter_has_codes_too(tmp_path):
@@ -118,8 +118,8 @@ def test_rows_without_a_date_put_their_asset_in_doubt_if_they_may_be_its_newest(
             own.assign(timestamp=own.timestamp.mask(own.Tag == f"{asset}.vib", "####")),
         )
     fleet = summarised(tmp_path).fleet
-    assert (list(fleet.doubtful), len(found(fleet, "unreadable_timestamp"))) == (["P-2"], 2)
-    assert "2024-04-03.csv row" in fleet.doubtful["P-2"]
+    assert (list(doubted(fleet)), len(found(fleet, "unreadable_timestamp"))) == (["P-2"], 2)
+    assert "2024-04-03.csv row" in doubted(fleet)["P-2"]
 
 
 def test_dropouts_cost_the_other_measurements_little(tmp_path):
@@ -139,7 +139,7 @@ def test_a_dead_sensor_leaves_the_others_standing_and_its_asset_in_doubt(tmp_pat
     result = summarised(tmp_path)
     assert_holds(result, expected(ROWS)[["temp", "temp (spread)"]])
     assert result.inspections[["vib", "vib (peak)", "vib (spread)"]][-2:].isna().all(axis=None)
-    assert list(result.fleet.doubtful) == ["P-2"]
+    assert list(doubted(result.fleet)) == ["P-2"]
 
 
 def test_a_machine_that_waits_for_its_component_gives_no_bad_rows(tmp_path):
@@ -216,4 +216,4 @@ def test_poor_quality_is_left_out_even_from_a_file_with_nothing_else(tmp_path, g
     by_day(tmp_path, rows.assign(Quality=np.where(rows.Value == 3.3, bad, good)))
     result = summarised(tmp_path)
     assert_holds(result, expected(ROWS.assign(vib=ROWS.vib.mask(is_bad), temp=ROWS.temp.mask(is_bad))))
-    assert "historian/2024-04-03.parquet row" in result.fleet.doubtful["P-1"]
+    assert "historian/2024-04-03.parquet row" in doubted(result.fleet)["P-1"]

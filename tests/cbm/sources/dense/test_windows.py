@@ -4,7 +4,7 @@ import pytest
 
 from cbm.support.errors import CbmError
 from tests.support.historian import CHANGE, EVENTS, TAGGED, assert_holds, by_day, expected, readings, summarised, tagged
-from tests.support.sources import assert_same_histories, found, read, write
+from tests.support.sources import assert_same_histories, doubted, found, read, write
 
 ROWS = readings()
 
@@ -16,7 +16,7 @@ def test_a_window_has_the_level_peak_and_spread_of_one_life_up_to_the_night(tmp_
     assert_holds(result, expected(ROWS, length))
     old = result.fleet.histories.select(result.fleet.histories.failed)
     assert old.readings[:, old.measurement_names.index("vib")].min() > 4
-    assert not result.fleet.doubtful
+    assert not doubted(result.fleet)
     assert {finding.severity for finding in result.fleet.findings} == {"info"}
 
 

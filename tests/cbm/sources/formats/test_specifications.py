@@ -15,7 +15,7 @@ import pytest
 
 import cbm
 from cbm.support.errors import InputError
-from tests.support.sources import found, lives, read, write
+from tests.support.sources import doubted, found, lives, read, write
 
 LONG_IDS = [123456789012345677, 123456789012345678]
 
@@ -58,7 +58,7 @@ def test_int96_times_do_not_wrap_round(tmp_path):
     write(tmp_path, "log.parquet", parquet(table, use_deprecated_int96_timestamps=True, store_schema=False))
     fleet = read(tmp_path, extra='events = "log.parquet"')
     assert lives(fleet) == [("A", "running", 30)]
-    assert list(fleet.doubtful) == ["B", "C", "D"]
+    assert list(doubted(fleet)) == ["B", "C", "D"]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from benchmarks.fleet_data import frames_of
 from cbm.onboarding.simulation import simulate_histories
 from cbm.support.errors import InputError
-from tests.support.sources import assert_same_histories, configure, found, lives, read, read_configured
+from tests.support.sources import assert_same_histories, configure, doubted, found, lives, read, read_configured
 
 EVENTS = "asset_id,age,event,entry_age\nA,30,failure,\nB,25,suspension,5\nC,40,running,\n"
 INSPECTIONS = "asset_id,age,vib\nA,10,1\nA,20,2\nB,10,1.5\nC,10,1\nC,30,\nD,10,1\nD,20,3\n"
@@ -19,7 +19,7 @@ def test_an_asset_without_an_event_runs_and_gaps_stay_gaps(tmp_path):
     assert lives(fleet) == CLEAN
     assert fleet.histories.entry_age.tolist() == [0, 5, 0, 0]
     np.testing.assert_array_equal(fleet.histories.readings[:, 0], [1, 2, 1.5, 1, np.nan, 1, 3])
-    assert (fleet.findings, fleet.doubtful) == ((), {})
+    assert (fleet.findings, doubted(fleet)) == ((), {})
 
 
 def test_shuffled_rows_give_back_the_histories_they_came_from(tmp_path):
@@ -39,7 +39,7 @@ def test_prefixes_of_one_life_with_no_events_are_good_input_for_scoring(tmp_path
     fleet = read(tmp_path, events.iloc[:0], pd.concat(prefixes), model_columns=(("wear",), ()))
     assert fleet.histories.running.sum() == len(inspections)
     assert fleet.histories.measurement_names == ("wear",)
-    assert (fleet.findings, fleet.doubtful) == ((), {})
+    assert (fleet.findings, doubted(fleet)) == ((), {})
 
 
 @pytest.mark.parametrize(("trained_with", "alarmed"), [(("vib",), "VIB"), ((), "vib")])
@@ -52,7 +52,7 @@ def test_an_alarm_set_or_respelled_after_training_is_read_for_scoring(tmp_path, 
 
 def test_a_column_that_the_model_needs_and_the_input_lacks_casts_doubt(tmp_path):
     fleet = read(tmp_path, EVENTS, INSPECTIONS, model_columns=(("vib", "heat"), ()))
-    assert set(fleet.doubtful) == {"C", "D"}
+    assert set(doubted(fleet)) == {"C", "D"}
     assert "heat" in found(fleet, "column_missing")[0].message
 
 
@@ -77,7 +77,7 @@ def test_a_bad_inspection_is_set_aside_with_its_row(tmp_path, row, check_name, d
         ("error", check_name, "inspections.csv", 9)
     ]
     assert lives(fleet) == CLEAN
-    assert set(fleet.doubtful) == doubtful
+    assert set(doubted(fleet)) == doubtful
 
 
 def test_duplicates_that_agree_count_once_and_others_not_at_all(tmp_path):
@@ -85,7 +85,7 @@ def test_duplicates_that_agree_count_once_and_others_not_at_all(tmp_path):
     assert lives(fleet) == [*CLEAN[:3], ("D", "running", 10)]
     assert fleet.histories.readings[:, 0].tolist() == [1, 2, 1.5, 1, 4, 1]
     assert [finding.row for finding in found(fleet, "conflicting_duplicate")] == [8, 11]
-    assert set(fleet.doubtful) == {"D"}
+    assert set(doubted(fleet)) == {"D"}
 
 
 @pytest.mark.parametrize(
@@ -96,24 +96,24 @@ def test_a_failure_that_is_set_aside_is_named_and_does_not_come_back_to_life(tmp
     fleet = read(tmp_path, EVENTS + row, INSPECTIONS)
     assert lives(fleet) == CLEAN[:3]
     assert "This failure is not counted" in found(fleet, check_name)[0].message
-    assert not fleet.doubtful
+    assert not doubted(fleet)
 
 
 def test_an_unknown_event_leaves_its_asset_in_doubt(tmp_path):
     fleet = read(tmp_path, EVENTS + "D,25,kaput,", INSPECTIONS)
     assert "'kaput'" in found(fleet, "unknown_event")[0].message
-    assert "events.csv row 5" in fleet.doubtful["D"]
+    assert "events.csv row 5" in doubted(fleet)["D"]
 
 
 def test_an_unreadable_reading_costs_only_its_cell(tmp_path):
     fleet = read(tmp_path, EVENTS, INSPECTIONS + "D,30,about 9")
     assert lives(fleet)[-1] == ("D", "running", 30)
     assert "'about 9' in vib" in found(fleet, "unreadable_reading")[0].message
-    assert set(fleet.doubtful) == {"D"}
+    assert set(doubted(fleet)) == {"D"}
 
 
 def test_inspections_that_measure_nothing_do_not_keep_an_asset_fresh(tmp_path):
-    assert set(read(tmp_path, EVENTS, INSPECTIONS + "D,60,n/a").doubtful) == {"D"}
+    assert set(doubted(read(tmp_path, EVENTS, INSPECTIONS + "D,60,n/a"))) == {"D"}
 
 
 def test_zero_and_one_are_never_guessed(tmp_path):
@@ -180,10 +180,10 @@ def test_no_asset_vanishes_and_row_order_does_not_matter(tmp_path, events, inspe
     assume(len({row[0] for row in events}) == len({row[:2] for row in events}))
     fleet, backwards = outcome(1), outcome(-1)
     assert_same_histories(fleet.histories, backwards.histories)
-    assert fleet.doubtful.keys() == backwards.doubtful.keys()
+    assert doubted(fleet).keys() == doubted(backwards).keys()
     ended = {asset for asset, _, event in events if event in ("failure", "suspension")}
     in_service = {row[0] for row in events + inspections} - ended
-    assert in_service <= {*fleet.histories.asset_id[fleet.histories.running], *fleet.doubtful}
+    assert in_service <= {*fleet.histories.asset_id[fleet.histories.running], *doubted(fleet)}
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_public_fleets_read_whole_and_without_alarm(reference_data, name, failur
     histories = fleet.histories
     assert (histories.failed.sum(), histories.running.sum()) == (failures, running)
     assert histories.readings.shape == (inspections, measurements)
-    assert (fleet.findings, fleet.doubtful) == ((), {})
+    assert (fleet.findings, doubted(fleet)) == ((), {})
 
 
 def test_the_checked_rows_pass_the_contracts_suites(tmp_path):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.fleet_data import frames_of
 from cbm.onboarding.simulation import simulate_histories
 from cbm.support.errors import InputError
-from tests.support.sources import COSTS, assert_same_histories, found, lives, read, read_configured, write
+from tests.support.sources import COSTS, assert_same_histories, doubted, found, lives, read, read_configured, write
 
 NIGHT = date(2024, 1, 31)
 
@@ -41,9 +41,9 @@ def test_with_reinstalls_a_position_can_be_empty(tmp_path):
     events = "A 1 install; A 11 failure; A 13 install; B 1 install; B 21 failure; C 1 install; C 5 suspension"
     fleet = night(tmp_path, events, "A 2 1; A 12 1; A 14 1")
     assert lives(fleet) == [("A", "failure", 10), ("A", "running", 18), ("B", "failure", 20), ("C", "suspension", 4)]
-    assert (fleet.awaiting_install, fleet.doubtful) == ({"B": 20}, {})
+    assert (fleet.awaiting_install, doubted(fleet)) == ({"B": 20}, {})
     assert found(fleet, "outside_life")[0].row == 3
-    assert set(night(tmp_path, events, "A 2 1; C 9 1").doubtful) == {"C"}
+    assert set(doubted(night(tmp_path, events, "A 2 1; C 9 1"))) == {"C"}
 
 
 def test_a_forgotten_install_or_removal_loses_no_failure(tmp_path):
@@ -55,7 +55,7 @@ def test_a_forgotten_install_or_removal_loses_no_failure(tmp_path):
 def test_a_failure_at_the_instant_of_its_install_is_reported(tmp_path):
     fleet = night(tmp_path, "A 1 install; A 5 failure; A 8 install; A 8 failure", extra='reinstalls = "logged"')
     assert "failure is not counted" in found(fleet, "zero_length_life")[0].message
-    assert set(fleet.doubtful) == {"A"}
+    assert set(doubted(fleet)) == {"A"}
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_a_night_sees_its_whole_day_and_equals_files_cut_off_there(tmp_path):
     cut = night(tmp_path, events, readings, as_of=date(2024, 1, 10))
     full = night(tmp_path, events + "; A 11 install; C 12 ?", readings + "; B 11 inf; D 12 1", as_of=date(2024, 1, 10))
     assert_same_histories(cut.histories, full.histories)
-    assert (cut.findings, cut.doubtful) == (full.findings, full.doubtful)
+    assert (cut.findings, doubted(cut)) == (full.findings, doubted(full))
     assert lives(full)[1:] == [("A", "running", 0), ("B", "running", 8.75)]
     with pytest.raises(InputError, match="no row for this fleet up to 2023-01-01"):
         night(tmp_path, events, readings, as_of=date(2023, 1, 1))
@@ -159,7 +159,7 @@ def test_a_slip_in_the_meter_costs_no_reading_and_idling_none_of_the_newest(tmp_
     fleet = metered(tmp_path, "A 1 install", "A 5 40; A 10 9000; A 15 140; A 20 190; A 30 190")
     assert fleet.histories.age.tolist() == [40, 90, 140, 190]
     assert [finding.row for finding in found(fleet, "meter_out_of_line")] == [3]
-    assert not fleet.doubtful
+    assert not doubted(fleet)
 
 
 def test_a_reset_meter_on_the_day_of_a_replacement_is_the_new_components(tmp_path):
@@ -169,12 +169,13 @@ def test_a_reset_meter_on_the_day_of_a_replacement_is_the_new_components(tmp_pat
 
 def test_a_meter_that_is_no_longer_read_casts_doubt(tmp_path):
     fleet = metered(tmp_path, "A 1 install; B 1 install", "A 2 10; A 3 20; B 2 10; B 30 290", interval=10)
-    assert fleet.doubtful == {"A": "Its meter was last read on 2024-01-03, so its age is not known."}
+    assert [(each.asset_id, each.kind) for each in fleet.doubts] == [("A", "asset_silent"), ("A", "meter_unread")]
+    assert fleet.doubts[1].message == "Its meter was last read on 2024-01-03, so its age is not known."
 
 
 def test_an_asset_with_only_ignored_events_does_not_vanish(tmp_path):
     fleet = night(tmp_path, "A 1 install; B 2 greased", extra='event_names.ignore = "greased"')
-    assert set(fleet.doubtful) == {"B"}
+    assert set(doubted(fleet)) == {"B"}
 
 
 def test_cycles_need_a_meter(tmp_path):
@@ -233,7 +234,7 @@ def test_any_log_gives_sound_histories_and_accounts_for_every_failure(tmp_path, 
     reported = {events[each.row - 2] for each in fleet.findings if "failure is not counted" in each.message}
     assert histories.failed.sum() + len(reported) == len({row for row in events if row[2] == "failure"})
     never_removed = {row[0] for row in events + readings} - {row[0] for row in events if row[2] == "suspension"}
-    assert never_removed <= {*histories.asset_id[histories.running], *fleet.doubtful, *fleet.awaiting_install}
+    assert never_removed <= {*histories.asset_id[histories.running], *doubted(fleet), *fleet.awaiting_install}
 
 
 def test_one_source_splits_into_fleets_and_strays_are_named(tmp_path):

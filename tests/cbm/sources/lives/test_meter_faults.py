@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.support.records import EVENTS, METERED, read_records, warnings_of, with_rows
-from tests.support.sources import found
+from tests.support.sources import doubted, found
 
 OWN = METERED.index[METERED.asset_id == "F-4"]
 SETTINGS = 'columns = { age = "hours" }\ntime_unit = "%s"\n'
@@ -31,7 +31,7 @@ def test_a_slipped_digit_costs_only_that_value(tmp_path, place, factor, unit):
     fleet = metered(tmp_path, with_meter([OWN[place]], lambda hours: hours * factor), unit=unit)
     assert_clean_ages(fleet, tmp_path)
     assert [each.row - 2 for each in warnings_of(fleet)] == [OWN[place]]
-    assert list(fleet.doubtful) == ["F-4"] * (place == -1)
+    assert list(doubted(fleet)) == ["F-4"] * (place == -1)
 
 
 @pytest.mark.parametrize("new_at", [50, 90_000])
@@ -39,7 +39,7 @@ def test_the_age_counts_on_across_an_exchanged_meter(tmp_path, new_at):
     fleet = metered(tmp_path, with_meter(OWN[150:], lambda hours: hours - hours[OWN[150]] + new_at))
     assert_clean_ages(fleet, tmp_path)
     assert [each.row - 2 for each in found(fleet, "meter_changed")] == [OWN[150]]
-    assert not fleet.doubtful
+    assert not doubted(fleet)
 
 
 @pytest.mark.parametrize("size", [10_000, 32_768])
@@ -60,7 +60,7 @@ def test_a_logged_change_needs_no_warning(tmp_path, first, new_at):
     fleet = metered(tmp_path, with_meter(OWN[first:], lambda hours: hours - hours[OWN[first]] + 548), events)
     assert_clean_ages(fleet, tmp_path)
     assert not warnings_of(fleet)
-    assert not fleet.doubtful
+    assert not doubted(fleet)
 
 
 def test_where_meters_reset_a_fall_may_be_a_replacement_that_nobody_logged(tmp_path):
@@ -75,7 +75,7 @@ def test_where_meters_reset_a_fall_may_be_a_replacement_that_nobody_logged(tmp_p
     assert not warnings_of(metered(tmp_path, readings))
     failures = EVENTS[(EVENTS.event == "failure") & (EVENTS.timestamp < "2024-12-01")]
     last = failures.drop_duplicates("asset_id", keep="last").timestamp.idxmax()
-    assert EVENTS.asset_id[last] in metered(tmp_path, readings, EVENTS.drop(last)).doubtful
+    assert EVENTS.asset_id[last] in doubted(metered(tmp_path, readings, EVENTS.drop(last)))
 
 
 @pytest.mark.parametrize("is_busy", [METERED.index % 20 == 7, METERED.asset_id == "F-4"])
@@ -86,4 +86,4 @@ def test_long_trips_and_one_busy_asset_are_no_faults(tmp_path, is_busy):
 
 def test_a_meter_that_sticks_is_noticed(tmp_path):
     fleet = metered(tmp_path, with_meter(OWN[-9:], lambda hours: hours[OWN[-9]]))
-    assert [each.asset_id for each in found(fleet, "meter_stuck")] == ["F-4"] == list(fleet.doubtful)
+    assert [each.asset_id for each in found(fleet, "meter_stuck")] == ["F-4"] == list(doubted(fleet))

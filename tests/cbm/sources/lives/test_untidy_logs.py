@@ -6,7 +6,7 @@ import pytest
 
 from cbm.support.errors import InputError
 from tests.support.records import EVENTS, NIGHT, READINGS, clean_records, read_records, warnings_of, with_rows
-from tests.support.sources import assert_same_histories, found, lives, read
+from tests.support.sources import assert_same_histories, doubted, found, lives, read
 
 FAILURES = EVENTS[EVENTS.event == "failure"]
 LATER = date(2026, 9, 1)
@@ -56,13 +56,13 @@ def test_silence_is_not_survival(tmp_path, readings):
     fleet = read_records(tmp_path, readings=readings, as_of=LATER)
     assert_same_histories(fleet.histories, read_records(tmp_path, readings=readings, as_of=last).histories)
     assert str(EVENTS.timestamp.max().date()) in found(fleet, "stale_export")[0].message
-    assert set(fleet.doubtful) == set(EVENTS.asset_id)
+    assert set(doubted(fleet)) == set(EVENTS.asset_id)
 
 
 def test_a_stale_log_beside_fresh_readings_puts_every_asset_in_doubt(tmp_path):
     fleet = read_records(tmp_path, EVENTS[EVENTS.timestamp < "2023-06-01"], READINGS)
     assert found(fleet, "stale_export")
-    assert set(fleet.doubtful) == set(EVENTS.asset_id)
+    assert set(doubted(fleet)) == set(EVENTS.asset_id)
 
 
 def test_the_user_may_say_where_the_records_end(tmp_path):
@@ -90,7 +90,7 @@ LOG = "asset_id,timestamp,event\nA,2024-01-01,install\nB,2024-01-01,install\nA,2
 def test_a_retired_position_needs_no_decision(tmp_path, rows, extra, after_failure):
     fleet = read(tmp_path, LOG + rows, extra=extra)
     assert lives(fleet) == [("A", "failure", 60), *after_failure, ("B", "running", 365)]
-    assert not fleet.doubtful
+    assert not doubted(fleet)
     assert not fleet.awaiting_install
 
 
@@ -109,7 +109,7 @@ def test_by_age_a_retirement_is_a_suspension(tmp_path):
 def test_an_asset_that_has_long_been_silent_is_named(tmp_path, has_readings):
     events, readings = (rows[(rows.asset_id != "F-2") | (rows.timestamp < "2022-09-01")] for rows in (EVENTS, READINGS))
     fleet = read_records(tmp_path, events, readings if has_readings else None)
-    assert [each.asset_id for each in found(fleet, "asset_silent")] == ["F-2"] == list(fleet.doubtful)
+    assert [each.asset_id for each in found(fleet, "asset_silent")] == ["F-2"] == list(doubted(fleet))
 
 
 def test_a_rare_removal_that_nothing_follows_is_named_sooner(tmp_path):
@@ -130,13 +130,13 @@ def test_a_placeholder_is_no_install_date(tmp_path, unknown):
     fleet = read_records(tmp_path, FAILURES.to_csv(index=False) + installs)
     assert_same_histories(fleet.histories, read_records(tmp_path, FAILURES).histories)
     assert [each.severity for each in found(fleet, "placeholder_date")] == ["warning"] * 9
-    assert list(fleet.doubtful) == ["F-9"]
+    assert list(doubted(fleet)) == ["F-9"]
 
 
 def test_a_failure_on_a_placeholder_leaves_its_asset_in_doubt(tmp_path):
     fleet = read_records(tmp_path, with_rows(EVENTS, ("F-1", "1970-01-01", "failure")))
     assert_same_histories(fleet.histories, read_records(tmp_path).histories)
-    assert list(fleet.doubtful) == ["F-1"]
+    assert list(doubted(fleet)) == ["F-1"]
 
 
 def test_old_equipment_may_be_from_1970_and_the_user_may_name_placeholders(tmp_path):

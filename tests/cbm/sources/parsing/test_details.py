@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cbm.sources.problems import RefusedError
-from tests.support.sources import found, lives, read
+from tests.support.sources import doubted, found, lives, read
 
 
 def test_counts(tmp_path):
@@ -11,7 +11,7 @@ def test_counts(tmp_path):
     assert lives(fleet) == [("a", "failure", 5), ("b", "running", 9)]
     assert fleet.histories.counts == {"failures": 3, "suspensions": 0, "running": 1, "inspections": 0}
     assert [each.row for each in fleet.findings if each.severity == "error"] == [6, 5]
-    assert list(fleet.doubtful) == ["e"]
+    assert list(doubted(fleet)) == ["e"]
 
 
 def test_a_counted_row_can_have_no_readings_though_a_reading_may_be_called_count(tmp_path):

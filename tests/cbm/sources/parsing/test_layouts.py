@@ -8,7 +8,7 @@ from cbm.sources.parsing.visits import number_visits
 from cbm.support.errors import InputError
 from tests.support.layouts import LAYOUTS, LOG, file_per_asset, long_rows, whole_tags, with_log
 from tests.support.records import EVENTS, READINGS, read_records, warnings_of
-from tests.support.sources import assert_same_histories, found, lives, read, write
+from tests.support.sources import assert_same_histories, doubted, found, lives, read, write
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ def test_a_bad_value_among_tags_names_its_own_row_and_casts_doubt(tmp_path):
     write(tmp_path, "history.csv", rows)
     fleet = laid_out(tmp_path, settings)
     assert [each.row for each in warnings_of(fleet)] == [newest + 2]
-    assert list(fleet.doubtful) == ["F-2"]
+    assert list(doubted(fleet)) == ["F-2"]
 
 
 def test_a_visit_does_not_reach_across_a_replacement(tmp_path):
