@@ -1,5 +1,6 @@
 """From a fleet's histories to the model to act on, and the tables that show why."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,11 +41,15 @@ def train(
     seed: int = 0,
     workers: Workers | None = None,
     incumbent: str | None = None,
+    sisters: Mapping[str, Histories] | None = None,
 ) -> Training:
-    """Run the contest. `incumbent` is the method in service, which stays unless it is beaten by more than noise."""
+    """Run the contest. `incumbent` is the method in service, which stays unless it is beaten by more than noise.
+
+    `sisters` are other fleets' lives to learn from, in this fleet's time unit and with its columns.
+    """
     if not len(histories):
         raise NotEnoughEvidenceError("There is no usable life to learn from. Check the findings and the as-of date.")
-    contest = run_contest(histories, settings, seed, workers or Workers(), incumbent)
+    contest = run_contest(histories, settings, seed, workers or Workers(), incumbent, sisters or {})
     rows: dict[str, Any] = {
         **_method_tables(contest),
         **contest_rows(contest, histories, settings),

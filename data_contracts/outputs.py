@@ -37,6 +37,7 @@ TRAINING_TABLES = (
     training.FAILURE_MODES,
     training.REPAIR_MODELS,
     training.ATTRIBUTE_EFFECTS,
+    training.SISTERS,
     training.KAPLAN_MEIER,
     training.ERROR_MODELS,
     training.PREDICTION_ERRORS,

@@ -229,6 +229,20 @@ ATTRIBUTE_EFFECTS = Table(
     ordered=(("life_ratio_low", "life_ratio"), ("life_ratio", "life_ratio_high")),
 )
 
+SISTERS = Table(
+    "sisters",
+    "One row per fleet in `learns_from` and method that can learn from it.",
+    (
+        text("sister", "The other fleet."),
+        MODEL,
+        count("lives", "The sister's lives that the method could use."),
+        count("failures", "Their failures."),
+        probability("weight", "The sister's share in what the method knows. It fades as the fleet's own records grow."),
+        text("note", "How the sister compares with the fleet's own records."),
+    ),
+    key=("sister", "model"),
+)
+
 KAPLAN_MEIER = Table(
     "kaplan_meier",
     "The fleet's product-limit survival at its failure ages, thinned for a large fleet. Turnbull's estimate "

@@ -17,6 +17,7 @@ import pyarrow as pa
 
 from cbm.api.arguments import AsOf, HistoriesLike, anchored, as_arrow, as_kept, as_night, as_path, as_seed, is_source
 from cbm.api.progress import progress_line
+from cbm.api.sisters import sister_tables
 from cbm.api.threads import ONE_THREAD
 from cbm.config.file import configure_fleet
 from cbm.config.fleet import SHAPE_THE_MODEL, FleetSettings
@@ -28,13 +29,13 @@ from cbm.report.pages import fleet_page, notebook_summary
 from cbm.scoring import model_findings, score
 from cbm.sources.parsing.columns import Columns
 from cbm.sources.reading import FleetInput, read_fleet
+from cbm.sources.sisters import Sister, Sisters
 from cbm.store.files import write_atomically
 from cbm.store.models.saved import SavedFleet, read_saved, write_saved
 from cbm.store.models.versions import StoredModel, new_version
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
 from cbm.support.errors import ConfigurationError, StoreError
-from cbm.support.records import digest
 from cbm.support.wording import counted
 from cbm.support.workers import Workers
 from cbm.training import train
@@ -136,6 +137,7 @@ class FittedFleet:
         else:
             columns = self._model.measurement_names, self._model.condition_names
             night, read = _read(inspections, events, self._saved.register, self._saved.settings, as_of, columns)
+            _warn_of_problems(read.fleet)
             tables = self._score(read.fleet, read.settings)
         self.findings = tables["findings"].copy()
         return night, tables
@@ -160,22 +162,29 @@ def fit(
     as_of: AsOf = None,
     seed: int = 0,
     progress: bool = True,
+    learns_from: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> FittedFleet:
     """Run the contest on one fleet in this process. `settings` are the keys of a fleet's table in cbm.toml.
 
     The histories, and the register `assets`, are data frames or else sources as that file has them.
+    `learns_from` gives each sister fleet's `(inspections, events)` by name, or a dictionary of its keys.
     Raises `CbmError` with the cause and the remedy if the settings or the histories cannot be used.
     """
     seed, (settings, register) = as_seed(seed), _kept(settings)
+    if settings.get("history_only"):
+        raise ConfigurationError("history_only: such a fleet is not fitted. Pass it as another fleet's learns_from.")
     with ONE_THREAD, progress_line() as line:
         night, read = _read(inspections, events, register, settings, as_of, None)
         fleet, resolved = read.fleet, read.settings
         del read  # Its frames are a second copy of the histories.
-        training = train(
-            fleet.histories, resolved, seed=seed, workers=Workers(progress=None if progress is False else line.count)
-        )
-    version = new_version(_NAME, training.model, night, digest(fleet.histories), resolved, seed)
+        others = (_sister(name, keys, night) for name, keys in sister_tables(learns_from, settings))
+        sisters = Sisters.of(fleet.histories, resolved, others)
+        fleet = replace(fleet, findings=(*fleet.findings, *sisters.findings))
+        _warn_of_problems(fleet)
+        workers = Workers(progress=None if progress is False else line.count)
+        training = train(fleet.histories, resolved, seed=seed, workers=workers, sisters=sisters.histories)
+    version = new_version(_NAME, training.model, night, sisters.input_digest(fleet.histories), resolved, seed)
     return FittedFleet(SavedFleet(StoredModel(version, training.model, training.tables), settings, register), fleet)
 
 
@@ -230,6 +239,7 @@ def _read(
     settings: Mapping[str, Any],
     as_of: AsOf,
     model_columns: Columns | None,
+    name: str = _NAME,
 ) -> tuple[date, FleetInput]:
     """The frames are read as warehouse tables are, so that they meet the same checks as any other input."""
     given = {"inspections": inspections, "events": events, "assets": register}
@@ -242,19 +252,31 @@ def _read(
     tables = {name: as_arrow(name, each) for name, each in present.items() if not is_source(each)}
     night = as_night(as_of, configured.source.timezone)
     with duckdb.connect() as memory:
-        for name, table in tables.items():
-            memory.register(name, table)
+        for kind, table in tables.items():
+            memory.register(kind, table)
         read = read_fleet(
-            _NAME,
+            name,
             configured.source,
             configured.settings,
             as_of=night,
             query=partial(_query, memory),
             model_columns=model_columns,
         )
-    if problems := sum(finding.severity != "info" for finding in read.fleet.findings):
-        logger.warning("The histories have %s: see `.findings`.", counted(problems, "problem"))
     return night, read
+
+
+def _sister(name: str, keys: dict[str, Any], night: date) -> Sister:
+    inspections, events = keys.pop("inspections", None), keys.pop("events", None)
+    try:
+        settings, register = _kept(keys)
+        return Sister.of(name, _read(inspections, events, register, settings, night, None, name)[1])
+    except ConfigurationError as error:
+        raise ConfigurationError(f"learns_from: {name}: {error}") from None
+
+
+def _warn_of_problems(fleet: Fleet) -> None:
+    if problems := sum(finding.severity != "info" for finding in fleet.findings):
+        logger.warning("The histories have %s: see `.findings`.", counted(problems, "problem"))
 
 
 def _query(memory: duckdb.DuckDBPyConnection, sql: str) -> pa.Table:

@@ -12,6 +12,7 @@ from cbm.config.base import Settings
 from cbm.config.fleet import METHODS, Alarm, FleetSettings, own_method_names
 from cbm.config.plan import JobSettings, PlanSettings
 from cbm.config.plant import Configuration, FleetConfiguration, PlantSettings
+from cbm.config.sisters import SisterSettings, sisters_of
 from cbm.config.sources import Source, SourceSettings
 from cbm.config.toml import read_toml
 from cbm.support.errors import ConfigurationError
@@ -20,7 +21,8 @@ from cbm.support.names import name_key, suggestion
 
 _Settings = TypeVar("_Settings", bound=Settings)
 _SOURCE_KEYS = [key for key in SourceSettings.model_fields if key != "folder"]
-_FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS, *JobSettings.model_fields]
+_FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS, *JobSettings.model_fields, *SisterSettings.model_fields]
+_UNUSED_COSTS = {"preventive_cost": 1.0, "failure_cost": 1.0}
 _INNER_KEYS = {
     **dict.fromkeys(("alarm", "alarms"), Alarm.model_fields),
     **dict.fromkeys(("inspections", "events", "assets", "shutdowns"), Source.model_fields),
@@ -38,6 +40,9 @@ def load_configuration(
         tables, plan_table = document.pop("fleets", None), document.pop("plan", None)
         plant = _validate(PlantSettings, document, "")
         fleets = _fleets(tables, path.parent, document.get("timezone"))
+        history_only = {name: fleets.pop(name) for name in list(fleets) if fleets[name].sisters.history_only}
+        if not fleets:
+            raise ConfigurationError("every fleet has history_only, so nothing would be decided. Remove it from one.")
         plan = None if plan_table is None else _plan(plan_table, fleets)
     except ConfigurationError as error:
         raise ConfigurationError(f"{path}: {error}") from None
@@ -47,7 +52,8 @@ def load_configuration(
         "artifacts": _locate(artifacts, Path.cwd()) if artifacts else _locate(plant.artifacts, path.parent),
         "export": _locate(plant.export, path.parent) if plant.export else None,
     }
-    return Configuration.model_validate(dict(plant) | places | {"path": path, "fleets": fleets, "plan": plan})
+    contents = {"path": path, "fleets": fleets, "history_only": history_only, "plan": plan}
+    return Configuration.model_validate(dict(plant) | places | contents)
 
 
 def _locate(place: str | Path, folder: Path) -> str:
@@ -58,13 +64,12 @@ def _fleets(tables: Any, folder: Path, timezone: str | None) -> dict[str, FleetC
     if not tables or not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
         raise ConfigurationError("each fleet needs a table such as [fleets.pumps]; `cbm init DIR` writes one.")
     fleets: dict[str, FleetConfiguration] = {}
-    for table_name, table in tables.items():
-        for name, fleet in _split(
-            table_name, configure_fleet(table, f"fleets.{table_name}.", folder, timezone)
-        ).items():
+    parts = {name: _split(name, configure_fleet(tables[name], f"fleets.{name}.", folder, timezone)) for name in tables}
+    for table_name, own in parts.items():
+        for name, fleet in own.items():
             if name in fleets or not name.strip():
                 raise ConfigurationError(f"the fleet name '{name}' is empty or used twice. Rename the fleet.")
-            fleets[name] = fleet
+            fleets[name] = replace(fleet, sisters=sisters_of(name, table_name, fleet.sisters, parts))
     return fleets
 
 
@@ -84,6 +89,11 @@ def configure_fleet(
 ) -> FleetConfiguration:
     """One fleet from its keys; `prefix` goes before a key in an error."""
     _check_keys(table, _FLEET_KEYS, prefix)
+    sisters = _validate(
+        SisterSettings, {key: table[key] for key in table if key in SisterSettings.model_fields}, prefix
+    )
+    if sisters.history_only:
+        table = _UNUSED_COSTS | table
     reading = {"folder": folder, "timezone": timezone} | {key: table[key] for key in table if key in _SOURCE_KEYS}
     settings = _validate(FleetSettings, {key: table[key] for key in table if key in FleetSettings.model_fields}, prefix)
     jobs = _validate(JobSettings, {key: table[key] for key in table if key in JobSettings.model_fields}, prefix)
@@ -96,7 +106,7 @@ def configure_fleet(
     for name in settings.alarmed:
         if not source.inspections or name_key(name) in map(name_key, source.conditions):
             raise ConfigurationError(f"{prefix}alarm: '{name}' must be a measurement in inspections.")
-    return FleetConfiguration(settings, source, jobs)
+    return FleetConfiguration(settings, source, jobs, sisters)
 
 
 def _split(name: str, fleet: FleetConfiguration) -> dict[str, FleetConfiguration]:

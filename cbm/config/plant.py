@@ -11,6 +11,7 @@ from cbm.config.base import Settings, Timezone
 from cbm.config.fleet import FleetSettings
 from cbm.config.plan import JobSettings, PlanSettings
 from cbm.config.schedules import valid_cron
+from cbm.config.sisters import SisterSettings
 from cbm.config.sources import SourceSettings
 from cbm.support.errors import ConfigurationError
 from cbm.support.names import suggestion
@@ -23,6 +24,7 @@ class FleetConfiguration:
     settings: FleetSettings
     source: SourceSettings
     jobs: JobSettings = field(default_factory=JobSettings)
+    sisters: SisterSettings = field(default_factory=SisterSettings)
 
 
 class PlantSettings(Settings):
@@ -42,16 +44,27 @@ class PlantSettings(Settings):
 
 
 class Configuration(PlantSettings):
-    """A plant's settings, with every local path absolute."""
+    """A plant's settings, with every local path absolute. `fleets` get decisions, and those in `history_only` none."""
 
     path: Path
     fleets: dict[str, FleetConfiguration]
+    history_only: dict[str, FleetConfiguration] = Field(default_factory=dict)
     plan: PlanSettings | None = None
 
-    def select(self, names: Iterable[str] | None) -> dict[str, FleetConfiguration]:
+    @property
+    def all_fleets(self) -> dict[str, FleetConfiguration]:
+        return self.fleets | self.history_only
+
+    def select(self, names: Iterable[str] | None, *, with_history_only: bool = False) -> dict[str, FleetConfiguration]:
         """The named fleets, or all of them if none is named."""
-        chosen = list(names or self.fleets)
+        fleets = self.all_fleets if with_history_only else self.fleets
+        chosen = list(names or fleets)
         for name in chosen:
-            if name not in self.fleets:
-                raise ConfigurationError(f"{self.path} has no fleet '{name}'. {suggestion(name, self.fleets)}")
-        return {name: self.fleets[name] for name in chosen}
+            if name not in self.all_fleets:
+                raise ConfigurationError(f"{self.path} has no fleet '{name}'. {suggestion(name, fleets)}")
+            if name not in fleets:
+                raise ConfigurationError(
+                    f"{name} has history_only, so it has no model and no decisions. Name a fleet that learns from it, "
+                    "or check its input with `cbm validate`."
+                )
+        return {name: fleets[name] for name in chosen}

@@ -1,6 +1,7 @@
 """What every prognostic method provides. Replay, decisions and reports know nothing else about a method."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -64,13 +65,17 @@ class Forecast(ABC):
 
 @dataclass(frozen=True)
 class FitContext:
-    """`completion` and `life` belong to the histories that are being fitted; without them those stand as recorded."""
+    """`completion` and `life` belong to the histories that are being fitted; without them those stand as recorded.
+
+    `sisters` are other fleets' lives as recorded, in the same time unit and with the same columns.
+    """
 
     settings: FleetSettings
     seed: int = 0
     workers: Workers = field(default_factory=Workers)
     completion: Completion | None = None
     life: LifeModel | None = None
+    sisters: Mapping[str, Histories] = field(default_factory=dict)
     _fits: dict[type, tuple[Histories, Any]] = field(default_factory=dict, init=False, repr=False)
 
     def fitted(self, kind: type[Fitted], histories: Histories) -> Fitted:

@@ -1,7 +1,7 @@
 """`cbm validate`: read the input and say what was understood."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,6 +21,8 @@ from cbm_flows.commands.options import (
 
 if TYPE_CHECKING:
     from cbm.config.file import Configuration
+    from cbm.domain.findings import Finding
+    from cbm.sources.reading import FleetInput
 
 _SHOWN_PER_CHECK = 5
 GateOption = Annotated[bool, typer.Option("--expectations", help="Also run the night's Great Expectations suites.")]
@@ -42,22 +44,23 @@ def validate(
     configuration = load_configuration(config, warehouse=warehouse, artifacts=artifacts)
     read_shutdowns(configuration)
     night = as_of or today(configuration.timezone)
-    fleets = {name: _examine(configuration, name, night, expectations) for name in configuration.select(fleet)}
+    fleets = {
+        name: _examine(configuration, name, night, expectations)
+        for name in configuration.select(fleet, with_history_only=True)
+    }
     if as_json:
         print(json.dumps({"fleets": fleets}, indent=2))
     for name, summary in fleets.items():
         if not as_json:
-            print("\n".join(_in_words(name, summary, configuration.fleets[name].settings.time_unit)))
+            print("\n".join(_in_words(name, summary, configuration.all_fleets[name].settings.time_unit)))
         if summary["status"] == "refused":
             typer.echo(f"Error: {summary['message']}", err=True)
     if any(summary["status"] == "refused" for summary in fleets.values()):
         raise typer.Exit(EXIT_FLEET_NOT_PUBLISHED)
 
 
-def _examine(configuration: "Configuration", name: str, as_of: date, expectations: bool) -> dict[str, Any]:
+def _read(configuration: "Configuration", name: str, as_of: date) -> "FleetInput":
     from cbm.sources.dense.tasks import Readers
-    from cbm.sources.overview import overview
-    from cbm.sources.problems import RefusedError
     from cbm.sources.reading import read_fleet
     from cbm.store.models.cache import DiskCache
 
@@ -67,9 +70,16 @@ def _examine(configuration: "Configuration", name: str, as_of: date, expectation
         place = configuration.warehouse, configuration.warehouse_schema, configuration.warehouse_wait_seconds
         return Warehouse(*place).query(sql)
 
-    fleet, readers = configuration.fleets[name], Readers(cache=DiskCache(configuration.artifacts, read_only=True))
+    fleet, readers = configuration.all_fleets[name], Readers(cache=DiskCache(configuration.artifacts, read_only=True))
+    return read_fleet(name, fleet.source, fleet.settings, as_of=as_of, query=query, readers=readers)
+
+
+def _examine(configuration: "Configuration", name: str, as_of: date, expectations: bool) -> dict[str, Any]:
+    from cbm.sources.overview import overview
+    from cbm.sources.problems import RefusedError
+
     try:
-        read = read_fleet(name, fleet.source, fleet.settings, as_of=as_of, query=query, readers=readers)
+        read = _read(configuration, name, as_of)
     except RefusedError as error:
         return {"status": "refused", "message": str(error), "findings": [asdict(each) for each in error.findings]}
     if expectations:
@@ -77,7 +87,25 @@ def _examine(configuration: "Configuration", name: str, as_of: date, expectation
 
         if violations := check_tables({"inspections": read.inspections, "events": read.events}, read.contracts):
             return {"status": "refused", "message": f"{name}: {' '.join(violations)}"} | overview(read.fleet)
-    return {"status": "ok", "decide_every": read.settings.decide_every} | overview(read.fleet)
+    summary = {"status": "ok", "decide_every": read.settings.decide_every} | dict(
+        configuration.all_fleets[name].sisters
+    )
+    summary["teaches"] = [other for other, each in configuration.fleets.items() if name in each.sisters.learns_from]
+    findings = (*read.fleet.findings, *_about_sisters(configuration, name, as_of, read))
+    return summary | overview(replace(read.fleet, findings=findings))
+
+
+def _about_sisters(configuration: "Configuration", name: str, as_of: date, own: "FleetInput") -> list["Finding"]:
+    from cbm.sources.problems import RefusedError
+    from cbm.sources.sisters import Sister, Sisters, left_out
+
+    sisters, findings = [], []
+    for sister in configuration.all_fleets[name].sisters.learns_from:
+        try:
+            sisters.append(Sister.of(sister, _read(configuration, sister, as_of)))
+        except RefusedError as error:
+            findings.append(left_out(sister, str(error).removeprefix(f"{sister}: ")))
+    return [*findings, *Sisters.of(own.fleet.histories, own.settings, sisters).findings]
 
 
 def _in_words(name: str, summary: dict[str, Any], time_unit: str) -> list[str]:
@@ -95,7 +123,9 @@ def _in_words(name: str, summary: dict[str, Any], time_unit: str) -> list[str]:
             lines += [f"  {label}: {summary[key]:,}"] if summary[key] else []
         for label, key in (("failure modes", "failure_modes"), ("attributes", "attributes")):
             lines += [f"  {label}: {listing(summary[key])}"] if summary[key] else []
-        if "decide_every" in summary:
+        if summary["history_only"]:
+            lines.append(f"  gets no decisions; the fleets that learn from it: {listing(summary['teaches'])}")
+        else:
             step = quantity(summary["decide_every"], time_unit).removeprefix("1 ")
             lines.append(f"  decisions are acted on every {step}")
         for label, key in (("measurements", "means"), ("conditions", "condition_means")):

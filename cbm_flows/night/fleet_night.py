@@ -15,6 +15,7 @@ from cbm.domain.fleet import Fleet
 from cbm.scoring import score
 from cbm.sources.dense.tasks import Readers
 from cbm.sources.reading import FleetInput, read_fleet
+from cbm.sources.sisters import Sisters
 from cbm.store.models.cache import DiskCache
 from cbm.store.runs import RunRecord, Status
 from cbm.support.errors import InputError, StoreError
@@ -27,6 +28,7 @@ from cbm_flows.night.gates import check_input, check_output
 from cbm_flows.night.model_choice import Choice, FleetModels
 from cbm_flows.night.outcome import Outcome
 from cbm_flows.night.plant import Plant
+from cbm_flows.night.sisters import read_sisters
 from cbm_flows.runtime.executor import DaskExecutor
 from data_contracts.outputs import PUBLISHED_TABLES
 
@@ -73,10 +75,16 @@ class FleetNight:
         models = FleetModels(self._plant, self._run)
         self._incumbent = models.incumbent
         held = models.for_scoring() if self._is_scoring else models.pinned()
-        read = self._stage("ingest", lambda: self._ingest(held), narration.of_input)
+        read = self._stage("ingest", partial(self._ingest, self._run.fleet, held), narration.of_input)
         fleet, settings, input_digest = read.fleet, read.settings, digest(read.fleet.histories)
         counts: dict[str, Any] = fleet.histories.counts
         self._run = replace(self._run, input_digest=input_digest, **counts)
+        sisters = Sisters()
+        if not held and self._configured.sisters.learns_from:
+            reading = partial(read_sisters, self._plant, self._run, fleet.histories, settings, self._ingest)
+            sisters = self._stage("read sisters", reading, lambda found: [each.message for each in found.findings])
+            fleet = replace(fleet, findings=(*fleet.findings, *sisters.findings))
+            input_digest = sisters.input_digest(fleet.histories)
         reusable = None if held else models.reusable(input_digest, settings)
         if not held and not reusable and models.needs_cluster(fleet.histories):
             self._plant.cluster.start()
@@ -94,19 +102,19 @@ class FleetNight:
                 choice = self._stage("reuse model", lambda: models.reuse(reusable), narration.of_choice)
             else:
                 choice = self._stage(
-                    "retrain", partial(models.retrain, histories, input_digest, settings), narration.of_choice
+                    "retrain", partial(models.retrain, histories, sisters, input_digest, settings), narration.of_choice
                 )
             return choice, self._decide(fleet, settings, choice, is_trained_for_tonight=True)
         except Exception as error:
             choice = models.fall_back(error, choice)
         return choice, self._decide(fleet, settings, choice, is_trained_for_tonight=False)
 
-    def _ingest(self, held: Choice | None) -> FleetInput:
-        model = held.stored.model if held else None
+    def _ingest(self, name: str, held: Choice | None = None) -> FleetInput:
+        model, configured = held.stored.model if held else None, self._plant.configuration.all_fleets[name]
         read = read_fleet(
-            self._run.fleet,
-            self._configured.source,
-            self._configured.settings,
+            name,
+            configured.source,
+            configured.settings,
             as_of=self._run.as_of,
             query=self._publisher.query,
             model_columns=(model.measurement_names, model.condition_names) if model else None,

@@ -9,6 +9,7 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories
 from cbm.policy.candidates import CANDIDATES
+from cbm.sources.sisters import Sisters
 from cbm.store.errors import DamagedFileError
 from cbm.store.models.cache import DiskCache
 from cbm.store.models.versions import ModelStore, StoredModel
@@ -87,13 +88,20 @@ class FleetModels:
         self._store.put_in_service(self._fleet, stored.version.name, self._as_of)
         return Choice(stored, "Input and settings are unchanged, so the stored model was reused.")
 
-    def retrain(self, histories: Histories, input_digest: str, settings: FleetSettings) -> Choice:
+    def retrain(self, histories: Histories, sisters: Sisters, input_digest: str, settings: FleetSettings) -> Choice:
         executor = DaskExecutor(self._plant.cluster) if self.needs_cluster(histories) else None
         cache = DiskCache(self._plant.configuration.artifacts)
         try:
             with TaskSteps(self._fleet) as steps:
                 workers = Workers(executor, cache, partial(self._plant.progress.count, self._fleet), steps)
-                training = train(histories, settings, seed=self._seed, workers=workers, incumbent=self.incumbent)
+                training = train(
+                    histories,
+                    settings,
+                    seed=self._seed,
+                    workers=workers,
+                    incumbent=self.incumbent,
+                    sisters=sisters.histories,
+                )
         finally:
             # Without its cluster the contest still ends, with a champion that won only because the others dropped out.
             if executor and executor.lost:

@@ -1,6 +1,6 @@
 """The contest's units of work: methods, fitted on all lives or on all but one fold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -41,6 +41,7 @@ class ContestInput:
     settings: FleetSettings
     economics: Economics
     seed: int
+    sisters: dict[str, Histories] = field(default_factory=dict)
 
     @property
     def completion(self) -> Completion:
@@ -104,7 +105,8 @@ def run_fits(contest: ContestInput, job: FitJob, workers: Workers | None = None)
     # A method knows one cost of failure: the mean over the modes.
     settings = contest.settings.model_copy(update={"failure_cost": contest.economics.failure_cost})
     learned = contest.completions[job.held_out], contest.life_models[job.held_out]
-    context = FitContext(settings, contest.seed, workers or Workers(), *learned)
+    sisters = {name: contest.as_seen_without(job.held_out, each) for name, each in contest.sisters.items()}
+    context = FitContext(settings, contest.seed, workers or Workers(), *learned, sisters)
     seen = contest.histories if job.held_out == ALL_LIVES else contest.histories.select(contest.fold != job.held_out)
     seen = contest.as_seen_without(job.held_out, seen)
 

@@ -1,5 +1,6 @@
 """The nightly contest: fit every candidate, replay it on lives that it never saw, and pick the champion."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,7 +61,12 @@ class Contest:
 
 
 def run_contest(
-    histories: Histories, settings: FleetSettings, seed: int, workers: Workers, incumbent: str | None = None
+    histories: Histories,
+    settings: FleetSettings,
+    seed: int,
+    workers: Workers,
+    incumbent: str | None,
+    sisters: Mapping[str, Histories],
 ) -> Contest:
     recorded = weibull_of(Ages.of(histories).endings)
     lives = with_failure_ages(as_individuals(histories), recorded.weibull, seed)
@@ -92,6 +98,7 @@ def run_contest(
         settings=settings,
         economics=economics,
         seed=seed,
+        sisters={name: _bounded_sample(each, seed) for name, each in sisters.items()},
     )
     methods = _entrants(settings.model)
     has_readings = bool(np.isfinite(sample.readings).any())

@@ -1,0 +1,46 @@
+"""Reading the fleets that one learns from. None of them can cost it a night."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+
+from cbm.config.fleet import FleetSettings
+from cbm.domain.findings import Finding
+from cbm.domain.histories import Histories
+from cbm.sources.reading import FleetInput
+from cbm.sources.sisters import Sister, Sisters, left_out
+from cbm.store.models.cache import DiskCache
+from cbm.store.runs import RunRecord
+from cbm.support.records import digest, from_record, to_record
+from cbm.support.wording import day
+from cbm_flows.night.gates import check_input
+from cbm_flows.night.plant import Plant
+
+
+def read_sisters(
+    plant: Plant, run: RunRecord, own: Histories, settings: FleetSettings, read: Callable[[str], FleetInput]
+) -> Sisters:
+    """A sister that cannot be read teaches from the copy of its last good night.
+
+    To train without it would turn a warning into `continue` because a file is late, and to keep the last model would
+    leave the fleet's own new failures unlearned.
+    """
+    copies, found, findings = DiskCache(plant.configuration.artifacts), [], []
+    for name in plant.configuration.fleets[run.fleet].sisters.learns_from:
+        key = digest("sister", name)
+        try:
+            check_input(theirs := read(name))
+        except Exception as error:
+            cause, kept = plant.explain(name, error), copies.get(key)
+            if kept and (night := date.fromisoformat(kept["night"])) <= run.as_of:
+                found.append(from_record(Sister, kept["sister"]))
+                message = f"{name} cannot be read, so its records of {day(night)} are learned from. {cause}"
+                findings.append(Finding("warning", "sister_out_of_date", message))
+            else:
+                findings.append(left_out(name, cause))
+            continue
+        found.append(Sister.of(name, theirs))
+        if run.command != "backfill":
+            copies.put(key, {"night": run.as_of.isoformat(), "sister": to_record(found[-1])})
+    sisters = Sisters.of(own, settings, found)
+    return replace(sisters, findings=(*findings, *sisters.findings))
