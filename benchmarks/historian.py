@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from benchmarks.commands import Measurement, measure
 from benchmarks.options import parser_for
 from cbm.config.file import load_configuration
-from cbm.sources.dense.tasks import Readers
+from cbm.sources.readers import Readers
 from cbm.sources.reading import read_fleet
 from cbm.store.models.cache import DiskCache
 

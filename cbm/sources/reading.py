@@ -10,41 +10,48 @@ from cbm.config.fleet import FleetSettings
 from cbm.config.sources import SourceSettings
 from cbm.domain.calendar import HOUR, Calendar, unit_seconds
 from cbm.domain.fleet import Fleet
-from cbm.domain.histories import Mask
+from cbm.domain.histories import Histories, Mask, MaskedValues
 from cbm.domain.register import Register
 from cbm.domain.signals import Signal
 from cbm.sources.checks.density import suggest_summarising
-from cbm.sources.checks.doubtful_assets import doubts_from_blanks, doubts_from_rows, doubts_from_sensor_faults
+from cbm.sources.checks.doubtful_assets import (
+    doubts_from_blanks,
+    doubts_from_missing_columns,
+    doubts_from_rows,
+    doubts_from_sensor_faults,
+)
 from cbm.sources.checks.failure_modes import check_failure_costs, with_tidy_modes
 from cbm.sources.checks.false_readings import without_false_readings
 from cbm.sources.checks.leakage import warn_of_unused_leakage, without_leakage
 from cbm.sources.checks.renewal import check_renewal
 from cbm.sources.checks.rows import check_values, merge_duplicates
-from cbm.sources.dense.tasks import Readers
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
+from cbm.sources.gathering import gather
 from cbm.sources.lives.by_age import lives_by_age, prefer_failures
 from cbm.sources.lives.by_calendar import lives_by_calendar
 from cbm.sources.lives.repairs import split_repairs
 from cbm.sources.lives.successive import separate_lives
-from cbm.sources.lives.table import LIFE, LIFE_AGE
+from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives
 from cbm.sources.lives.usage import default_decide_every
 from cbm.sources.masks import emptied_by, masked_values
 from cbm.sources.parsing.columns import Columns, choose_columns, name_unused_columns, named_measurements
 from cbm.sources.parsing.details import detail_columns
-from cbm.sources.parsing.extracts import Extract, load_extracts, until
+from cbm.sources.parsing.extracts import Extract
 from cbm.sources.parsing.identifiers import check_shared_assets, number_assets
-from cbm.sources.parsing.layouts import in_common_layout
 from cbm.sources.parsing.quality import check_declarations
 from cbm.sources.parsing.register import read_register
-from cbm.sources.parsing.statistics import level_of, levels_among, missing_with_their_level, with_statistics
+from cbm.sources.parsing.statistics import levels_among, missing_with_their_level, with_statistics
 from cbm.sources.parsing.tidying import tidy
 from cbm.sources.parsing.visits import join_visits
 from cbm.sources.problems import Problems, RefusedError
+from cbm.sources.readers import Readers, Request
 from cbm.support.errors import InputError
-from cbm.support.names import listing, name_key
 from data_contracts import inputs
 from data_contracts.schema import Table
+
+_Frames = dict[str, pd.DataFrame]
+"""The "events" and the "inspections"."""
 
 
 @dataclass(frozen=True)
@@ -76,141 +83,186 @@ def read_fleet(
     """The fleet as known at the end of the day `as_of`, or a `RefusedError` with the findings so far.
 
     `query` runs SQL in the warehouse. `model_columns` are the measurements and conditions of a model in service;
-    exactly those are then read, and the alarm's, which may have been set since. Without `readers`, dense readings are
+    exactly those are then read, and the alarms', which may have been set since. Without `readers`, dense readings are
     summarised in this process.
     """
     problems = Problems()
+    last_day = min(as_of, source.records_end) if isinstance(source.records_end, date) else as_of
+    needed = (*named_measurements(source, settings), *(model_columns[0] if model_columns else ()))
+    request = Request(source, last_day, needed, query, readers or Readers(), problems)
     try:
-        return _read(source, settings, as_of, query, model_columns, readers or Readers(), problems)
+        return _Reading(request, settings, as_of, model_columns).read()
     except InputError as error:
         raise RefusedError(f"{name}: {error}", problems.findings()) from error.__cause__
 
 
-def _read(
-    source: SourceSettings,
-    settings: FleetSettings,
-    as_of: date,
-    query: Query | None,
-    model_columns: Columns | None,
-    readers: Readers,
-    problems: Problems,
-) -> FleetInput:
-    needed = (*named_measurements(source, settings), *(model_columns[0] if model_columns else ()))
-    extracts, by_calendar = _tables(source, needed, as_of, query, readers, problems)
-    if source.measurements and (names := [name for each in extracts if each.summarised for name in each.names]):
-        source = source.model_copy(update={"measurements": with_statistics(source.measurements, names)})
-    inspected = [extract for extract in extracts if extract.kind == "inspections" and len(extract.raw.rows)]
-    check_declarations(inspected)
-    columns = model_columns or choose_columns(inspected, source, settings, problems)
-    if settings.alarm and settings.alarm.measurement not in sum(columns, ()):
-        columns = (*columns[0], settings.alarm.measurement), columns[1]
-    missing_columns = [name for name in sum(columns, ()) if all(each.place(name) is None for each in inspected)]
-    details = detail_columns(extracts, by_calendar, problems)
-    contracts = {
-        "events": inputs.with_details(inputs.EVENTS_BY_CALENDAR if by_calendar else inputs.EVENTS_BY_AGE, details),
-        "inspections": inputs.with_readings(
-            inputs.INSPECTIONS_BY_CALENDAR if by_calendar else inputs.INSPECTIONS_BY_AGE, sum(columns, ())
-        ),
-    }
-    row_counts = {kind: sum(len(each.raw.rows) for each in extracts if each.kind == kind) for kind in contracts}
-    if not any(row_counts.values()):
-        raise InputError(f"the input has no row for this fleet up to {as_of}. Check the files, where and --as-of.")
-    if model_columns is None:
-        warn_of_unused_leakage(inspected, columns, problems)
-        name_unused_columns(extracts, columns, source, problems)
-    check_limit("inspections", "cells", row_counts["inspections"] * len(sum(columns, ())))
-    is_tagged = any(extract.source.tag or extract.source.tag_pattern for extract in inspected)
-    is_summarised = any(extract.summarised for extract in inspected)
-    frames = _checked_frames(extracts, contracts, source, settings, problems)
-    del extracts, inspected
-    frames["events"], repairs = split_repairs(frames["events"], problems)
-    if by_calendar:
-        frames = _merged(frames, contracts, problems)
-        if is_tagged:
-            frames["inspections"] = join_visits(frames["inspections"], frames["events"], list(sum(columns, ())))
-        lives = lives_by_calendar(
-            frames.pop("inspections"), frames["events"], repairs, source, settings, as_of, problems
-        )
-    else:
-        events = prefer_failures(frames.pop("events"))
-        frames, life_ids = separate_lives(frames.pop("inspections"), events, source.meter, problems)
-        frames = _merged(frames, contracts, problems)
-        lives = lives_by_age(frames.pop("inspections"), frames["events"], repairs, life_ids, problems)
-    problems.refuse_past(source.max_bad_share, row_counts)
-    checked = levels_among(columns[0]) if is_summarised else columns[0]
-    lives = without_false_readings(lives, checked, columns[1], source.keep_as_read, problems)
-    if is_summarised:
-        lives = replace(lives, inspections=missing_with_their_level(lives.inspections, columns[0]))
-    elif by_calendar:
-        suggest_summarising(lives, settings, problems)
+@dataclass(frozen=True)
+class _Layout:
+    """What the tables hold. `named` are the measurements that the user asks for, and `missing` those in no table."""
 
-    rows = lives.inspections
-    masked = masked_values(rows, sum(columns, ()), lives.table.index.get_indexer(rows[LIFE]), rows[LIFE_AGE].to_numpy())
-    lives = replace(lives, inspections=rows[~emptied_by(rows, columns[0], Mask.STOPPED, Mask.COLLAPSED)])
-    histories = replace(lives.histories(columns, problems), masked=masked)
-    histories, register = with_tidy_modes(histories, settings, problems), Register()
-    if source.assets:
-        register, attributes = read_register(source, query, histories, problems)
-        histories = replace(histories, attributes=attributes)
-    check_renewal(histories, problems)
-    if model_columns is None and not (lives.events["event"] == "failure").any() and lives.repairs.empty:
-        message = "The log yields no failure at all. If there have been some, check events, event_names and where."
-        # An alarm is how a fleet without failures is meant to start.
-        problems.note("info" if settings.alarm else "warning", "no_failures", message)
-    if model_columns is None:
+    by_calendar: bool
+    columns: Columns
+    named: tuple[str, ...]
+    missing: list[str]
+    contracts: dict[str, Table]
+    row_counts: dict[str, int]
+    is_tagged: bool
+    is_summarised: bool
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The measurements, without the peaks and spreads of summarised ones."""
+        return levels_among(self.columns[0]) if self.is_summarised else self.columns[0]
+
+
+class _Reading:
+    """The steps from sources to a fleet. Checks that only concern learning are skipped for a model in service."""
+
+    def __init__(self, request: Request, settings: FleetSettings, as_of: date, model_columns: Columns | None) -> None:
+        self._request, self._source, self._problems = request, request.settings, request.problems
+        self._settings, self._as_of, self._model_columns = settings, as_of, model_columns
+
+    def read(self) -> FleetInput:
+        extracts = gather(self._request)
+        layout = self._choose_layout(extracts)
+        frames = self._check_rows(extracts, layout)
+        del extracts  # The raw tables of a large fleet take much memory.
+        lives = self._cut_into_lives(frames, layout)
+        lives, masked = self._mask_false_readings(lives, layout)
+        histories, register = self._join_register(
+            replace(lives.histories(layout.columns, self._problems), masked=masked)
+        )
+        histories = self._check_histories(histories, lives, layout)
+        doubts = self._find_doubts(histories, lives, layout)
+        calendar = lives.calendar or Calendar(self._as_of, self._settings.stated_usage)
+        fleet = Fleet(histories, self._problems.findings(), doubts, lives.awaiting_install, calendar, register)
+        return FleetInput(
+            fleet,
+            _as_declared(lives.inspections, layout.contracts["inspections"], self._problems),
+            _as_declared(lives.events, layout.contracts["events"], self._problems),
+            layout.contracts,
+            self._resolve_settings(lives, calendar),
+            tuple(dict.fromkeys(self._problems.origins)),
+        )
+
+    def _choose_layout(self, extracts: list[Extract]) -> _Layout:
+        source, settings, problems = self._source, self._settings, self._problems
+        by_calendar = all(each.dates for each in extracts)
+        if source.measurements and (names := [name for each in extracts if each.summarised for name in each.names]):
+            source = source.model_copy(update={"measurements": with_statistics(source.measurements, names)})
+        inspected = [extract for extract in extracts if extract.kind == "inspections" and len(extract.raw.rows)]
+        check_declarations(inspected)
+        measurements, conditions = self._model_columns or choose_columns(inspected, source, settings, problems)
+        measurements += tuple(name for name in settings.alarmed if name not in (*measurements, *conditions))
+        columns, readings = (measurements, conditions), (*measurements, *conditions)
+        details = detail_columns(extracts, by_calendar, problems)
+        contracts = {
+            "events": inputs.with_details(inputs.EVENTS_BY_CALENDAR if by_calendar else inputs.EVENTS_BY_AGE, details),
+            "inspections": inputs.with_readings(
+                inputs.INSPECTIONS_BY_CALENDAR if by_calendar else inputs.INSPECTIONS_BY_AGE, readings
+            ),
+        }
+        row_counts = {kind: sum(len(each.raw.rows) for each in extracts if each.kind == kind) for kind in contracts}
+        if not any(row_counts.values()):
+            raise InputError(
+                f"the input has no row for this fleet up to {self._as_of}. Check the files, where and --as-of."
+            )
+        if self._model_columns is None:
+            warn_of_unused_leakage(inspected, columns, problems)
+            name_unused_columns(extracts, columns, source, problems)
+        check_limit("inspections", "cells", row_counts["inspections"] * len(readings))
+        return _Layout(
+            by_calendar,
+            columns,
+            named_measurements(source, settings),
+            [name for name in readings if all(each.place(name) is None for each in inspected)],
+            contracts,
+            row_counts,
+            is_tagged=any(each.source.tag or each.source.tag_pattern for each in inspected),
+            is_summarised=any(each.summarised for each in inspected),
+        )
+
+    def _check_rows(self, extracts: list[Extract], layout: _Layout) -> _Frames:
+        """A typed frame of events and one of inspections, without the rows that break their contract."""
+        problems, unit = self._problems, unit_seconds(self._settings.time_unit)
+        assets, frames, named = number_assets(extracts, problems), {}, {}
+        for kind, contract in layout.contracts.items():
+            own = [(each, numbers) for each, numbers in zip(extracts, assets, strict=True) if each.kind == kind]
+            rows = tidy(own, contract, self._source, unit and HOUR / unit, problems)
+            frames[kind] = check_values(rows, contract, problems)
+            counts = sum(np.bincount(numbers + 1, minlength=len(problems.assets) + 1)[1:] for _, numbers in own)
+            named[kind] = set(problems.assets[np.flatnonzero(counts)])
+        may_differ = not layout.by_calendar and not (frames["events"]["event"] == "running").any()
+        check_shared_assets(named["events"], named["inspections"], may_differ=may_differ, problems=problems)
+        return frames
+
+    def _cut_into_lives(self, frames: _Frames, layout: _Layout) -> Lives:
+        """The frames are popped as they are used, so that no second copy of the inspections stays in memory."""
+        source, problems = self._source, self._problems
+        frames["events"], repairs = split_repairs(frames["events"], problems)
+        if layout.by_calendar:
+            frames = _merged(frames, layout.contracts, problems)
+            events, readings = frames["events"], list(sum(layout.columns, ()))
+            if layout.is_tagged:
+                frames["inspections"] = join_visits(frames["inspections"], events, readings)
+            lives = lives_by_calendar(
+                frames.pop("inspections"), events, repairs, source, self._settings, self._as_of, problems
+            )
+        else:
+            events = prefer_failures(frames.pop("events"))
+            frames, life_ids = separate_lives(frames.pop("inspections"), events, source.meter, problems)
+            frames = _merged(frames, layout.contracts, problems)
+            lives = lives_by_age(frames.pop("inspections"), frames["events"], repairs, life_ids, problems)
+        problems.refuse_past(source.max_bad_share, layout.row_counts)
+        return lives
+
+    def _mask_false_readings(self, lives: Lives, layout: _Layout) -> tuple[Lives, MaskedValues]:
+        """A visit that found the machine standing is no inspection, so its row goes."""
+        measurements, conditions = layout.columns
+        rows = without_false_readings(lives, layout.levels, conditions, self._source.keep_as_read, self._problems)
+        if layout.is_summarised:
+            rows = missing_with_their_level(rows, measurements)
+        life = lives.table.index.get_indexer(rows[LIFE])
+        masked = masked_values(rows, (*measurements, *conditions), life, rows[LIFE_AGE].to_numpy())
+        is_void = emptied_by(rows, measurements, Mask.STOPPED, Mask.COLLAPSED)
+        return replace(lives, inspections=rows[~is_void] if is_void.any() else rows), masked
+
+    def _join_register(self, histories: Histories) -> tuple[Histories, Register]:
+        if not self._source.assets:
+            return histories, Register()
+        register, attributes = read_register(self._source, self._request.query, histories, self._problems)
+        return replace(histories, attributes=attributes), register
+
+    def _check_histories(self, histories: Histories, lives: Lives, layout: _Layout) -> Histories:
+        settings, problems = self._settings, self._problems
+        histories = with_tidy_modes(histories, settings, problems)
+        check_renewal(histories, problems)
+        if layout.by_calendar and not layout.is_summarised:
+            suggest_summarising(lives, settings, problems)
+        if self._model_columns:
+            return histories
+        if not (lives.events["event"] == "failure").any() and lives.repairs.empty:
+            message = "The log yields no failure at all. If there have been some, check events, event_names and where."
+            # An alarm is how a fleet without failures is meant to start.
+            problems.note("info" if settings.alarmed else "warning", "no_failures", message)
         check_failure_costs(histories, settings, problems)
-        histories = without_leakage(histories, named_measurements(source, settings), problems)
-    doubts = [*doubts_from_blanks(histories, settings), *doubts_from_sensor_faults(histories, checked, lives, problems)]
-    if missing_columns and len(histories.age):
-        reason = f"The input lacks {listing(missing_columns)}, which the model in service or the alarm names."
-        problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
-        doubts += [Signal(asset, "column_missing", reason) for asset in histories.asset_id[histories.running]]
-    doubts += [*lives.doubts, *doubts_from_rows(lives, problems)]
-    distinct = {(each.asset_id, each.kind, each.measurement or ""): each for each in doubts}
-    calendar = lives.calendar or Calendar(as_of, settings.stated_usage)
-    fleet = Fleet(
-        histories,
-        problems.findings(),
-        tuple(distinct[key] for key in sorted(distinct)),
-        lives.awaiting_install,
-        calendar,
-        register,
-    )
-    inspections = _as_declared(lives.inspections, contracts["inspections"], problems)
-    events = _as_declared(lives.events, contracts["events"], problems)
-    one_night = calendar.usage_per_day if by_calendar else None
-    step = settings.decide_every or default_decide_every(one_night, lives.nights_per_age, settings.interval)
-    resolved = settings.model_copy(update={"decide_every": step} | _usage_for_discounting(calendar, settings))
-    return FleetInput(fleet, inspections, events, contracts, resolved, tuple(dict.fromkeys(problems.origins)))
+        return without_leakage(histories, layout.named, problems)
 
+    def _find_doubts(self, histories: Histories, lives: Lives, layout: _Layout) -> tuple[Signal, ...]:
+        doubts = [
+            *lives.doubts,
+            *doubts_from_rows(lives, self._problems),
+            *doubts_from_blanks(histories, self._settings),
+            *doubts_from_sensor_faults(histories, layout.levels, lives, self._problems),
+            *doubts_from_missing_columns(histories, layout.missing, self._problems),
+        ]
+        distinct = {(each.asset_id, each.kind, each.measurement or ""): each for each in doubts}
+        return tuple(distinct[key] for key in sorted(distinct))
 
-def _tables(
-    source: SourceSettings,
-    needed: tuple[str, ...],
-    as_of: date,
-    query: Query | None,
-    readers: Readers,
-    problems: Problems,
-) -> tuple[list[Extract], bool]:
-    """The fleet's tables in the common layout, and whether they are by calendar. `needed` are measurements."""
-    extracts = load_extracts(source, query, problems)
-    if not _is_by_calendar(extracts):
-        if any(each.summarise for each in source.inspections):
-            undated = next(each for each in extracts if each.place("timestamp") is None)
-            raise InputError(f"{undated.lacks('timestamp')} summarise needs input by calendar.")
-        return in_common_layout(extracts, source, problems), False
-    last_day = min(as_of, source.records_end) if isinstance(source.records_end, date) else as_of
-    extracts = in_common_layout([until(each, last_day, source, problems) for each in extracts], source, problems)
-    if any(each.summarise for each in source.inspections):
-        from cbm.sources.dense.summarising import summarise  # numba takes a while to import.
-
-        wanted = None if source.measurements is None else tuple(sorted({name_key(level_of(name)) for name in needed}))
-        logs = [each for each in extracts if each.kind == "events"]
-        extracts += summarise(
-            source.model_copy(update={"measurements": wanted}), logs, last_day, query, readers, problems
-        )
-    _check_zones(extracts, problems)
-    return extracts, True
+    def _resolve_settings(self, lives: Lives, calendar: Calendar) -> FleetSettings:
+        settings, one_night = self._settings, lives.calendar and lives.calendar.usage_per_day
+        step = settings.decide_every or default_decide_every(one_night, lives.nights_per_age, settings.interval)
+        return settings.model_copy(update={"decide_every": step} | _usage_for_discounting(calendar, settings))
 
 
 def _usage_for_discounting(calendar: Calendar, settings: FleetSettings) -> dict[str, float]:
@@ -224,51 +276,7 @@ def _usage_for_discounting(calendar: Calendar, settings: FleetSettings) -> dict[
     return {"usage_per_day": calendar.usage_per_day}
 
 
-def _is_by_calendar(extracts: list[Extract]) -> bool:
-    undated = [extract for extract in extracts if extract.place("timestamp") is None]
-    ageless = [extract for extract in extracts if extract.place("age") is None]
-    for extract in undated:
-        if extract.place("age") is None:
-            raise extract.lacks("timestamp", "age")
-    if undated and ageless:
-        raise InputError(
-            f"{undated[0].raw.label} has ages and {ageless[0].raw.label} has dates. Give all tables a timestamp, or "
-            'all an age; name your own columns as in columns = { timestamp = "..." }.'
-        )
-    return not undated
-
-
-def _check_zones(extracts: list[Extract], problems: Problems) -> None:
-    zoned = [extract for extract in extracts if extract.dates and extract.dates.zoned]
-    unsaid = [each for each in extracts if each.dates and not each.dates.zoned and each.source.timezone is None]
-    if zoned and unsaid:
-        message = f"Its times give no zone, unlike those of {zoned[0].raw.label}, and are read as UTC. Set timezone."
-        problems.note("warning", "timezone_assumed", message, unsaid[0].raw.label)
-
-
-def _checked_frames(
-    extracts: list[Extract],
-    contracts: dict[str, Table],
-    source: SourceSettings,
-    settings: FleetSettings,
-    problems: Problems,
-) -> dict[str, pd.DataFrame]:
-    assets, unit = number_assets(extracts, problems), unit_seconds(settings.time_unit)
-    frames, named = {}, {}
-    for kind, contract in contracts.items():
-        own = [(extract, numbers) for extract, numbers in zip(extracts, assets, strict=True) if extract.kind == kind]
-        frames[kind] = check_values(tidy(own, contract, source, unit and HOUR / unit, problems), contract, problems)
-        counts = sum(np.bincount(numbers + 1, minlength=len(problems.assets) + 1)[1:] for _, numbers in own)
-        named[kind] = set(problems.assets[np.flatnonzero(counts)])
-    events = frames["events"]
-    may_differ = "timestamp" not in events and not (events["event"] == "running").any()
-    check_shared_assets(named["events"], named["inspections"], may_differ=may_differ, problems=problems)
-    return frames
-
-
-def _merged(
-    frames: dict[str, pd.DataFrame], contracts: dict[str, Table], problems: Problems
-) -> dict[str, pd.DataFrame]:
+def _merged(frames: _Frames, contracts: dict[str, Table], problems: Problems) -> _Frames:
     return {kind: merge_duplicates(frames.pop(kind), contract, problems) for kind, contract in contracts.items()}
 
 

@@ -60,7 +60,7 @@ def validate(
 
 
 def _read(configuration: "Configuration", name: str, as_of: date) -> "FleetInput":
-    from cbm.sources.dense.tasks import Readers
+    from cbm.sources.readers import Readers
     from cbm.sources.reading import read_fleet
     from cbm.store.models.cache import DiskCache
 

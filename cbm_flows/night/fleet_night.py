@@ -13,7 +13,7 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.findings import findings_table
 from cbm.domain.fleet import Fleet
 from cbm.scoring import score
-from cbm.sources.dense.tasks import Readers
+from cbm.sources.readers import Readers
 from cbm.sources.reading import FleetInput, read_fleet
 from cbm.sources.sisters import Sisters
 from cbm.store.models.cache import DiskCache

@@ -15,6 +15,7 @@ from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import FloatArray
 from cbm.support.groups import highest
+from cbm.support.names import listing
 
 
 def doubts_from_rows(lives: Lives, problems: Problems) -> Iterator[Signal]:
@@ -61,6 +62,13 @@ def doubts_from_blanks(histories: Histories, settings: FleetSettings) -> Iterato
     for life in np.flatnonzero(stale & histories.running):
         message, since_age = "Its recent inspections hold no measurement.", histories.end_age[life] - since[life]
         yield Signal(histories.asset_id[life], "blank_inspections", message, since_age=since_age)
+
+
+def doubts_from_missing_columns(histories: Histories, missing: list[str], problems: Problems) -> Iterator[Signal]:
+    if missing and len(histories.age):
+        reason = f"The input lacks {listing(missing)}, which the model in service or the alarm names."
+        problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
+        yield from (Signal(asset, "column_missing", reason) for asset in histories.asset_id[histories.running])
 
 
 def doubts_from_sensor_faults(

@@ -6,7 +6,6 @@ otherwise, is kept.
 
 import re
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -41,7 +40,8 @@ def without_false_readings(
     conditions: tuple[str, ...],
     spared: Collection[str],
     problems: Problems,
-) -> Lives:
+) -> pd.DataFrame:
+    """The inspections, with such values masked."""
     rows, kept = lives.inspections, set(map(name_key, spared))
     life = lives.table.index.get_indexer(rows[LIFE])
     failed = (lives.table["event"] == "failure").to_numpy()
@@ -67,7 +67,7 @@ def without_false_readings(
         if name in measurements and (collapsed := _collapses(series, failed)).any():
             dead[name] = at_rows(series, collapsed)
     if not dead:
-        return replace(lives, inspections=rows)
+        return rows
     is_suspect, fallen = np.any(list(dead.values()), axis=0), {}
     for name in names:
         series = series_of(name)
@@ -79,7 +79,7 @@ def without_false_readings(
         rows = problems.without_reading(rows, name, own, cause, "stopped_or_dead", message)
         message = f"{name} falls at the same time, as on a stopped machine, so it counts as missing too."
         rows = problems.without_reading(rows, name, fallen[name] & ~own, cause, "stopped_or_dead", message)
-    return replace(lives, inspections=rows)
+    return rows
 
 
 def _error_codes(series: Series, failed: BoolArray) -> BoolArray:

@@ -1,13 +1,11 @@
 """Summarising a fleet's dense sources: the two passes, and what lies between and after them."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 import pyarrow as pa
 
-from cbm.config.sources import Source, SourceSettings
+from cbm.config.sources import Source
 from cbm.domain.calendar import DAY
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Sums
@@ -18,58 +16,55 @@ from cbm.sources.dense.kernels import FAULTY, POOR_QUALITY, UNREADABLE
 from cbm.sources.dense.notes import check_quality, other_names, report
 from cbm.sources.dense.passes import Job, Survey, sum_part, survey_part
 from cbm.sources.dense.sorted_keys import places_in
-from cbm.sources.dense.tasks import Readers
+from cbm.sources.dense.tasks import run_pass
 from cbm.sources.dense.windows import ROW_BITS, Windows, into_windows, left_out
 from cbm.sources.formats.files import without_secrets
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.limits import check_limit
-from cbm.sources.formats.loading import Query
 from cbm.sources.formats.parts import parts_of_source
 from cbm.sources.parsing.dates import Dates
 from cbm.sources.parsing.extracts import Extract, Summarised, header_keys
 from cbm.sources.parsing.placeholders import without_placeholders
-from cbm.sources.parsing.statistics import statistics_of
+from cbm.sources.parsing.statistics import level_of, statistics_of
 from cbm.sources.problems import Problems
+from cbm.sources.readers import Request
 from cbm.support.arrays import BoolArray
 from cbm.support.errors import InputError
 from cbm.support.groups import highest
-from cbm.support.names import listing, suggestion
+from cbm.support.names import listing, name_key, suggestion
 
 
-def summarise(
-    settings: SourceSettings,
-    logs: Sequence[Extract],
-    last_day: date,
-    query: Query | None,
-    readers: Readers,
-    problems: Problems,
-) -> list[Extract]:
+def read(request: Request) -> list[Extract]:
     """A table for each length of window. Sources with the same one are summarised together."""
+    settings, problems = request.settings, request.problems
+    if settings.measurements is not None:
+        wanted = tuple(sorted({name_key(level_of(name)) for name in request.needed}))
+        request = replace(request, settings=settings.model_copy(update={"measurements": wanted}))
     sources = [settings.spelling_of(source) for source in settings.inspections]
     extracts = []
-    for seconds in sorted({source.window_seconds for source in sources} - {0}):
+    for seconds in sorted({source.window_seconds for source in sources}):
         own, jobs = [source for source in sources if source.window_seconds == seconds], []
         for source in own:
             parts, skipped = parts_of_source(
-                source, settings.folder, query, *header_keys("inspections", source, settings)
+                source, settings.folder, request.query, *header_keys("inspections", source, settings)
             )
             problems.add(*skipped)
             jobs += [Job(part, source) for part in parts]
         label = listing(without_secrets(source.path or source.table or "query") for source in own)
-        surveyed = _surveys(jobs, settings, readers, day_of(last_day), label, problems)
+        surveyed = _surveys(request, jobs, label)
         if any((survey.counts.day > NO_DAY).any() for _, survey in surveyed):
-            extracts.append(_summary(surveyed, settings, logs, day_of(last_day), readers, label, problems))
+            extracts.append(_summary(request, surveyed, label))
         else:
-            problems.note("warning", "no_readings", f"It has no reading up to {last_day}. Check the export.", label)
+            message = f"It has no reading up to {request.last_day}. Check the export."
+            problems.note("warning", "no_readings", message, label)
     return extracts
 
 
-def _surveys(
-    jobs: list[Job], settings: SourceSettings, readers: Readers, last_day: int, label: str, problems: Problems
-) -> list[tuple[Job, Survey]]:
+def _surveys(request: Request, jobs: list[Job], label: str) -> list[tuple[Job, Survey]]:
     """Of the parts that have readings up to the night, and without the later ones."""
+    settings, problems, last_day = request.settings, request.problems, day_of(request.last_day)
     surveys, cells = {}, 0
-    for position, survey in readers.run(survey_part, settings, jobs, Survey, "survey readings"):
+    for position, survey in run_pass(request, survey_part, jobs, Survey, "survey readings"):
         surveys[position] = replace(survey, counts=survey.counts.take(survey.counts.day <= last_day))
         check_limit(label, "partial summaries", cells := cells + len(surveys[position].counts.key))
     surveyed = [(job, surveys[position]) for position, job in enumerate(jobs)]
@@ -85,22 +80,15 @@ def _surveys(
     return [(job, survey) for job, survey in surveyed if len(survey.counts.key)]
 
 
-def _summary(
-    surveyed: list[tuple[Job, Survey]],
-    settings: SourceSettings,
-    logs: Sequence[Extract],
-    last_day: int,
-    readers: Readers,
-    label: str,
-    problems: Problems,
-) -> Extract:
+def _summary(request: Request, surveyed: list[tuple[Job, Survey]], label: str) -> Extract:
+    settings, problems, last_day = request.settings, request.problems, day_of(request.last_day)
     surveys, first = [survey for _, survey in surveyed], surveyed[0][0].source
     catalogue = Catalogue((survey.series for survey in surveys), settings, label)
-    cuts = find_cuts(logs, catalogue.assets, settings)
+    cuts = find_cuts(request.logs, catalogue.assets, settings)
     instructions, idle_days = instruct(surveys, catalogue, cuts, first.window_seconds)
     jobs = [replace(job, instructions=told) for (job, _), told in zip(surveyed, instructions, strict=True)]
     parts, cells = {}, 0
-    for position, sums in readers.run(sum_part, settings, jobs, Sums, "sum readings"):
+    for position, sums in run_pass(request, sum_part, jobs, Sums, "sum readings"):
         sums = sums.take(sums.day <= last_day).renumbered(catalogue.numbers[surveys[position].series])
         parts[position] = replace(sums, row=sums.row | position << ROW_BITS)
         check_limit(label, "partial summaries", cells := cells + len(sums.key))

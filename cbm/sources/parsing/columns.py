@@ -25,11 +25,8 @@ _ROW_INDEX = re.compile(r"|__index_level_\d+__|Unnamed: \d+|#(row|origin|cell)")
 
 
 def named_measurements(source: SourceSettings, settings: FleetSettings) -> tuple[str, ...]:
-    """The measurements that the user asks for by name; the alarm's is spelled as the alarm spells it."""
-    names = {name_key(name): name for name in source.measurements or ()}
-    if settings.alarm:
-        names[name_key(settings.alarm.measurement)] = settings.alarm.measurement
-    return tuple(names.values())
+    """The measurements that the user asks for by name; one with an alarm is spelled as the alarm spells it."""
+    return tuple({name_key(name): name for name in (*(source.measurements or ()), *settings.alarmed)}.values())
 
 
 def choose_columns(
@@ -104,7 +101,7 @@ def _warn_of_details(extract: Extract, own: set[int | None], used: set[str], pro
 
 def _parts_named(name: str, known: dict[str, str], settings: FleetSettings) -> list[str]:
     """To name a cleanliness code is to name its parts, though an alarm must say which."""
-    is_alarm = settings.alarm is not None and settings.alarm.measurement == name
+    is_alarm = name in settings.alarmed
     return parts_of(name) if not is_alarm and all(name_key(part) in known for part in parts_of(name)) else [name]
 
 

@@ -110,10 +110,10 @@ def require_columns(extracts: list[Extract], names: Iterable[str]) -> None:
 def load_extracts(
     settings: SourceSettings, query: Query | None, problems: Problems, kinds: Iterable[str] = ("events", "inspections")
 ) -> list[Extract]:
-    """The fleet's own rows of each file, but for the sources that are summarised."""
+    """The fleet's own rows of each file."""
     extracts = []
     for kind in kinds:
-        for source in (settings.spelling_of(each) for each in getattr(settings, kind) if not each.summarise):
+        for source in map(settings.spelling_of, getattr(settings, kind)):
             for raw in load_source(source, settings.folder, query, *header_keys(kind, source, settings)):
                 extracts += extracts_of(kind, source, raw, settings, problems)
     return extracts

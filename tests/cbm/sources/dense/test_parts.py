@@ -11,9 +11,9 @@ from deltalake import DeltaTable, write_deltalake
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cbm.sources.dense.tasks import Readers
 from cbm.sources.formats import delimited, parts
 from cbm.sources.formats.limits import LIMITS
+from cbm.sources.readers import Readers
 from cbm.store.models.cache import DiskCache
 from cbm.support.errors import InputError
 from cbm.support.workers import Workers
