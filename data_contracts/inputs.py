@@ -8,7 +8,7 @@ from data_contracts.schema import Column, Table, amount, day, number, text
 _ASSET_ID = text("asset_id", "The component by age; the position that holds one component after another by calendar.")
 _TIMESTAMP = Column("timestamp", "timestamp", "When it happened.")
 _METER = amount("age", "An hour meter or counter, used instead of elapsed time.", nullable=True)
-_CALENDAR_EVENTS = ("failure", "suspension", "retire", "install", "meter_change", "repair")
+_CALENDAR_EVENTS = ("failure", "suspension", "retire", "install", "meter_change", "repair", "service")
 """In the order in which they count at one instant."""
 
 INSPECTIONS_BY_AGE = Table(
@@ -20,11 +20,15 @@ INSPECTIONS_BY_AGE = Table(
 
 EVENTS_BY_AGE = Table(
     "events",
-    "One row per life, which says how its record ends, and one more for each repair.",
+    "One row per life, which says how its record ends, and one more for each repair or service.",
     (
         _ASSET_ID,
         amount("age", "Age at the event, in the fleet's time unit."),
-        text("event", "How the record ends, or a repair.", allowed=("failure", "suspension", "running", "repair")),
+        text(
+            "event",
+            "How the record ends, or a repair or service.",
+            allowed=("failure", "suspension", "running", "repair", "service"),
+        ),
         amount("entry_age", "The age at which records begin; empty for a life followed from new.", nullable=True),
     ),
     key=("asset_id",),
@@ -40,7 +44,7 @@ INSPECTIONS_BY_CALENDAR = Table(
 
 EVENTS_BY_CALENDAR = Table(
     "events",
-    "One row per install, failure, repair, planned removal, retirement of the position, or change of its meter.",
+    "One row per install, failure, repair, service, planned removal, retirement of the position, or change of meter.",
     (_ASSET_ID, _TIMESTAMP, text("event", "What happened.", allowed=_CALENDAR_EVENTS), _METER),
     key=("asset_id", "timestamp", "event"),
 )

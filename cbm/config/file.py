@@ -13,7 +13,7 @@ from cbm.config.fleet import METHODS, Alarm, FleetSettings, own_method_names
 from cbm.config.plan import JobSettings, PlanSettings
 from cbm.config.plant import Configuration, FleetConfiguration, PlantSettings
 from cbm.config.sisters import SisterSettings, sisters_of
-from cbm.config.sources import Source, SourceSettings
+from cbm.config.sources import RunningWhen, Source, SourceSettings
 from cbm.config.toml import read_toml
 from cbm.support.errors import ConfigurationError
 from cbm.support.locations import is_address
@@ -24,6 +24,7 @@ _SOURCE_KEYS = [key for key in SourceSettings.model_fields if key != "folder"]
 _FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS, *JobSettings.model_fields, *SisterSettings.model_fields]
 _UNUSED_COSTS = {"preventive_cost": 1.0, "failure_cost": 1.0}
 _INNER_KEYS = {
+    "running_when": RunningWhen.model_fields,
     **dict.fromkeys(("alarm", "alarms"), Alarm.model_fields),
     **dict.fromkeys(("inspections", "events", "assets", "shutdowns"), Source.model_fields),
 }

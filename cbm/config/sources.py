@@ -13,7 +13,7 @@ from cbm.domain.calendar import UNIT_SECONDS
 from cbm.support.names import name_key
 from data_contracts.inputs import FIXED_COLUMNS
 
-EventName = Literal["failure", "suspension", "install", "running", "retire", "meter_change", "repair"]
+EventName = Literal["failure", "suspension", "install", "running", "retire", "meter_change", "repair", "service"]
 _WINDOW_SECONDS = {unit[0]: int(UNIT_SECONDS[unit]) for unit in ("minute", "hour", "day", "week")}
 
 
@@ -76,6 +76,26 @@ _Pattern = Annotated[str, AfterValidator(_pattern_with_groups)]
 _Limit = Annotated[float, Field(allow_inf_nan=True)]
 
 
+class RunningWhen(Settings):
+    """An asset runs while its `measurement` is `above` a level, or while its `column` holds one of the `values`."""
+
+    measurement: str | None = None
+    above: float = 0.0
+    column: str | None = None
+    values: Names = ()
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        by_level = self.measurement and "above" in self.model_fields_set and not (self.column or self.values)
+        if not by_level and not (self.column and self.values and not self.measurement and not self.above):
+            raise ValueError('give { measurement = "AMPS", above = 10 } or { column = "State", values = ["Running"] }')
+        return self
+
+    @property
+    def name(self) -> str:
+        return self.measurement or self.column or ""
+
+
 class Spelling(Settings):
     """How a source writes things: set for a fleet, or for one of its sources."""
 
@@ -107,6 +127,7 @@ class Source(Spelling):
     query: str | None = None
     sheet: str | None = None
     event: EventName | None = None
+    where: dict[str, Names] = Field(default_factory=dict)
     tag: Names = ()
     value: Names = ()
     tag_pattern: _Pattern | None = None
@@ -153,6 +174,7 @@ class SourceSettings(Spelling):
     unknown_dates: Annotated[tuple[date, ...], BeforeValidator(as_list)] | None = None
     same_failure_days: float | None = Field(default=None, ge=0)
     keep_as_read: Names = ()
+    running_when: RunningWhen | None = None
     max_bad_share: float = Field(default=0.2, ge=0, le=1)
 
     @model_validator(mode="after")
@@ -170,11 +192,18 @@ class SourceSettings(Spelling):
         readings = [*(self.measurements or ()), *self.conditions]
         if readings and not self.inspections:
             raise ValueError("measurements and conditions need inspections")
+        if self.running_when and not self.inspections:
+            raise ValueError("running_when needs inspections")
         if repeated := _first_repeat([*FIXED_COLUMNS, *readings]):
             raise ValueError(f"'{repeated}' has two roles; name it once among measurements and conditions")
         if repeated := _first_repeat([name for names in self.event_names.values() for name in _distinct(names)]):
             raise ValueError(f"event_names gives '{repeated}' two meanings")
         return self
+
+    def steering_columns(self, source: Source) -> list[str]:
+        """The columns that say which of a source's rows count, and so are no measurements."""
+        state = self.running_when.column if self.running_when else None
+        return [*self.where, *source.where, *filter(None, [state])]
 
     def spelling_of(self, source: Source) -> Source:
         """The source, with the fleet's spelling wherever it has none of its own."""

@@ -66,6 +66,10 @@ class Marks:
     def select(self, chosen: IntArray | BoolArray) -> Self:
         return type(self)(**{name: values[chosen] for name, values in vars(self).items()})
 
+    def until(self, end_age: FloatArray) -> Self:
+        """Those up to each life's age."""
+        return self.select(self.age <= end_age[self.life] * (1 + AGE_TOLERANCE))
+
     def of_lives(self, lives: IntArray) -> Self:
         """Those of these lives, which may repeat and are numbered anew."""
         if not len(self):
@@ -123,6 +127,7 @@ class Histories:
     its row of `failure_window`, (lives, 2). That row is NaN for every other life.
 
     Models learn from `readings` alone. What cleaning took out of them is in `masked`, for the monitors and the pages.
+    After one of the `services` a life goes on, and its readings may step.
     """
 
     asset_id: TextArray
@@ -142,6 +147,7 @@ class Histories:
     repairs: Repairs = field(default_factory=Repairs)
     attributes: Attributes = field(default_factory=Attributes)
     masked: MaskedValues = field(default_factory=MaskedValues)
+    services: Marks = field(default_factory=Marks)
 
     def __len__(self) -> int:
         return len(self.end_age)
@@ -222,14 +228,15 @@ class Histories:
             failure_window=None if self.failure_window is None else self.failure_window[lives],
             repairs=self.repairs.of_lives(lives),
             masked=self.masked.of_lives(lives),
+            services=self.services.of_lives(lives),
             attributes=self.attributes.select(lives),
         )
 
     def ended_at(self, end_age: FloatArray) -> Self:
         """The same lives with these ends, and without the inspections after them."""
         kept = self.age <= end_age[self.life_of_row] * (1 + AGE_TOLERANCE)
-        masked = self.masked.select(self.masked.age <= end_age[self.masked.life] * (1 + AGE_TOLERANCE))
-        return replace(self.keep_rows(kept), end_age=end_age, masked=masked)
+        masked, services = self.masked.until(end_age), self.services.until(end_age)
+        return replace(self.keep_rows(kept), end_age=end_age, masked=masked, services=services)
 
     def keep_rows(self, kept: BoolArray) -> Self:
         """The same lives with only some of their inspections."""

@@ -5,6 +5,7 @@ from importlib import import_module
 
 from cbm.sources.parsing.extracts import Extract, load_extracts, until
 from cbm.sources.parsing.layouts import in_common_layout
+from cbm.sources.parsing.members import load_logs
 from cbm.sources.problems import Problems
 from cbm.sources.readers import Request
 from cbm.support.errors import InputError
@@ -15,7 +16,8 @@ _READERS = {"summarise": "cbm.sources.dense.summarising"}
 
 def gather(request: Request) -> list[Extract]:
     """The events and the inspections. If the input is by calendar, every table has its `dates`."""
-    sources = request.settings.inspections
+    logs, settings = load_logs(request.settings, request.query, request.problems)
+    request, sources = replace(request, settings=settings, logs=tuple(logs)), settings.inspections
     by_reader = {key: own for key in _READERS if (own := tuple(each for each in sources if getattr(each, key)))}
     by_reader["table"] = tuple(each for each in sources if not any(getattr(each, key) for key in _READERS))
 
@@ -33,7 +35,7 @@ def gather(request: Request) -> list[Extract]:
 def _read_tables(request: Request, other_readers: list[str]) -> list[Extract]:
     """The events come with them, since it takes all tables to tell whether the input is by age or by calendar."""
     settings, problems = request.settings, request.problems
-    extracts = load_extracts(settings, request.query, problems)
+    extracts = [*request.logs, *load_extracts(settings, request.query, problems, ("inspections",))]
     if (undated := _first_without_dates(extracts)) is None:
         extracts = [until(each, request.last_day, settings, problems) for each in extracts]
     elif other_readers:

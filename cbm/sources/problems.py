@@ -21,7 +21,7 @@ READING = "#reading"
 """In distrusted rows, the one measurement or condition that was left out, if the rest of the row stands."""
 
 IDLE = "#idle"
-"""In summarised inspections, whether some measurement stayed next to nothing."""
+"""Whether an inspection found its machine standing, or a summarised measurement stayed next to nothing."""
 
 MOST_LISTED = 200
 _FEWEST_ROWS_JUDGED = 10

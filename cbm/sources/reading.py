@@ -31,6 +31,7 @@ from cbm.sources.gathering import gather
 from cbm.sources.lives.by_age import lives_by_age, prefer_failures
 from cbm.sources.lives.by_calendar import lives_by_calendar
 from cbm.sources.lives.repairs import split_repairs
+from cbm.sources.lives.services import services_by_age, split_services
 from cbm.sources.lives.successive import separate_lives
 from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives
 from cbm.sources.lives.usage import default_decide_every
@@ -41,6 +42,7 @@ from cbm.sources.parsing.extracts import Extract
 from cbm.sources.parsing.identifiers import check_shared_assets, number_assets
 from cbm.sources.parsing.quality import check_declarations
 from cbm.sources.parsing.register import read_register
+from cbm.sources.parsing.running import require_state
 from cbm.sources.parsing.statistics import levels_among, missing_with_their_level, with_statistics
 from cbm.sources.parsing.tidying import tidy
 from cbm.sources.parsing.visits import join_visits
@@ -152,6 +154,7 @@ class _Reading:
             source = source.model_copy(update={"measurements": with_statistics(source.measurements, names)})
         inspected = [extract for extract in extracts if extract.kind == "inspections" and len(extract.raw.rows)]
         check_declarations(inspected)
+        require_state(inspected, source.running_when)
         measurements, conditions = self._model_columns or choose_columns(inspected, source, settings, problems)
         measurements += tuple(name for name in settings.alarmed if name not in (*measurements, *conditions))
         columns, readings = (measurements, conditions), (*measurements, *conditions)
@@ -199,6 +202,7 @@ class _Reading:
     def _cut_into_lives(self, frames: _Frames, layout: _Layout) -> Lives:
         """The frames are popped as they are used, so that no second copy of the inspections stays in memory."""
         source, problems = self._source, self._problems
+        frames["events"], services = split_services(frames["events"])
         frames["events"], repairs = split_repairs(frames["events"], problems)
         if layout.by_calendar:
             frames = _merged(frames, layout.contracts, problems)
@@ -206,25 +210,26 @@ class _Reading:
             if layout.is_tagged:
                 frames["inspections"] = join_visits(frames["inspections"], events, readings)
             lives = lives_by_calendar(
-                frames.pop("inspections"), events, repairs, source, self._settings, self._as_of, problems
+                frames.pop("inspections"), events, repairs, services, source, self._settings, self._as_of, problems
             )
         else:
             events = prefer_failures(frames.pop("events"))
             frames, life_ids = separate_lives(frames.pop("inspections"), events, source.meter, problems)
             frames = _merged(frames, layout.contracts, problems)
             lives = lives_by_age(frames.pop("inspections"), frames["events"], repairs, life_ids, problems)
+            lives = replace(lives, services=services_by_age(services, lives.table, problems))
         problems.refuse_past(source.max_bad_share, layout.row_counts)
         return lives
 
     def _mask_false_readings(self, lives: Lives, layout: _Layout) -> tuple[Lives, MaskedValues]:
-        """A visit that found the machine standing is no inspection, so its row goes."""
+        """A visit that found only a standing machine, or dead or stuck sensors, is no inspection, so its row goes."""
         measurements, conditions = layout.columns
         rows = without_false_readings(lives, layout.levels, conditions, self._source.keep_as_read, self._problems)
         if layout.is_summarised:
             rows = missing_with_their_level(rows, measurements)
         life = lives.table.index.get_indexer(rows[LIFE])
         masked = masked_values(rows, (*measurements, *conditions), life, rows[LIFE_AGE].to_numpy())
-        is_void = emptied_by(rows, measurements, Mask.STOPPED, Mask.COLLAPSED)
+        is_void = emptied_by(rows, measurements, Mask.STOPPED, Mask.COLLAPSED, Mask.STUCK)
         return replace(lives, inspections=rows[~is_void] if is_void.any() else rows), masked
 
     def _join_register(self, histories: Histories) -> tuple[Histories, Register]:
@@ -260,7 +265,7 @@ class _Reading:
         return tuple(distinct[key] for key in sorted(distinct))
 
     def _resolve_settings(self, lives: Lives, calendar: Calendar) -> FleetSettings:
-        settings, one_night = self._settings, lives.calendar and lives.calendar.usage_per_day
+        settings, one_night = self._settings, calendar.usage_per_day if lives.calendar else None
         step = settings.decide_every or default_decide_every(one_night, lives.nights_per_age, settings.interval)
         return settings.model_copy(update={"decide_every": step} | _usage_for_discounting(calendar, settings))
 

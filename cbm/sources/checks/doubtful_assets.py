@@ -39,7 +39,7 @@ def doubts_from_rows(lives: Lives, problems: Problems) -> Iterator[Signal]:
         yield Signal(asset, "no_record", "The input gives it no install, reading or age.")
     for table, newest, what in (("inspections", newest_row, "newest reading"), ("events", newest_event, "last event")):
         for rows in problems.distrusted[table]:
-            rows = rows[rows["asset_id"] >= 0]
+            rows = rows[(rows["asset_id"] >= 0) & (rows.get("event") != "service")]
             asset = rows["asset_id"].to_numpy()
             name = rows[READING].iloc[0] if READING in rows and len(rows) else None
             newer = np.maximum(newest_event, newest_value(name)) if name else newest

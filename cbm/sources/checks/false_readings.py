@@ -13,7 +13,8 @@ import pandas as pd
 from cbm.domain.histories import Mask
 from cbm.sources.checks.series import Series
 from cbm.sources.lives.table import LIFE, Lives
-from cbm.sources.problems import Problems
+from cbm.sources.masks import masking
+from cbm.sources.problems import READING, Problems
 from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.names import name_key
 
@@ -21,6 +22,8 @@ _CODE = re.compile(
     r"-?(9{3,}|8{4,})(\.(9+|25))?|-99(\.9+)?|-?(3276[678]|3276\.[78]|6553\.?[45]|21474836[4][78]|429496729[56])|4095|327\.67|-127|-273\.15"
 )
 _REMEDY = 'so it counts as missing. If such values are real, set keep_as_read = ["{}"].'
+_TIMES = "#times"
+_SHORTEST_STUCK_RUN, _STUCK_BY_CHANCE = 6, 1e-4
 _MOST_CODES = 4
 FAR, ABSURD = 10, 10_000
 """In widths of the range of all other values."""
@@ -66,6 +69,8 @@ def without_false_readings(
             series = series_of(name)
         if name in measurements and (collapsed := _collapses(series, failed)).any():
             dead[name] = at_rows(series, collapsed)
+        if name in measurements and (stuck := _stuck(series, collapsed)).any():
+            rows = _without_stuck(rows, name, series, stuck, problems)
     if not dead:
         return rows
     is_suspect, fallen = np.any(list(dead.values()), axis=0), {}
@@ -80,6 +85,35 @@ def without_false_readings(
         message = f"{name} falls at the same time, as on a stopped machine, so it counts as missing too."
         rows = problems.without_reading(rows, name, fallen[name] & ~own, cause, "stopped_or_dead", message)
     return rows
+
+
+def _stuck(series: Series, known_dead: BoolArray) -> BoolArray:
+    """The repeats in runs of one value that are too long for chance, given how often this measurement repeats."""
+    if series.is_coarse:
+        return np.zeros(len(series.values), dtype=bool)
+    firsts = np.flatnonzero(~series.repeats)
+    lengths, values = np.diff(firsts, append=len(series.values)), series.values[firsts]
+    is_long = lengths >= _SHORTEST_STUCK_RUN
+    # A value at which many lives rest is the end of the scale, or a detection limit.
+    resting = np.unique(np.column_stack([values[is_long], series.life[firsts[is_long]]]), axis=0)[:, 0]
+    levels, lives = np.unique(resting, return_counts=True)
+    is_usual = np.isin(values, levels[lives > max(_FEWEST, 0.1 * np.count_nonzero(~series.continues))])
+    by_chance = 1 + np.log(_STUCK_BY_CHANCE / len(series.values)) / np.log(series.repeat_share)
+    return np.repeat(is_long & (lengths >= by_chance) & ~is_usual, lengths) & series.repeats & ~known_dead
+
+
+def _without_stuck(rows: pd.DataFrame, name: str, series: Series, stuck: BoolArray, problems: Problems) -> pd.DataFrame:
+    firsts, lasts = series.runs(stuck)
+    found = rows.iloc[series.rows[firsts - 1]].assign(**{_TIMES: lasts - firsts + 2})
+    remedy = "so only the first counts. Check the sensor."
+    problems.report(
+        found,
+        "warning",
+        "stuck_sensor",
+        lambda row: f"{name} reads exactly {row[name]:g} {row[_TIMES]:,} times in a row, {remedy}",
+    )
+    problems.distrusted["inspections"].append(rows.iloc[series.rows[lasts]].assign(**{READING: name}))
+    return masking(rows, name, np.isin(np.arange(len(rows)), series.rows[stuck]), Mask.STUCK)
 
 
 def _error_codes(series: Series, failed: BoolArray) -> BoolArray:

@@ -7,10 +7,8 @@ import numpy as np
 
 from cbm.domain.histories import Histories
 from cbm.sources.checks.series import Series
-from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.arrays import FloatArray, IntArray
 
-_SHORTEST_STUCK_RUN = 6
-_STUCK_BY_CHANCE = 1e-4
 _SMALLEST_JUMP = np.log(2)
 _STEADY_READINGS = 3
 
@@ -32,35 +30,8 @@ def find_sensor_faults(histories: Histories, checked: tuple[str, ...]) -> Iterat
             continue
         column = np.ascontiguousarray(column)
         series = Series(column, histories.life_of_row, ~np.isnan(column))
-        same_life = series.continues[1:]
-        repeats = same_life & (series.values[1:] == series.values[:-1])
-        steps = np.bincount(series.life[1:], same_life)
-        if not steps.any():
-            continue
-        repeat_share = np.median((np.bincount(series.life[1:], repeats)[steps > 0] + 0.5) / (steps[steps > 0] + 1))
-        # Counters and coarse scales stand still and leap by nature.
-        if repeat_share < 0.5:
-            yield from _stuck(name, series, repeats, float(repeat_share))
+        if not series.is_coarse:
             yield from _unit_jumps(name, series)
-
-
-def _stuck(name: str, series: Series, repeats: BoolArray, repeat_share: float) -> Iterator[SensorFault]:
-    """Runs of one value that are too long for chance, given how often this measurement repeats in a typical life."""
-    starts = np.flatnonzero(np.append(True, ~repeats))
-    lengths = np.diff(starts, append=len(series.values))
-    by_chance = 1 + np.log(_STUCK_BY_CHANCE / len(series.values)) / np.log(repeat_share)
-    long = lengths >= _SHORTEST_STUCK_RUN
-    starts, lengths = starts[long], lengths[long]
-    # A value at which many lives rest is the end of the scale, or a detection limit.
-    resting = np.unique(np.column_stack([series.values[starts], series.life[starts]]), axis=0)[:, 0]
-    levels, lives = np.unique(resting, return_counts=True)
-    usual = levels[lives > max(3, 0.1 * len(np.unique(series.life)))]
-    for start, length, current in zip(starts, lengths, series.ends_life(starts + lengths - 1), strict=True):
-        if length >= by_chance and series.values[start] not in usual:
-            message = f"{name} reads exactly {series.values[start]:g} {length:,} times in a row"
-            yield SensorFault(
-                "stuck_sensor", name, int(series.rows[start]), f"{message}. Check the sensor.", bool(current)
-            )
 
 
 def _unit_jumps(name: str, series: Series) -> Iterator[SensorFault]:

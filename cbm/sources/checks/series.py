@@ -44,6 +44,22 @@ class Series:
         return float(np.quantile(steps, level)) if len(steps) else np.inf
 
     @cached_property
+    def repeats(self) -> BoolArray:
+        """Whether the value before is of the same life, and the same."""
+        return self.continues & np.append(False, self.values[1:] == self.values[:-1])[: len(self.life)]
+
+    @cached_property
+    def repeat_share(self) -> float:
+        """How often a value repeats the one before, in a typical life."""
+        steps, repeats = (np.bincount(self.life, each) for each in (self.continues, self.repeats))
+        return float(np.median((repeats[steps > 0] + 0.5) / (steps[steps > 0] + 1))) if steps.any() else 1.0
+
+    @property
+    def is_coarse(self) -> bool:
+        """Counters and coarse scales stand still and leap by nature."""
+        return self.repeat_share >= 0.5
+
+    @cached_property
     def is_whole(self) -> bool:
         return bool((self.values == np.round(self.values)).all())
 

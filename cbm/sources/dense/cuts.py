@@ -40,7 +40,7 @@ def find_cuts(logs: Sequence[Extract], assets: list[str], settings: SourceSettin
         asset = match_assets(log, assets)
         known = ~ignored & (asset >= 0) & ~np.isnat(log.dates.instants)
         asset, times = asset[known] << DAY_BITS, log.dates.instants[known].view(np.int64)
-        renews = ~events.isin(["repair", "meter_change"])[known]
+        renews = ~events.isin(["repair", "service", "meter_change"])[known]
         clock = to_clock(log.dates.instants[known], log.source.zone)
         has_time, days = clock != clock.astype("datetime64[D]"), asset | day_at(times, zone)
         # The log's day may lie on other clocks than the plant's.

@@ -15,6 +15,7 @@ from cbm.sources.dense.error_codes import Histogram, bins_of_codes
 from cbm.sources.dense.kernels import FAULTY, KIND_BITS, SIZE_OF_ONE
 from cbm.sources.dense.passes import Instructions, Survey
 from cbm.sources.dense.sorted_keys import Runs
+from cbm.sources.dense.states import States, switches_on
 from cbm.sources.dense.stops import find_stops
 from cbm.support.arrays import IntArray
 from cbm.support.groups import positions_within
@@ -23,13 +24,18 @@ _PART_SHIFT = 40
 
 
 def instruct(
-    surveys: Sequence[Survey], catalogue: Catalogue, cuts: Cuts, window_seconds: int
+    surveys: Sequence[Survey], catalogue: Catalogue, cuts: Cuts, states: States, zone: str, window_seconds: int
 ) -> tuple[list[Instructions], IntArray]:
     """The instructions for each part, and the idle days as in `Stops`."""
     cells = Counts.joined([each.counts.renumbered(catalogue.numbers[each.series]) for each in surveys])
     # The same days in each part's own numbering, with the part in front.
     own_days = np.concatenate([each.counts.series_day | part << _PART_SHIFT for part, each in enumerate(surveys)])
-    cut_days, cut_times = _cuts(own_days, cells, catalogue, cuts)
+    starts = Runs(own_days).starts
+    days, asset_days = own_days[starts], catalogue.asset_days(cells.key[starts] >> KIND_BITS)
+    cut_counts, cut_times = _cuts_on(asset_days, cuts)
+    is_reading = ~catalogue.is_meter[catalogue.measurement[cells.series[starts]]]
+    switch_counts, switch_times = switches_on(asset_days[is_reading], states, zone)
+    cut_days, switch_days = np.repeat(days, cut_counts), np.repeat(days[is_reading], switch_counts)
 
     is_read = cells.kind < FAULTY
     cells, own_days = cells.take(is_read), own_days[is_read]
@@ -56,11 +62,12 @@ def instruct(
         by_part(code_days, codes),
         by_part(own_days[runs.starts][has_stop], floors[has_stop], slots[has_stop]),
         by_part(cut_days, cut_times),
+        by_part(switch_days, switch_times),
         strict=True,
     )
     instructions = [
-        Instructions(survey.series, window_seconds, coded[0] >> DAY_BITS, coded[1], *stopped, *cut)
-        for survey, coded, stopped, cut in told
+        Instructions(survey.series, window_seconds, coded[0] >> DAY_BITS, coded[1], *stopped, *cut, *switched)
+        for survey, coded, stopped, cut, switched in told
     ]
     return instructions, stops.days[stops.is_idle]
 
@@ -74,10 +81,8 @@ def _codes(own_days: IntArray, cells: Counts) -> tuple[IntArray, np.ndarray]:
     return series[is_new], values[is_new]
 
 
-def _cuts(own_days: IntArray, cells: Counts, catalogue: Catalogue, cuts: Cuts) -> tuple[IntArray, IntArray]:
-    starts = Runs(own_days).starts
-    asset_day = catalogue.asset_days(cells.key[starts] >> KIND_BITS)
-    first = np.searchsorted(cuts.days, asset_day)
-    count = np.searchsorted(cuts.days, asset_day, side="right") - first
-    places = np.repeat(first, count) + positions_within(count)
-    return np.repeat(own_days[starts], count), cuts.times[places]
+def _cuts_on(asset_days: IntArray, cuts: Cuts) -> tuple[IntArray, IntArray]:
+    """How many cuts each day has, and their times."""
+    first = np.searchsorted(cuts.days, asset_days)
+    count = np.searchsorted(cuts.days, asset_days, side="right") - first
+    return count, cuts.times[np.repeat(first, count) + positions_within(count)]

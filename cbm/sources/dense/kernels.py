@@ -11,8 +11,13 @@ from cbm.sources.parsing.numbers import OVERLOAD
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.compiling import compiled
 
-SOUND, NEAR_STOP, IDLE, STOPPED, AT_EVENT, ERROR_CODE, POOR_QUALITY, OUT_OF_RANGE, BELOW_RANGE, UNREADABLE = range(10)
-"""The grades of a reading, the best first. One that is BELOW_RANGE but not negative may be that of a stop."""
+SOUND, NEAR_STOP, IDLE, STOPPED, AT_EVENT, ERROR_CODE, POOR_QUALITY, OUT_OF_RANGE, BELOW_RANGE, UNREADABLE, OFF = range(
+    11
+)
+"""The grades of a reading, the best first. STOPPED is what the values suggest, and OFF what `running_when` says.
+
+A reading that is BELOW_RANGE but not negative may be that of a stop.
+"""
 GRADE_BITS, KIND_BITS = 4, 26
 GRADE_MASK, KIND_MASK = (1 << GRADE_BITS) - 1, (1 << KIND_BITS) - 1
 FAULTY = 512
@@ -25,8 +30,12 @@ _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
 @compiled()
 def _count_below(ordered: IntArray, value: int) -> int:
-    """As `np.searchsorted`, whose mere presence makes a loop several times slower."""
-    low, high = 0, len(ordered)
+    return _count_within(ordered, value, 0, len(ordered))
+
+
+@compiled(inline="always")
+def _count_within(ordered: IntArray, value: int, low: int, high: int) -> int:
+    """As `np.searchsorted` from `low` to `high`. The mere presence of that makes a loop several times slower."""
     while low < high:
         middle = (low + high) // 2
         if ordered[middle] < value:
@@ -101,11 +110,14 @@ def sum_keys(
     stop_slots: np.ndarray,
     cut_days: IntArray,
     cut_times: IntArray,
+    switch_days: IntArray,
+    switch_times: IntArray,
 ) -> IntArray:
-    """Each reading's key, or -1. `codes` is (series, n), and the last five are those of `Instructions`."""
+    """Each reading's key, or -1. `codes` is (series, n), and the last seven are those of `Instructions`."""
     keys = np.empty(len(times), np.int64)
     # What holds for each series on the day of its last reading, since looking it up for each would take far longer.
     known_day, cuts = np.full(len(codes), -1), np.zeros((len(codes), 2), np.int64)
+    switches = np.zeros((len(codes), 2), np.int64)
     floor, near = np.zeros(len(codes)), np.zeros(len(codes), np.uint64)
     day, start, end, per_slot = 0, 0, 0, 0.0
     for row in range(len(times)):
@@ -123,6 +135,10 @@ def sum_keys(
             for place in range(_count_below(stop_days, series_day), _count_below(stop_days, series_day + 1)):
                 floor[own], near[own] = floors[place], stop_slots[place]
             cuts[own, 0], cuts[own, 1] = _count_below(cut_days, series_day), _count_below(cut_days, series_day + 1)
+            switches[own, 0] = _count_below(switch_days, series_day)
+            switches[own, 1] = _count_below(switch_days, series_day + 1)
+        if (_count_within(switch_times, time + 1, switches[own, 0], switches[own, 1]) - switches[own, 0]) & 1:
+            grade = np.int64(OFF)
         if grade in (SOUND, BELOW_RANGE):
             is_near = near[own] >> np.uint64(np.int64((time - start) * per_slot)) & np.uint64(1)
             has_stopped = abs(value) < floor[own] or (is_near and grade == BELOW_RANGE)

@@ -11,6 +11,7 @@ from cbm.sources.dense import kernels
 from cbm.sources.dense.cells import Counts, Sums
 from cbm.sources.dense.days import midnights
 from cbm.sources.dense.series import Notes, Series, SeriesReader
+from cbm.sources.dense.states import States
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.parts import Part
 from cbm.support.arrays import FloatArray, IntArray
@@ -23,6 +24,7 @@ class Survey:
     series: str
     counts: Counts
     notes: Notes
+    states: States
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Instructions:
 
     On `stop_days`, readings under the floor are a stopped machine's, and the others in `stop_slots` are near a stop.
     `cut_times` are the events of `cut_days`. `codes` are the error codes that were found, each with its series.
+    On `switch_days`, the asset stands from the first of the `switch_times` to the second, and so on.
     """
 
     series: str
@@ -42,6 +45,8 @@ class Instructions:
     stop_slots: np.ndarray
     cut_days: IntArray
     cut_times: IntArray
+    switch_days: IntArray
+    switch_times: IntArray
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,9 @@ def survey_part(settings: SourceSettings, job: Job) -> Survey:
                 found.append(Counts(keys, count, seen, low.astype(np.float32), high.astype(np.float32)))
         counts = Counts.joined(found).merged()
         check_limit(raw.label, "partial summaries", len(counts.key))
-    return Survey(json.dumps(list(reader.numbers)), counts, reader.notes)
+    return Survey(
+        json.dumps(list(reader.numbers)), counts, reader.notes, States.joined(reader.states).thinned(settings.zone)
+    )
 
 
 def sum_part(settings: SourceSettings, job: Job) -> Sums:
@@ -76,7 +83,8 @@ def sum_part(settings: SourceSettings, job: Job) -> Sums:
     known, days = series_in(told.series), midnights(settings.zone)
     reader, sums, codes = SeriesReader(job.source, settings, known), Sums.none(), _codes_by_series(told, len(known))
     window = told.window_seconds * 1_000_000, max(int(DAY) // told.window_seconds - 1, 0)
-    marks = told.stop_days, told.floors, told.stop_slots, told.cut_days, told.cut_times
+    marks: tuple[np.ndarray, ...] = told.stop_days, told.floors, told.stop_slots, told.cut_days, told.cut_times
+    marks += told.switch_days, told.switch_times
     for raw in job.part.batches():
         found = [sums]
         for each in reader.read(raw):
@@ -85,6 +93,7 @@ def sum_part(settings: SourceSettings, job: Job) -> Sums:
             cells = kernels.sum_keys(each.series, each.times, each.values, each.grades, days, *window, codes, *marks)
             keys = kernels.number_cells(cells)
             found.append(Sums(keys, *kernels.sum_readings(cells, len(keys), each.values, each.times, each.rows)))
+        reader.states.clear()
         sums = Sums.joined(found).merged()
         check_limit(raw.label, "partial summaries", len(sums.key))
     return sums

@@ -11,15 +11,17 @@ import pandas as pd
 from cbm.config.sources import Source, SourceSettings
 from cbm.domain.findings import Finding
 from cbm.sources.dense.days import NO_DAY, midnights
-from cbm.sources.dense.kernels import declared_grades
+from cbm.sources.dense.kernels import BELOW_RANGE, SOUND, declared_grades
+from cbm.sources.dense.states import States
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.parsing.columns import free_places
-from cbm.sources.parsing.extracts import Extract, extracts_of, translate, with_dates
+from cbm.sources.parsing.extracts import Extract, extracts_of, own_assets, translate, with_dates
 from cbm.sources.parsing.identifiers import asset_labels, ids_of
 from cbm.sources.parsing.numbers import read_numbers
 from cbm.sources.parsing.pooling import evident_tag, value_places
 from cbm.sources.parsing.quality import quality_labels
+from cbm.sources.parsing.running import states_in, states_of
 from cbm.sources.parsing.tags import by_measurement, measurement_name, tagged_rows
 from cbm.sources.parsing.unnamed_assets import by_file_pattern
 from cbm.sources.problems import Problems
@@ -68,11 +70,16 @@ class Notes:
 
 
 class SeriesReader:
-    """Numbers the series as it meets them, after those that are `known`."""
+    """Numbers the series as it meets them, after those that are `known`. `states` are those for `running_when`."""
 
     def __init__(self, source: Source, settings: SourceSettings, known: Iterable[Series] = ()) -> None:
         self._source, self._settings = source, settings
         self._named = set(map(name_key, (*(settings.measurements or ()), *settings.conditions, METER)))
+        self._state = name_key(settings.running_when.name) if settings.running_when else None
+        self._is_state_a_reading = self._state in self._named or bool(
+            settings.running_when and settings.running_when.measurement and settings.measurements is None
+        )
+        self._named |= {self._state} if self._state else set()
         self._ranges = {name_key(name): limits for name, limits in source.valid_ranges.items()}
         self._own_name = cache(lambda name: translate([name], source)[0])
         self._key = cache(name_key)
@@ -80,12 +87,13 @@ class SeriesReader:
         self._others: set[str] = set()
         self.numbers = {series: number for number, series in enumerate(known)}
         self.notes = Notes()
+        self.states: list[States] = []
 
     def read(self, raw: RawTable) -> Iterator[Readings]:
         problems = Problems()
         for extract in extracts_of("inspections", self._source, raw, self._settings, problems):
-            if len(extract.raw.rows):
-                yield from self._readings(self._dated(extract), problems)
+            if len(extract.raw.rows) and len((extract := self._dated(extract)).raw.rows):
+                yield from self._readings(extract, problems)
         self.notes.label = raw.label
         fresh = [finding for finding in problems.findings() if finding not in self.notes.findings]
         self.notes.findings += fresh[: max(_MOST_NOTES - len(self.notes.findings), 0)]
@@ -94,7 +102,7 @@ class SeriesReader:
         if extract.place("timestamp") is None:
             raise InputError(f"{extract.lacks('timestamp')} summarise cannot cut ages into windows.")
         extract = with_dates(extract)
-        return by_file_pattern(extract) if self._source.file_pattern else extract
+        return own_assets(by_file_pattern(extract), self._settings) if self._source.file_pattern else extract
 
     def _readings(self, extract: Extract, problems: Problems) -> Iterator[Readings]:
         assert extract.dates
@@ -169,7 +177,22 @@ class SeriesReader:
         own, values = _read_only(codes if is_same else numbers[codes]), _read_only(cells.values)
         declared = np.array(self._source.error_codes, dtype=float)
         grades = declared_grades(own, values, poor, cells.unreadable, declared, self._valid)
-        yield Readings(own, _read_only(extract.dates.instants.view(np.int64)), values, grades, extract.raw.rows)
+        readings = Readings(own, _read_only(extract.dates.instants.view(np.int64)), values, grades, extract.raw.rows)
+        if self._state and (is_state := np.array([self._key(name) == self._state for _, name in series])).any():
+            self._keep_states(extract, place, np.flatnonzero(is_state[codes] & (own >= 0)), readings, poor)
+        yield readings
+
+    def _keep_states(self, extract: Extract, place: int, rows: IntArray, readings: Readings, poor: BoolArray) -> None:
+        rule = self._settings.running_when
+        assert rule
+        if rule.measurement:
+            is_number = np.isin(readings.grades[rows], (SOUND, BELOW_RANGE))
+            states = states_of(np.where(is_number, readings.values[rows], np.nan), rule)
+        else:
+            states = np.where(poor[rows], np.nan, states_in(extract.take(rows), place, rule))
+        self.states.append(States(readings.series[rows], readings.times[rows], states == 1).take(~np.isnan(states)))
+        if not self._is_state_a_reading:
+            readings.grades[rows] = -1
 
     def _number(self, series: Series) -> int:
         if series in self.numbers:

@@ -10,12 +10,13 @@ from cbm.domain.calendar import DAY
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Sums
 from cbm.sources.dense.cuts import find_cuts
-from cbm.sources.dense.days import NO_DAY, day_of
+from cbm.sources.dense.days import NO_DAY, day_at, day_of
 from cbm.sources.dense.instructions import instruct
 from cbm.sources.dense.kernels import FAULTY, POOR_QUALITY, UNREADABLE
 from cbm.sources.dense.notes import check_quality, other_names, report
 from cbm.sources.dense.passes import Job, Survey, sum_part, survey_part
 from cbm.sources.dense.sorted_keys import places_in
+from cbm.sources.dense.states import States
 from cbm.sources.dense.tasks import run_pass
 from cbm.sources.dense.windows import ROW_BITS, Windows, into_windows, left_out
 from cbm.sources.formats.files import without_secrets
@@ -25,6 +26,7 @@ from cbm.sources.formats.parts import parts_of_source
 from cbm.sources.parsing.dates import Dates
 from cbm.sources.parsing.extracts import Extract, Summarised, header_keys
 from cbm.sources.parsing.placeholders import without_placeholders
+from cbm.sources.parsing.running import note_states
 from cbm.sources.parsing.statistics import level_of, statistics_of
 from cbm.sources.problems import Problems
 from cbm.sources.readers import Request
@@ -65,7 +67,9 @@ def _surveys(request: Request, jobs: list[Job], label: str) -> list[tuple[Job, S
     settings, problems, last_day = request.settings, request.problems, day_of(request.last_day)
     surveys, cells = {}, 0
     for position, survey in run_pass(request, survey_part, jobs, Survey, "survey readings"):
-        surveys[position] = replace(survey, counts=survey.counts.take(survey.counts.day <= last_day))
+        state_day = day_at(survey.states.time, settings.zone)
+        states = survey.states.take((state_day > NO_DAY) & (state_day <= last_day))
+        surveys[position] = replace(survey, counts=survey.counts.take(survey.counts.day <= last_day), states=states)
         check_limit(label, "partial summaries", cells := cells + len(surveys[position].counts.key))
     surveyed = [(job, surveys[position]) for position, job in enumerate(jobs)]
     notes = [survey.notes for _, survey in surveyed]
@@ -77,7 +81,7 @@ def _surveys(request: Request, jobs: list[Job], label: str) -> list[tuple[Job, S
     if all(survey.series == "[]" for _, survey in surveyed) and settings.measurements and (names := other_names(notes)):
         wanted = settings.measurements[0]
         raise InputError(f"{label} has no tag or column '{wanted}'. {suggestion(wanted, names)}")
-    return [(job, survey) for job, survey in surveyed if len(survey.counts.key)]
+    return [(job, survey) for job, survey in surveyed if len(survey.counts.key) or len(survey.states.time)]
 
 
 def _summary(request: Request, surveyed: list[tuple[Job, Survey]], label: str) -> Extract:
@@ -85,7 +89,15 @@ def _summary(request: Request, surveyed: list[tuple[Job, Survey]], label: str) -
     surveys, first = [survey for _, survey in surveyed], surveyed[0][0].source
     catalogue = Catalogue((survey.series for survey in surveys), settings, label)
     cuts = find_cuts(request.logs, catalogue.assets, settings)
-    instructions, idle_days = instruct(surveys, catalogue, cuts, first.window_seconds)
+    states = States.joined(
+        [
+            replace(each.states, owner=catalogue.asset[catalogue.numbers[each.series][each.states.owner]])
+            for each in surveys
+        ]
+    )
+    if settings.running_when:
+        note_states(int((~states.runs).sum()), int(states.runs.sum()), settings.running_when, label, problems)
+    instructions, idle_days = instruct(surveys, catalogue, cuts, states, settings.zone, first.window_seconds)
     jobs = [replace(job, instructions=told) for (job, _), told in zip(surveyed, instructions, strict=True)]
     parts, cells = {}, 0
     for position, sums in run_pass(request, sum_part, jobs, Sums, "sum readings"):
@@ -116,6 +128,7 @@ def _summary(request: Request, surveyed: list[tuple[Job, Survey]], label: str) -
     lost_files, lost_rows = np.divmod(lost.row, 1 << ROW_BITS)
     sources = [job.source for job, _ in surveyed]
     others = [*other_names(each.notes for each in surveys), *{each.quality for each in sources if each.quality}]
+    others += catalogue.names
     ranges = {name: limits for each in sources for name, limits in each.valid_ranges.items()}
     lost_in = places_in(windows.asset, catalogue.asset[lost.series])
     return Extract(

@@ -13,7 +13,7 @@ from cbm.sources.dense.cells import Sums
 from cbm.sources.dense.cuts import Cuts
 from cbm.sources.dense.days import DAY_BITS
 from cbm.sources.dense.grading import with_final_grades
-from cbm.sources.dense.kernels import GRADE_BITS, GRADE_MASK, IDLE, KIND_BITS, NEAR_STOP, SOUND, STOPPED
+from cbm.sources.dense.kernels import GRADE_BITS, GRADE_MASK, IDLE, KIND_BITS, NEAR_STOP, OFF, SOUND, STOPPED
 from cbm.sources.dense.sorted_keys import Runs, places_in
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
@@ -83,7 +83,7 @@ def into_windows(sums: Sums, catalogue: Catalogue, cuts: Cuts, idle_days: IntArr
         return table
 
     # Readings that fell near a stop stand in for sound ones only if the machine did run in the window.
-    has_stood = anywhere(best[grade[best] == STOPPED])
+    has_stood = anywhere(best[np.isin(grade[best], (STOPPED, OFF))])
     is_used = (grade[best] <= IDLE) & ~((grade[best] == NEAR_STOP) & has_stood[window[best]])
     is_faulty = cause != Mask.STOPPED
     is_faulty[best[is_used]] = False
@@ -116,7 +116,7 @@ def _causes(grade: IntArray, runs: Runs, window: IntArray, measurement: IntArray
     is_habit = (alone >= _FEWEST_FOR_A_HABIT) & (alone > _HABIT * np.bincount(own, minlength=len(alone)))
     is_odd = falls_alone & ~(is_habit | catalogue.is_condition)[own]
     has_collapsed = is_odd[runs.number] & np.isin(grade, (IDLE, STOPPED))
-    cases = [has_collapsed, grade <= STOPPED, grade == kernels.ERROR_CODE]
+    cases = [has_collapsed, (grade <= STOPPED) | (grade == OFF), grade == kernels.ERROR_CODE]
     return np.select(cases, [Mask.COLLAPSED, Mask.STOPPED, Mask.ERROR_CODE], Mask.DECLARED_BAD)
 
 

@@ -17,6 +17,7 @@ from cbm.sources.lives.meters import Meter, after_reset, fit_meter, without_idle
 from cbm.sources.lives.record_span import question_lone_install_date, records_begin, records_end
 from cbm.sources.lives.repairs import warn_of_double_entries, within_lives
 from cbm.sources.lives.repeats import without_repeats
+from cbm.sources.lives.services import service_marks
 from cbm.sources.lives.silence import has_stopped, silent_assets
 from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, life_at
 from cbm.sources.lives.usage import (
@@ -38,12 +39,13 @@ def lives_by_calendar(
     inspections: pd.DataFrame,
     events: pd.DataFrame,
     repairs: pd.DataFrame,
+    services: pd.DataFrame,
     source: SourceSettings,
     settings: FleetSettings,
     as_of: date,
     problems: Problems,
 ) -> Lives:
-    zone, recorded = source.zone, pd.concat([events["timestamp"], repairs["timestamp"]])
+    zone, recorded = source.zone, pd.concat([events["timestamp"], repairs["timestamp"], services["timestamp"]])
     metered = any(rows["age"].notna().any() for rows in (inspections, events, repairs))
     unit = np.nan if metered else _unit_seconds(settings.time_unit)
     events, changes = (events[(events["event"] == "meter_change") == wanted] for wanted in (False, True))
@@ -85,6 +87,8 @@ def lives_by_calendar(
     numbers, running = lives.index.to_numpy(), np.isinf(lives["end"].to_numpy())
     repaired, repair_time = repairs[LIFE].to_numpy(), seconds(repairs["timestamp"])
     repairs = repairs.assign(**{LIFE_AGE: _age_at(clock, repaired, repair_time)})
+    serviced = life_at(lives, services["asset_id"].to_numpy(), service_time := seconds(services["timestamp"]))
+    services = services.assign(**{LIFE: serviced, LIFE_AGE: _age_at(clock, serviced, service_time)})
     last_reading = highest(
         np.append(life, repaired[repaired >= 0]), np.append(time, repair_time[repaired >= 0]), len(lives)
     )
@@ -134,6 +138,7 @@ def lives_by_calendar(
         awaiting_install,
         calendar,
         nights if metered else 1,
+        service_marks(services, lives),
     )
 
 

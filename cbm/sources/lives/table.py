@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cbm.domain.calendar import Calendar
-from cbm.domain.histories import AGE_TOLERANCE, Event, Histories, Repairs
+from cbm.domain.histories import AGE_TOLERANCE, Event, Histories, Marks, Repairs
 from cbm.domain.signals import Signal
 from cbm.sources.parsing.columns import Columns
 from cbm.sources.problems import Problems
@@ -37,6 +37,7 @@ class Lives:
     awaiting_install: dict[str, float] = field(default_factory=dict)
     calendar: Calendar | None = None
     nights_per_age: int = 1
+    services: Marks = field(default_factory=Marks)
 
     def histories(self, columns: Columns, problems: Problems) -> Histories:
         life = self.table.index.get_indexer(self.inspections[LIFE])
@@ -57,6 +58,7 @@ class Lives:
             failure_mode=_modes(self.table) if "failure_mode" in self.table else None,
             failure_window=self._failure_windows(),
             repairs=self._repairs(),
+            services=self.services,
         )
 
     def _counts(self) -> IntArray | None:

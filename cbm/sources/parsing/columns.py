@@ -14,6 +14,7 @@ from cbm.sources.parsing.details import detail_like
 from cbm.sources.parsing.extracts import Extract, names_by_key, require_columns
 from cbm.sources.parsing.numbers import count_numbers
 from cbm.sources.parsing.quality import quality_place
+from cbm.sources.parsing.statistics import level_of
 from cbm.sources.problems import Problems
 from cbm.support.names import name_key, natural_order
 from data_contracts.inputs import DETAILS_BY_AGE, DETAILS_BY_CALENDAR, FIXED_COLUMNS
@@ -45,7 +46,8 @@ def choose_columns(
 
 def free_places(extract: Extract, settings: SourceSettings) -> list[int]:
     """The columns that have no other role, and so may be measurements."""
-    taken, quality = set(map(name_key, (*FIXED_COLUMNS, *settings.conditions, *settings.where))), quality_place(extract)
+    taken = set(map(name_key, (*FIXED_COLUMNS, *settings.conditions, *settings.steering_columns(extract.source))))
+    quality = quality_place(extract)
     return [
         place
         for place, name in enumerate(extract.names)
@@ -62,9 +64,10 @@ def numeric_places(extract: Extract, settings: SourceSettings) -> list[int]:
 
 def name_unused_columns(extracts: list[Extract], columns: Columns, source: SourceSettings, problems: Problems) -> None:
     """Those that `choose_columns` has not named already, for holding no numbers."""
-    used = set(map(name_key, (*FIXED_COLUMNS, *source.where)))
+    state = [source.running_when.name] if source.running_when else []
     unused: dict[str, set[str]] = defaultdict(set)
     for extract in extracts:
+        used = set(map(name_key, (*FIXED_COLUMNS, *source.steering_columns(extract.source), *state)))
         own = {quality_place(extract), extract.place("time") if extract.dates else None}
         own.add(extract.place(extract.source.installed) if extract.source.installed else None)
         if extract.kind == "events":
@@ -76,7 +79,7 @@ def name_unused_columns(extracts: list[Extract], columns: Columns, source: Sourc
         unused[extract.kind] |= {
             name
             for place, name in enumerate(extract.names)
-            if place not in own and name_key(name) not in used and not _ROW_INDEX.fullmatch(name)
+            if place not in own and name_key(level_of(name)) not in used and not _ROW_INDEX.fullmatch(name)
         }
     for kind, names in unused.items():
         if names:

@@ -7,7 +7,7 @@ from cbm.config.sources import SourceSettings
 from cbm.sources.parsing.cells import as_label
 from cbm.support.names import name_key
 
-_PRECEDENCE = ("retire", "meter_change", "failure", "repair", "suspension", "install", "running", "ignore")
+_PRECEDENCE = ("retire", "meter_change", "failure", "repair", "suspension", "install", "service", "running", "ignore")
 
 
 def meanings_of(texts: Sequence[str], settings: SourceSettings) -> list[str]:

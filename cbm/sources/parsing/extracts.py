@@ -15,11 +15,14 @@ from cbm.sources.formats.loading import Query, load_source
 from cbm.sources.parsing.cells import as_label, distinct_texts, is_filled, trim
 from cbm.sources.parsing.dates import LATEST, Dates, read_dates, to_utc, with_time_of_day
 from cbm.sources.parsing.placeholders import without_placeholders
+from cbm.sources.parsing.selection import matcher
 from cbm.sources.problems import MOST_LISTED, Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing, name_key, suggestion
 from data_contracts.inputs import ASSETS
+
+_ASSET = name_key("asset_id")
 
 
 @dataclass(frozen=True)
@@ -136,7 +139,7 @@ def extracts_of(
     problems.add(*raw.findings)
     extract = _with_shared_column(Extract(kind, source, raw, translate(raw.table.column_names, source)))
     if len(raw.rows):
-        return _as_events(_own_rows(_filled_down(extract), settings, problems))
+        return _as_events(own_rows(_filled_down(extract), settings, problems))
     if raw.table.num_columns and extract.place("timestamp") is None:
         # A wrong separator or an error page also looks like a header without rows.
         extract.require("asset_id")
@@ -205,26 +208,46 @@ def _as_events(extract: Extract) -> list[Extract]:
     return [replace(extract, source=source, names=names).keep(is_filled(extract.raw.table.column(place))), extract]
 
 
-def _own_rows(extract: Extract, settings: SourceSettings, problems: Problems) -> Extract:
+def own_rows(extract: Extract, settings: SourceSettings, problems: Problems) -> Extract:
+    """By the source's `where` and the fleet's. What a tag or a file's name says is looked at once it is known."""
     in_tags = set(map(name_key, re.compile(extract.source.tag_pattern or "").groupindex))
+    for name, values in extract.source.where.items():
+        if name_key(name) not in in_tags and (name_key(name) != _ASSET or extract.place(name) is not None):
+            extract = _with_values(extract, name, values)
     for name, values in settings.where.items():
-        if name_key(name) in in_tags:
+        is_absent = extract.place(name) is None
+        if name_key(name) in in_tags or (is_absent and (extract.kind == "assets" or name_key(name) == _ASSET)):
             continue
-        if extract.kind == "assets" and extract.place(name) is None:
-            continue
-        if extract.kind == "inspections" and extract.place(name) is None:
+        if extract.kind == "inspections" and is_absent:
             message = f"There is no column '{name}', so every reading of an asset counts for this fleet."
             problems.note("info", "shared_readings", message, extract.raw.label)
             continue
-        codes, texts = distinct_texts(extract.column(name))
-        keys = np.array([name_key(as_label(text)) for text in texts], dtype=str)
-        strays = ~np.isin(keys, list(map(name_key, settings.split[name]))) if name in settings.split else keys == ""
-        for code in np.flatnonzero(strays & (extract.kind != "assets"))[:MOST_LISTED]:
-            rows = extract.raw.rows[codes == code]
-            message = f"{name} is '{texts[code]}' in {len(rows):,} rows from here on, which no fleet takes."
-            problems.add(Finding("warning", "no_fleet", message, extract.raw.label, int(rows[0])))
-        extract = extract.keep(np.isin(keys, list(map(name_key, values)))[codes])
+        if extract.kind != "assets":
+            _warn_of_strays(extract, name, settings.split.get(name), problems)
+        extract = _with_values(extract, name, values)
     return extract
+
+
+def own_assets(extract: Extract, settings: SourceSettings) -> Extract:
+    """`where` on asset_id, for a table that got this column from its file's name."""
+    for name, values in (*extract.source.where.items(), *settings.where.items()):
+        if name_key(name) == _ASSET and extract.place(name) is not None:
+            extract = _with_values(extract, name, values)
+    return extract
+
+
+def _with_values(extract: Extract, name: str, values: tuple[str, ...]) -> Extract:
+    (codes, texts), is_taken = distinct_texts(extract.column(name)), matcher(values)
+    return extract.keep(np.array([is_taken(as_label(text)) for text in texts], dtype=bool)[codes])
+
+
+def _warn_of_strays(extract: Extract, name: str, taken: tuple[str, ...] | None, problems: Problems) -> None:
+    """Rows with an empty cell, or with a value that `split` does not list."""
+    (codes, texts), is_taken = distinct_texts(extract.column(name)), matcher(taken) if taken else bool
+    for code in [code for code, text in enumerate(texts) if not is_taken(as_label(text))][:MOST_LISTED]:
+        rows = extract.raw.rows[codes == code]
+        message = f"{name} is '{texts[code]}' in {len(rows):,} rows from here on, which no fleet takes."
+        problems.add(Finding("warning", "no_fleet", message, extract.raw.label, int(rows[0])))
 
 
 def _spellings(source: Source, name: str) -> list[str]:

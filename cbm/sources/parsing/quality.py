@@ -10,6 +10,7 @@ from cbm.config.sources import Source
 from cbm.domain.histories import Mask
 from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts
 from cbm.sources.parsing.extracts import Extract, names_by_key
+from cbm.sources.parsing.running import STATE
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
@@ -52,6 +53,8 @@ def without_declared(frame: pd.DataFrame, names: list[str], extract: Extract, pr
     """The frame, whose index numbers the extract's rows, with the bad cells of the readings `names` masked."""
     source, is_poor = extract.source, _of_poor_quality(extract)[frame.index]
     ranges = {name_key(name): limits for name, limits in source.valid_ranges.items()}
+    if STATE in frame:
+        frame = frame.assign(**{STATE: frame[STATE].mask(is_poor)})
     for name in names if is_poor.any() or ranges or source.error_codes else ():
         low, high = ranges.get(name_key(name), (-np.inf, np.inf))
         values = frame[name].to_numpy()
@@ -62,7 +65,7 @@ def without_declared(frame: pd.DataFrame, names: list[str], extract: Extract, pr
             ((values < low) | (values > high), "outside_valid_range", f"it is outside {low:g} to {high:g}"),
         ):
             message = f"This value of {name} counts as missing, since {why}."
-            is_new = bad & frame[name].notna().to_numpy()
+            is_new = bad & frame[name].notna().to_numpy() & (frame.get(STATE) != 0)  # At rest, any value may occur.
             frame = problems.without_reading(frame, name, is_new, Mask.DECLARED_BAD, check_name, message)
     return frame
 

@@ -5,7 +5,7 @@ Each such table is cut into tables with a column per measurement, so that rows k
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -20,6 +20,7 @@ from cbm.sources.parsing.cells import as_label, distinct_texts, is_filled, is_te
 from cbm.sources.parsing.columns import numeric_places
 from cbm.sources.parsing.extracts import Extract
 from cbm.sources.parsing.numbers import sure_mark
+from cbm.sources.parsing.selection import matcher
 from cbm.sources.problems import Problems
 from cbm.support.arrays import IntArray
 from cbm.support.errors import InputError
@@ -63,8 +64,8 @@ def tagged_rows(extract: Extract, settings: SourceSettings, problems: Problems) 
     values = values or [place for place in numeric_places(extract, settings) if place not in tag_places]
     if not values:
         raise InputError(f'{extract.raw.label} has no column of numbers. Name it, as in value = "Value".')
-    codes, tags = tags_of(extract, tag_places)
-    parts = [each if _is_wanted(each, settings) else {} for each in _parts_of(tags, extract, problems)]
+    (codes, tags), is_wanted = tags_of(extract, tag_places), _tag_filter(extract, settings)
+    parts = [each if is_wanted(each) else {} for each in _parts_of(tags, extract, problems)]
     return TaggedRows(tag_places, values, codes, parts)
 
 
@@ -112,8 +113,9 @@ def _from_columns(extract: Extract, settings: SourceSettings, problems: Problems
             'If the tags stand in a column, name it, as in tag = "Tag".'
         )
     by_asset: dict[str, dict[int, str]] = defaultdict(dict)
+    is_wanted = _tag_filter(extract, settings)
     for place, each in enumerate(parts):
-        if each and _is_wanted(each, settings):
+        if each and is_wanted(each):
             by_asset[each.get("asset_id", "")][place] = each["measurement"] or "value"
     shared = [place for place, each in enumerate(parts) if not each]
     for asset, readings in by_asset.items():
@@ -153,9 +155,9 @@ def _match(tag: str, pattern: str | None) -> _Parts:
     return {"measurement": ""} | {name: trim(text) for name, text in match.groupdict("").items()} if match else {}
 
 
-def _is_wanted(parts: _Parts, settings: SourceSettings) -> bool:
+def _tag_filter(extract: Extract, settings: SourceSettings) -> Callable[[_Parts], bool]:
     """`where` and `split` may go by a group of the pattern."""
-    if not settings.where:
-        return True
-    wanted = {name_key(name): set(map(name_key, values)) for name, values in settings.where.items()}
-    return all(name_key(text) in wanted[name_key(name)] for name, text in parts.items() if name_key(name) in wanted)
+    groups = {name_key(name): name for name in re.compile(extract.source.tag_pattern or "").groupindex}
+    where = (*extract.source.where.items(), *settings.where.items())
+    tests = [(groups[name_key(name)], matcher(values)) for name, values in where if name_key(name) in groups]
+    return lambda parts: all(is_taken(parts.get(group, "")) for group, is_taken in tests)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from cbm.sources.parsing.event_names import meanings_of
 from cbm.sources.parsing.extracts import Extract
 from cbm.sources.parsing.numbers import Numbers, read_numbers
 from cbm.sources.parsing.quality import without_declared
+from cbm.sources.parsing.running import STATE, note_states, states_in, without_stopped
 from cbm.sources.problems import IDLE, ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
@@ -40,7 +42,19 @@ def tidy(
 
     `hour` is the length of an hour in the fleet's time unit, if that is a length of time.
     """
-    frames = [_tidy_one(extract, assets, contract, settings, hour, problems) for extract, assets in extracts]
+    frames = []
+    # Tags cut a source into many tables, and the decimal mark is settled for each.
+    for _, own in groupby(extracts, lambda each: each[0].source.model_copy(update={"decimal": None})):
+        tables = list(own)
+        parts = [_tidy_one(extract, assets, contract, settings, hour, problems) for extract, assets in tables]
+        if settings.running_when and any(STATE in part for part in parts):
+            rows, first = pd.concat(parts, ignore_index=True), tables[0][0]
+            note_states(
+                (rows[STATE] == 0).sum(), (rows[STATE] == 1).sum(), settings.running_when, first.raw.label, problems
+            )
+            readings = [name for name in contract.column_names if is_reading(contract.name, name)]
+            parts = [without_stopped(rows, readings, is_tagged=bool(first.source.tag))]
+        frames += parts
     if frames:
         return pd.concat(frames, ignore_index=True)
     dtypes = {
@@ -63,6 +77,8 @@ def _tidy_one(
     values = {"asset_id": assets, ORIGIN: origin, ROW: extract.raw.rows}
     if windows:
         values |= {ORIGIN: origin + windows.file, IDLE: windows.is_idle}
+    elif extract.kind == "inspections" and (rule := settings.running_when):
+        values |= {} if (place := extract.place(rule.name)) is None else {STATE: states_in(extract, place, rule)}
     unreadable: dict[Column, BoolArray] = {}
     ignored = np.zeros(len(assets), dtype=bool)
     for column in contract.columns:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.fleet_data import frames_of
+from cbm.domain.histories import Mask
 from cbm.onboarding.simulation import simulate_histories
 from tests.support.sources import doubted, found, read
 
@@ -20,10 +21,12 @@ def with_noise_changed(rows, change):
     return inspections
 
 
-def test_a_stuck_sensor_is_named_and_casts_doubt(tmp_path):
+def test_a_stuck_sensor_is_named_and_only_its_first_value_counts(tmp_path):
     fleet = read(tmp_path, EVENTS, with_noise_changed(NEWEST_ROWS, lambda _: 50.0))
     assert [(each.asset_id, each.row) for each in found(fleet, "stuck_sensor")] == [(ASSET, NEWEST_ROWS[0] + 1)]
-    assert set(doubted(fleet)) == {ASSET}
+    masked = fleet.histories.masked
+    assert (masked.age.tolist(), set(masked.cause)) == (HISTORIES.age[NEWEST_ROWS[1:]].tolist(), {Mask.STUCK})
+    assert np.count_nonzero(fleet.histories.readings == 50) == 1
 
 
 def test_counters_and_detection_limits_are_not_stuck(tmp_path):
