@@ -15,6 +15,7 @@ from cbm.onboarding.lines import TO_FILL_IN, comment, to_fill_in
 from cbm.onboarding.log_settings import is_log, log_settings, settle_details, settle_event
 from cbm.onboarding.reading_layouts import find_layouts
 from cbm.onboarding.roles import EXPECTED, survey_file
+from cbm.onboarding.running_rule import running_lines
 from cbm.onboarding.survey import Survey
 from cbm.sources.checks.leakage import is_outcome_name
 from cbm.sources.formats.contents import data_files
@@ -68,6 +69,7 @@ def propose_configuration(folder: Path) -> str:
         *dict.fromkeys(to_fill_in(*question) for survey in used for question in _questions(survey)),
         *log_settings(logs),
         *_measurements(inspections),
+        *running_lines(inspections),
         *_timing(inspections, used),
         to_fill_in("preventive_cost =", "the full cost of a planned replacement"),
         to_fill_in("failure_cost =", "the full cost of a failure, lost production included"),
