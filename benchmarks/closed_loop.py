@@ -18,7 +18,9 @@ from benchmarks.trials import (
     print_header,
     removed_at,
 )
+from cbm.lifetime.ages import Ages
 from cbm.lifetime.completion import Completion
+from cbm.lifetime.fits import fit_weibull
 from cbm.training import train
 
 _FIRST_FAILURES = 12
@@ -35,7 +37,7 @@ def trial(folder: Path, seed: int, method: str) -> list[tuple[Exam, list[float]]
     for number in range(_BATCHES + 1):
         records = removed_at(lives, removal).select(known)
         model = train(records, settings, incumbent=incumbent).model
-        true = Completion.as_recorded(lives.select(known)).lifetime().weibull
+        true = fit_weibull(Ages.completed(Completion.as_recorded(lives.select(known)))).weibull
         errors = model.lifetime.shape / true.shape - 1, model.lifetime.scale / true.scale - 1
         rounds.append((Exam.of(model, lives.select(unseen), settings), [len(known), records.failed.sum(), *errors]))
         if number < _BATCHES:

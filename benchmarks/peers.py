@@ -18,7 +18,7 @@ from benchmarks.life_data import supplied_lives
 from benchmarks.options import parser_for
 from benchmarks.peer_fits import best_time
 from cbm.lifetime.ages import Ages
-from cbm.lifetime.fits import fit_distributions, log_parameters, shapes_for, weibull_of
+from cbm.lifetime.fits import fit_distributions, fit_weibull, log_parameters, shapes_for
 from cbm.lifetime.likelihood import Likelihood
 from cbm.lifetime.weibull import Weibull
 from cbm.prognostics.phm.likelihood import fit_hazard
@@ -94,7 +94,7 @@ def main() -> None:
     peers = json.loads(output.splitlines()[-1])
 
     def our_weibull() -> list[float]:
-        weibull = weibull_of(drives).weibull
+        weibull = fit_weibull(drives).weibull
         return [weibull.shape, weibull.scale]
 
     def our_fit(name: str, ages: Ages) -> list[float]:
@@ -102,7 +102,7 @@ def main() -> None:
 
     def our_attributes() -> list[float]:
         ages = Ages.of(supplied)
-        start = np.append(log_parameters(weibull_of(ages).weibull), 0.0)
+        start = np.append(log_parameters(fit_weibull(ages).weibull), 0.0)
         found = Likelihood(Weibull, ages, shapes_for(Weibull, ages.failures), is_b[:, None]).maximise(start)
         return list(np.exp(found.parameters[::2]))
 

@@ -20,7 +20,9 @@ from benchmarks.trials import (
     splits,
 )
 from cbm.domain.histories import Histories
+from cbm.lifetime.ages import Ages
 from cbm.lifetime.completion import Completion
+from cbm.lifetime.fits import fit_weibull
 from cbm.support.arrays import FloatArray
 from cbm.support.groups import lowest
 from cbm.training import train
@@ -69,7 +71,7 @@ def trial(folder: Path, reason: str, seed: int, model: str) -> tuple[list[Exam],
     for seen, unseen in splits(lives, rng):
         removal = {"chance": by_chance, "age": by_age, "condition": by_condition}[reason](seen, rng)
         exams.append(Exam.of(train(removed_at(seen, removal), settings).model, unseen, settings))
-        found, true = exams[-1].model.lifetime, Completion.as_recorded(seen).lifetime().weibull
+        found, true = exams[-1].model.lifetime, fit_weibull(Ages.completed(Completion.as_recorded(seen))).weibull
         errors.append([found.shape / true.shape - 1, found.scale / true.scale - 1])
     return exams, errors
 

@@ -10,7 +10,8 @@ from cbm.api.threads import ONE_THREAD
 from cbm.domain.histories import Event, Histories
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.distribution import Lifetime
-from cbm.lifetime.fits import FEWEST_FAILURES, weibull_of
+from cbm.lifetime.fits import FEWEST_FAILURES
+from cbm.lifetime.intervals import weibull_of
 from cbm.lifetime.learning import learn_life
 from cbm.lifetime.tables import lifetime_rows, weibull_row
 from cbm.support.arrays import BoolArray, FloatArray

@@ -1,6 +1,7 @@
 """Life data in the one form that every fit takes: weighted, with late entry, and censored on either side."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -50,18 +51,28 @@ class Ages:
             is_repair=np.repeat([False, True], [len(end), len(repairs)]),
         )
 
+    @classmethod
+    def exact(cls, entry: FloatArray, end: FloatArray, failed: BoolArray, weight: FloatArray | None = None) -> Self:
+        """A row for each life, whose age at its end is known."""
+        life, weight = np.arange(len(end)), np.ones(len(end)) if weight is None else weight
+        return cls(life, entry, end, end, failed, weight, np.full(len(end), "", dtype=object), life < 0)
+
+    @classmethod
+    def completed(cls, endings: Completion) -> Self:
+        return cls.exact(endings.entry_age, endings.end_age, endings.failed, endings.weight)
+
     def __len__(self) -> int:
         return len(self.end)
 
-    @property
+    @cached_property
     def failures(self) -> float:
-        return float(self.weight @ self.failed)
+        return float(self.weight[self.failed].sum())
 
     @property
     def is_found_later(self) -> BoolArray:
         return self.last_good < self.end
 
-    @property
+    @cached_property
     def middle(self) -> FloatArray:
         return (self.last_good + self.end) / 2
 
@@ -84,6 +95,12 @@ class Ages:
     def endings(self) -> Self:
         """Without the repairs."""
         return self.select(~self.is_repair) if self.is_repair.any() else self
+
+    @property
+    def watched(self) -> Self:
+        """Without the rows of no length, which tell nothing."""
+        has_length = self.middle > self.entry
+        return self if has_length.all() else self.select(has_length)
 
     def condensed(self) -> Self:
         """Few rows with nearly the same likelihood: each age is shared between its neighbours on a fine grid.

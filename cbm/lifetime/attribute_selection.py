@@ -11,9 +11,8 @@ from cbm.domain.histories import Histories
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.distribution import Family
 from cbm.lifetime.effects import Effects, Term, design_of
-from cbm.lifetime.fits import log_parameters, shapes_for, weibull_of
+from cbm.lifetime.fits import NORMAL_97_5, bartlett_factor, fit_weibull, log_parameters, shapes_for
 from cbm.lifetime.likelihood import Likelihood, Maximum
-from cbm.lifetime.weibull import NORMAL_97_5, bartlett_factor
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.sampling import stable_draws
 
@@ -63,7 +62,7 @@ class AttributeSelection:
         if self._terms:
             self._asset = np.unique(stable_draws(histories.asset_id, seed, "attributes"), return_inverse=True)[1]
             self._designs = {name: design_of(terms, histories) for name, terms in self._terms.items()}
-            plain = weibull_of(ages).weibull
+            plain = fit_weibull(ages).weibull
             self._start = log_parameters(family.like_weibull(plain.shape, plain.scale))
             self._select(_bounded(ages, self._asset), assign_folds(histories, _FOLDS, seed, "attribute folds"))
 

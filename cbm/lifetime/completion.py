@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from cbm.domain.histories import Histories
-from cbm.lifetime.weibull import WeibullFit, fit_weibull
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.groups import offsets_of
 
@@ -92,6 +91,3 @@ class Completion:
         columns = {name: getattr(self, name)[kept] for name in ("entry_age", "end_age", "failed", "is_assumed")}
         count = None if self.count is None else self.count[kept]
         return replace(self, life=life, ends_like=life, splices=Splices(), count=count, **columns)
-
-    def lifetime(self) -> WeibullFit:
-        return fit_weibull(self.entry_age, self.end_age, self.failed, self.weight)

@@ -9,18 +9,12 @@ import numpy as np
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.distribution import Family, Lifetime
 from cbm.lifetime.families import COMPETING, FAMILIES, WEIBULL, Competing
-from cbm.lifetime.likelihood import Likelihood, parts_of, row_log_likelihoods
-from cbm.lifetime.weibull import (
-    NORMAL_97_5,
-    Weibull,
-    WeibullFit,
-    bartlett_factor,
-    credible_shapes,
-    describe_evidence,
-    fit_weibull,
-)
+from cbm.lifetime.likelihood import LOG_SHAPE, Likelihood, WeibullShortcut, parts_of, row_log_likelihoods
+from cbm.lifetime.weibull import Weibull
 from cbm.support.arrays import FloatArray
+from cbm.support.wording import counted
 
+NORMAL_97_5 = 1.959963984540054
 FEWEST_FAILURES = {**dict.fromkeys(FAMILIES, 2), WEIBULL: 0, COMPETING: 8}
 """What it takes to fit each distribution at all."""
 CLEAR_EVIDENCE = 10.0
@@ -30,8 +24,8 @@ SHAPE_UNKNOWN = (
     "wear-out cannot be ruled out. Test at other ages too."
 )
 _WIDEST_LOG_SHAPE = 1.5
-_WIDEST_MARGIN = 14.0
-"""A bound that lies a million times off is none."""
+WIDEST_MARGIN = 14.0
+"""A bound of an interval that lies a million times off its estimate counts as no bound."""
 _AGES_PER_PARAMETER = 5
 _SHARPEST_PART = 20.0
 """A sharper one of two competing Weibulls would fit a single late failure."""
@@ -39,13 +33,17 @@ _SHARPEST_PART = 20.0
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted distribution. `parameters` are the log shape and log scale of each part; `competing` has two."""
+    """A fitted distribution. `parameters` are the log shape and log scale of each part; `competing` has two.
+
+    `note` says what was assumed where the evidence is thin.
+    """
 
     distribution: str
     parameters: FloatArray
     covariance: FloatArray
     log_likelihood: float
     failures: float
+    note: str = ""
 
     @property
     def family(self) -> str:
@@ -54,6 +52,13 @@ class Fit:
     @property
     def parts(self) -> tuple[Family, ...]:
         return parts_of(FAMILIES[self.family], self.parameters)
+
+    @property
+    def weibull(self) -> Weibull:
+        """The fitted distribution, if it is the Weibull."""
+        (part,) = self.parts
+        assert isinstance(part, Weibull)
+        return part
 
     @cached_property
     def lifetime(self) -> Lifetime:
@@ -72,11 +77,29 @@ class Fit:
             slope = (above - below) / 2e-4
             margin = NORMAL_97_5 * np.sqrt(slope @ self.covariance @ slope * bartlett_factor(self.failures))
             low, high = (figure(self.lifetime) * np.exp([-margin, margin])).tolist()
-        return (low, high) if margin < _WIDEST_MARGIN and np.isfinite(high) else (None, None)
+        return (low, high) if margin < WIDEST_MARGIN and np.isfinite(high) else (None, None)
+
+
+def credible_shapes(failures: int) -> tuple[float, float]:
+    """The range of shapes that so many failures can support; two that fall close by chance suggest any shape."""
+    return max(0.2, 1 / (failures + 1)), min(50.0, 2.0 * failures)
+
+
+def bartlett_factor(failures: float) -> float:
+    """What a variance or a likelihood ratio is multiplied by. Without it, intervals from five failures cover 90%.
+
+    With it they cover 95%, and err on the wide side under heavy censoring.
+    """
+    return 1 + 2 / failures
+
+
+def whole(failures: float) -> int:
+    """Completed lives fail in shares. Any share of a failure counts as one."""
+    return int(np.ceil(failures - 1e-9))
 
 
 def shapes_for(family: type[Family], failures: float) -> tuple[float, float]:
-    low, high = (family.like_weibull(shape, 1.0).shape for shape in credible_shapes(int(np.ceil(failures - 1e-9))))
+    low, high = (family.like_weibull(shape, 1.0).shape for shape in credible_shapes(whole(failures)))
     return low, high
 
 
@@ -84,41 +107,61 @@ def log_parameters(*parts: Family) -> FloatArray:
     return np.log([[part.shape, part.scale] for part in parts]).ravel()
 
 
-def weibull_of(ages: Ages) -> WeibullFit:
-    """The Weibull with its intervals. Where no failure was found later, the much faster `fit_weibull` is exact."""
-    midway = fit_weibull(ages.entry, ages.middle, ages.failed, ages.weight)
-    if not ages.is_found_later.any():
-        return midway
-    low, high = shapes_for(Weibull, ages.failures)
-    found = Likelihood(Weibull, ages.condensed(), (low, high)).maximise(log_parameters(midway.weibull))
-    if found.covariance[0, 0] > _WIDEST_LOG_SHAPE**2:
-        # One proof test shows how many have failed by then, and nothing of when.
-        scale = np.exp(Likelihood(Weibull, ages.condensed(), (1.0, 1.0)).maximise(found.parameters).parameters[1])
-        constant, covariance = Weibull(1.0, float(scale)), np.diag([0.25, 1 / ages.failures])
-        return WeibullFit(constant, None, None, None, None, midway.failures, midway.censored, SHAPE_UNKNOWN, covariance)
-    fit = Fit(WEIBULL, found.parameters, found.covariance, found.log_likelihood, ages.failures)
-    shape, scale = np.exp(found.parameters).tolist()
-    likeliest = np.inf if np.isclose(shape, high) else 0.0 if np.isclose(shape, low) else shape
-    return WeibullFit(
-        Weibull(shape, scale),
-        *fit.interval(lambda each: vars(each)["shape"]),
-        *fit.interval(lambda each: vars(each)["scale"]),
-        midway.failures,
-        midway.censored,
-        describe_evidence(midway.failures, likeliest, shape),
-        found.covariance,
-    )
+def fit_weibull(ages: Ages) -> Fit:
+    """The likeliest Weibull of a credible shape. Thin evidence gives a cautious answer and a note."""
+    watched = ages.watched
+    if not whole(failures := watched.failures):
+        return _weibull_without_failures(ages)
+    shapes, note = shapes_for(Weibull, failures), ""
+    found = WeibullShortcut(watched, shapes).maximise(np.zeros(2))
+    covariance = found.covariance
+    if watched.is_found_later.any():
+        likelihood = Likelihood(Weibull, watched.condensed(), shapes)
+        found = likelihood.maximise(found.parameters)
+        covariance = found.covariance
+        if covariance[0, 0] > _WIDEST_LOG_SHAPE**2:
+            # One proof test shows how many have failed by then, and nothing of when.
+            found = likelihood.maximise(found.parameters * [0, 1], held=LOG_SHAPE)
+            covariance, note = np.diag([0.25, 1 / failures]), SHAPE_UNKNOWN
+    elif (variance := covariance[0, 0]) > 1:
+        # Late entry can leave the shape wide open, but draws far outside the credible shapes would mean nothing.
+        covariance = covariance - np.outer(covariance[0], covariance[0]) * (variance - 1) / variance**2
+    note = note or _describe_evidence(whole(failures), np.exp(found.parameters[LOG_SHAPE]), shapes)
+    return Fit(WEIBULL, found.parameters, covariance, found.log_likelihood, failures, note)
+
+
+def _weibull_without_failures(ages: Ages) -> Fit:
+    if (exposure := float(ages.weight @ (ages.end - ages.entry))) > 0:
+        scale = exposure / -np.log(0.05)
+        note = (
+            "No failure yet. A constant hazard is assumed, at the highest rate that the time in service allows "
+            "with 95% confidence; wear-out at greater ages cannot be ruled out."
+        )
+    else:
+        scale = float(np.max(ages.end, initial=0.0)) or 1.0
+        note = "No failure and no time in service are on record, so nothing is known of the lifetime."
+    return Fit(WEIBULL, np.log([1.0, scale]), np.diag([0.25, 1]), -exposure / scale, 0.0, note)
+
+
+def _describe_evidence(failures: int, shape: float, credible: tuple[float, float]) -> str:
+    seen = counted(failures, "failure")
+    if shape > credible[1] * (1 - 1e-9):
+        return f"The shape is held at {shape:.3g}: {seen} cannot show that wear-out is as sharp as it looks."
+    if shape < credible[0] * (1 + 1e-9):
+        return f"The shape is held at {shape:.3g}: {seen} cannot show that the hazard falls as fast as it seems to."
+    return f"Only {seen}: go by the intervals, not by the estimates." if failures < 10 else ""
 
 
 def fit_distributions(ages: Ages, wanted: tuple[str, ...] = tuple(FEWEST_FAILURES)) -> dict[str, Fit]:
     """The Weibull, and those of the wanted distributions for which there are enough failures."""
-    weibull, few = weibull_of(ages), ages.condensed()
-    value = float(row_log_likelihoods(weibull.weibull, few).sum())
-    fits = {WEIBULL: Fit(WEIBULL, log_parameters(weibull.weibull), weibull.log_covariance, value, ages.failures)}
-    for name in wanted:
-        if name != WEIBULL and weibull.failures >= FEWEST_FAILURES[name] and weibull.note != SHAPE_UNKNOWN:
-            fits[name] = _fit(name, few, weibull.weibull)
-    return fits
+    fit = fit_weibull(ages)
+    others = [name for name in wanted if name != WEIBULL and whole(fit.failures) >= FEWEST_FAILURES[name]]
+    if not others or fit.note == SHAPE_UNKNOWN:
+        return {WEIBULL: fit}
+    # Likelihoods are compared, so all are taken on the same condensed rows.
+    few = ages.condensed()
+    fit = replace(fit, log_likelihood=float(row_log_likelihoods(fit.weibull, few).sum()))
+    return {WEIBULL: fit} | {name: _fit(name, few, fit.weibull) for name in others}
 
 
 def _fit(name: str, ages: Ages, weibull: Weibull) -> Fit:

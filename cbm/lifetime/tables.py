@@ -9,10 +9,10 @@ import pandas as pd
 from cbm.domain.histories import UNKNOWN_MODE, Histories
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.families import WEIBULL
-from cbm.lifetime.fits import Fit, evidence_against_weibull, fit_distributions, weibull_of
+from cbm.lifetime.fits import Fit, evidence_against_weibull, fit_distributions
+from cbm.lifetime.intervals import WeibullFit, weibull_of
 from cbm.lifetime.kaplan_meier import turnbull
 from cbm.lifetime.learning import FEWEST_FOR_OWN_SHAPE, LifeFit, modes_of, scale_of_share
-from cbm.lifetime.weibull import WeibullFit
 
 Row = dict[str, Any]
 _MOST_KAPLAN_MEIER_POINTS = 400
@@ -31,7 +31,7 @@ def lifetime_rows(histories: Histories, life: LifeFit, setting: str) -> dict[str
 
 
 def weibull_row(fit: WeibullFit) -> Row:
-    return vars(fit.weibull) | {name: value for name, value in vars(fit).items() if name != "log_covariance"}
+    return vars(fit.weibull) | vars(fit)
 
 
 def _fit_row(fit: Fit, weibull: Fit, life: LifeFit, setting: str) -> Row:

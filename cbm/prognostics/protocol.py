@@ -10,7 +10,9 @@ import pandas as pd
 
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories, Moments
+from cbm.lifetime.ages import Ages
 from cbm.lifetime.completion import Completion
+from cbm.lifetime.fits import fit_weibull
 from cbm.lifetime.learning import learn_life
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
@@ -90,7 +92,7 @@ class FitContext:
 
     def lifetime(self, histories: Histories) -> Weibull:
         """The Weibull that the papers' methods assume, and that a method falls back on past its horizon."""
-        return self.endings(histories).lifetime().weibull
+        return fit_weibull(Ages.completed(self.endings(histories))).weibull
 
     def life_model(self, histories: Histories) -> LifeModel:
         return self.life or learn_life(histories, self.completion, self.settings.lifetime, self.seed).model

@@ -6,6 +6,8 @@ import numpy as np
 
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Event, Histories
+from cbm.lifetime.ages import Ages
+from cbm.lifetime.fits import fit_weibull
 from cbm.lifetime.learning import LifeFit
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
@@ -80,5 +82,5 @@ def age_cost_rate(weibull, economics, age):
 
 
 def weibull_life(endings):
-    fit = endings.lifetime()
-    return LifeFit(LifeModel.of(fit.weibull), (fit.log_covariance,))
+    fit = fit_weibull(Ages.completed(endings))
+    return LifeFit(LifeModel.of(fit.weibull), (fit.covariance,))

@@ -9,7 +9,9 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import AnalyticPolicy, Economics
 from cbm.domain.histories import Histories, Moments
+from cbm.lifetime.ages import Ages
 from cbm.lifetime.completion import Completion
+from cbm.lifetime.fits import fit_weibull
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
 from cbm.lifetime.weibull import Weibull
@@ -130,7 +132,7 @@ def _test_on_fold(contest: ContestInput, candidate: Candidate, predictor: Predic
     risks = risks_at(predictor, unseen, moments, economics)
     own_threshold = None
     if predictor.uses_readings and (contest.settings.threshold == "analytic" or candidate.keeps_own_threshold):
-        lifetime = contest.completions[held_out].lifetime().weibull
+        lifetime = fit_weibull(Ages.completed(contest.completions[held_out])).weibull
         own_threshold = candidate.analytic_policy(predictor, lifetime, economics).threshold
     accuracy, endings = None, contest.completion
     # It is measured life by life, against the failures that end one.

@@ -10,12 +10,12 @@ from cbm.domain.economics import Economics
 from cbm.domain.folds import assign_folds
 from cbm.domain.histories import Histories
 from cbm.lifetime.ages import Ages
-from cbm.lifetime.fits import weibull_of
+from cbm.lifetime.fits import fit_weibull
 from cbm.lifetime.individuals import as_individuals, with_failure_ages
+from cbm.lifetime.intervals import WeibullFit, weibull_of
 from cbm.lifetime.learning import LifeFit, learn_life
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
-from cbm.lifetime.weibull import WeibullFit
 from cbm.policy.candidates import AGE, CANDIDATES, LIMIT, RUN_TO_FAILURE
 from cbm.policy.contest.champion import champion_without_replay, choose_champion
 from cbm.policy.contest.cross_validation import cross_validate
@@ -82,7 +82,9 @@ def run_contest(
     fold_models = workers.map(_learn_life, (sample, fold, settings.lifetime, seed, life), by_fold, "Fitting lifetimes")
     economics = fleet_economics(settings, life.model)
     # Completing lives adds no evidence, so the fit stays as unsure as the failures on record leave it.
-    lifetime = replace(recorded, weibull=completion.lifetime().weibull) if correction.wear else recorded
+    lifetime = (
+        replace(recorded, weibull=fit_weibull(Ages.completed(completion)).weibull) if correction.wear else recorded
+    )
     evidence = completion.life_failed if correction.follows_condition else sample.failed
     # Repairs can judge an age, but not a method that forecasts the end of the life.
     of_any_kind = evidence | (sample.repair_counts > 0)

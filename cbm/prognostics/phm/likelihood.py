@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from cbm.lifetime.weibull import Weibull, credible_shapes
+from cbm.lifetime.fits import credible_shapes
+from cbm.lifetime.weibull import Weibull
 from cbm.prognostics.phm.segments import Segments
 from cbm.support.arrays import FloatArray
 

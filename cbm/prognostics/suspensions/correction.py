@@ -13,7 +13,7 @@ from cbm.lifetime.completion import Completion
 from cbm.prognostics.features import Features, thinned_rows
 from cbm.prognostics.suspensions.dependence import wear_at_ending
 from cbm.prognostics.suspensions.donors import States, splice_donors
-from cbm.prognostics.suspensions.wear import WearIndex, WearInputs, fit_wear
+from cbm.prognostics.suspensions.wear import LevelsAndTrends, WearIndex, fit_wear
 from cbm.support.arrays import FloatArray
 
 _STATES_PER_TYPICAL_LIFE = 40
@@ -48,7 +48,7 @@ def correct_suspensions(histories: Histories, interval: float, seed: int) -> Cor
         return uncorrected
     rows = thinned_rows(histories, typical_life / _STATES_PER_TYPICAL_LIFE)
     states = States(histories.life_of_row[rows], histories.age[rows], _OFFSET * typical_life)
-    inputs = WearInputs.fit(features, histories, rows)
+    inputs = LevelsAndTrends.fit(features, histories, rows)
     values, taught, failed = inputs.at(histories, rows), finished[states.life], histories.failed[states.life]
 
     def log_life_left(end_age: FloatArray) -> FloatArray:

@@ -11,13 +11,13 @@ from cbm.prognostics.regression import ridge
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 _RIDGE = 3.0
-"""Over the number of lives."""
+"""The ridge penalty is this divided by the number of lives, so it fades as evidence grows."""
 _FOCUS = 3.0
 _FAILURE_WEIGHT = 5.0
 
 
 @dataclass(frozen=True)
-class WearInputs:
+class LevelsAndTrends:
     """Each smoothed measurement's level and trend, and the conditions."""
 
     features: Features
@@ -38,7 +38,7 @@ class WearInputs:
 class WearIndex:
     """`worst` is the highest wear that any finished life was seen in."""
 
-    inputs: WearInputs
+    inputs: LevelsAndTrends
     coefficients: FloatArray
     worst: float
 

@@ -9,8 +9,9 @@ from scipy import stats
 
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.families import FAMILIES
-from cbm.lifetime.fits import choose_fit, fit_distributions, weibull_of
+from cbm.lifetime.fits import choose_fit, fit_distributions
 from cbm.lifetime.individuals import as_individuals, with_failure_ages
+from cbm.lifetime.intervals import weibull_of
 from cbm.lifetime.kaplan_meier import turnbull
 from cbm.lifetime.likelihood import row_log_likelihoods
 from cbm.lifetime.weibull import Weibull

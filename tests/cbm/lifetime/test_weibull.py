@@ -5,13 +5,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
-from cbm.lifetime.weibull import Weibull, fit_weibull
-from cbm.support.records import from_record, to_record
+from cbm.lifetime.ages import Ages
+from cbm.lifetime.fits import fit_weibull
+from cbm.lifetime.intervals import weibull_of
+from cbm.lifetime.likelihood import LOG_SCALE, Likelihood, WeibullShortcut
+from cbm.lifetime.weibull import Weibull
 
 
 def fit(end_age, failed, entry_age=None):
     entry_age = np.zeros(len(end_age)) if entry_age is None else np.array(entry_age, dtype=float)
-    return fit_weibull(entry_age, np.array(end_age, dtype=float), np.array(failed, dtype=bool))
+    return weibull_of(Ages.exact(entry_age, np.array(end_age, dtype=float), np.array(failed, dtype=bool)))
 
 
 def late_entry_sample(lives, seed=0):
@@ -46,18 +49,27 @@ def test_fit_and_covariance_match_a_general_optimiser():
     found = optimize.minimize(
         lambda point: -log_likelihood(point, *sample), [1, 4], method="Nelder-Mead", options={"xatol": 1e-7}
     ).x
-    fitted = fit_weibull(*sample)
+    fitted = fit_weibull(Ages.exact(*sample))
     assert (fitted.weibull.shape, fitted.weibull.scale) == pytest.approx(np.exp(found), rel=1e-5)
 
     def curvature(a, b):
         return sum(i * j * log_likelihood(found + i * a + j * b, *sample) for i in (-1, 1) for j in (-1, 1)) / 4e-6
 
     hessian = [[curvature(a, b) for a in np.eye(2) / 1000] for b in np.eye(2) / 1000]
-    assert fitted.log_covariance == pytest.approx(-np.linalg.inv(hessian), rel=1e-3)
+    assert fitted.covariance == pytest.approx(-np.linalg.inv(hessian), rel=1e-3)
+
+
+def test_the_closed_form_is_the_general_likelihood():
+    ages, parameters = Ages.exact(*late_entry_sample(50)), np.log([1.7, 60.0])
+    general = Likelihood(Weibull, ages, (0.1, 10.0)).at(parameters)
+    closed = WeibullShortcut(ages, (0.1, 10.0)).at(parameters, held=LOG_SCALE)
+    assert closed.log_likelihood == pytest.approx(general.log_likelihood)
+    assert closed.scores.sum(axis=0) == pytest.approx(general.scores.sum(axis=0))
+    assert closed.curvature == pytest.approx(general.curvature, rel=1e-5)
 
 
 def test_late_entry_recovers_the_true_lifetime():
-    fitted = fit_weibull(*late_entry_sample(20_000))
+    fitted = weibull_of(Ages.exact(*late_entry_sample(20_000)))
     assert fitted.shape_low < 2.5 < fitted.shape_high < 1.1 * fitted.shape_low
     assert fitted.scale_low < 100 < fitted.scale_high < 1.05 * fitted.scale_low
     assert fitted.note == ""
@@ -90,7 +102,7 @@ def test_no_failure_gives_the_upper_bound_of_a_constant_hazard():
 )
 def test_close_failures_do_not_give_an_absurd_shape(end_age, failed, shape):
     fitted = fit(end_age, failed)
-    assert fitted.weibull.shape == shape
+    assert fitted.weibull.shape == pytest.approx(shape)
     assert (fitted.shape_low or 0) < shape
     assert fitted.shape_high is None
     assert f"held at {shape}" in fitted.note
@@ -114,8 +126,8 @@ def test_any_lives_give_a_finite_fit_that_ignores_the_time_unit(lives, unit):
     assert (fitted.shape_low or 0) <= fitted.weibull.shape <= (fitted.shape_high or np.inf)
     assert (fitted.scale_low or 0) <= fitted.weibull.scale <= (fitted.scale_high or np.inf)
     assert np.isfinite(fitted.weibull.mean)
-    assert np.linalg.eigvalsh(fitted.log_covariance).min() > 0
-    assert from_record(type(fitted), to_record(fitted)).weibull == fitted.weibull
+    covariance = fit_weibull(Ages.exact(1.0 * entry_age, 1.0 * entry_age + length, failed)).covariance
+    assert np.linalg.eigvalsh(covariance).min() > 0
 
 
 @pytest.mark.parametrize("shape", [0.5, 1.0, 3.0, 50.0])
@@ -136,6 +148,7 @@ def test_a_weight_counts_a_life_so_many_times():
     rng = np.random.default_rng(0)
     end, failed, times = 50 + 100 * rng.weibull(2, 40), rng.random(40) < 0.6, rng.integers(1, 4, 40)
     lives = rng.uniform(0, 50, 40), end, failed
-    weighted, repeated = fit_weibull(*lives, times.astype(float)), fit_weibull(*(np.repeat(x, times) for x in lives))
+    weighted = weibull_of(Ages.exact(*lives, times.astype(float)))
+    repeated = weibull_of(Ages.exact(*(np.repeat(x, times) for x in lives)))
     assert vars(weighted.weibull) == pytest.approx(vars(repeated.weibull))
     assert (weighted.shape_low, weighted.failures) == pytest.approx((repeated.shape_low, repeated.failures))

@@ -5,7 +5,8 @@ import pytest
 from scipy import optimize
 
 from benchmarks.fleet_data import read_segments
-from cbm.lifetime.weibull import fit_weibull
+from cbm.lifetime.ages import Ages
+from cbm.lifetime.fits import fit_weibull
 from cbm.prognostics.phm.likelihood import fit_hazard, score_statistics, wald_p_value
 from cbm.prognostics.phm.segments import cut_segments
 from tests.support.hazard_fleets import COEFFICIENT, SHAPE, hazard_fleet
@@ -52,7 +53,7 @@ def test_without_covariates_it_is_the_weibull_fit_with_late_entry():
     histories = hazard_fleet(100, observed_until=40)
     histories = replace(histories, entry_age=histories.end_age * np.linspace(0, 0.8, 100))
     fit = fit_hazard(segments_of(histories).with_covariates([]))
-    weibull = fit_weibull(histories.entry_age, histories.end_age, histories.failed).weibull
+    weibull = fit_weibull(Ages.of(histories)).weibull
     assert fit.cumulative_hazard(-fit.reference, 0, np.array([10, 30])) == pytest.approx(
         weibull.cumulative_hazard([10, 30]), rel=1e-5
     )

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cbm.lifetime.ages import Ages
 from cbm.lifetime.completion import Completion
+from cbm.lifetime.fits import fit_weibull
 from cbm.onboarding.simulation import Degradation, simulate_histories
 from cbm.prognostics.suspensions.correction import correct_suspensions
 from cbm.support.groups import lowest
@@ -16,7 +18,7 @@ WEARING = Degradation(slope_deviation=0.8)
 
 
 def weibull_of(histories):
-    return Completion.as_recorded(histories).lifetime().weibull
+    return fit_weibull(Ages.completed(Completion.as_recorded(histories))).weibull
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +32,7 @@ def test_completed_lives_give_the_true_lifetime_whatever_the_reason_for_removal(
     assert records.suspended.mean() > 0.7
     correction = correct_suspensions(records, 5.0, 0)
     assert correction.follows_condition == (kind in ("condition", "mix"))
-    found, true = correction.completion.lifetime().weibull, weibull_of(whole)
+    found, true = fit_weibull(Ages.completed(correction.completion)).weibull, weibull_of(whole)
     assert found.scale == pytest.approx(true.scale, rel=0.1)
     if kind == "condition":
         assert found.shape == pytest.approx(true.shape, rel=0.1)
@@ -45,7 +47,7 @@ def test_running_lives_and_late_entry_do_not_bias_it():
     is_running = np.isin(records.asset_id, whole.asset_id[today < np.minimum(removal, whole.end_age)])
     records = replace(records, event=np.where(is_running, 0, records.event))
     assert records.running.mean() > 0.3
-    found = correct_suspensions(records, 5.0, 0).completion.lifetime().weibull
+    found = fit_weibull(Ages.completed(correct_suspensions(records, 5.0, 0).completion)).weibull
     without_removals = weibull_of(observed_between(whole, entry, today))
     assert vars(found) == pytest.approx(vars(without_removals), rel=0.1)
 
@@ -71,7 +73,7 @@ def test_past_the_worst_state_a_life_is_taken_to_fail_at_once(whole):
     assert not records.failed.any()
     assert completion.is_assumed.all()
     assert completion.effective_failures == pytest.approx(1)
-    assert weibull_of(whole).mean * 0.6 < completion.lifetime().weibull.mean < weibull_of(whole).mean * 0.85
+    assert 0.6 < fit_weibull(Ages.completed(completion)).weibull.mean / weibull_of(whole).mean < 0.85
 
 
 @given(st.integers(0, 1000), st.sampled_from(["chance", "age", "condition", "mix"]), st.integers(3, 40))
