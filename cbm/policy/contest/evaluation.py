@@ -84,10 +84,10 @@ class _Costing:
         )
         entry = replace(entry, curve=curve)
         if contest.settings.threshold != "replay":
-            return self._at_own_threshold(entry, risks[0], paths, curve)
+            return self._replayed(entry, self._own_replacements(entry, risks[0]))
         if not contest.trusts_replay:
             entry = entry.noted("Too few failures to choose a threshold by replay, so the method's own stands.")
-            return self._at_own_threshold(entry, risks[0], paths, curve)
+            return self._replayed(entry, self._own_replacements(entry, risks[0]))
         entry = self._at_best_threshold(entry, paths, curve)
         if self.replay.run_to_failure.cost_rate(economics)[0] <= (entry.cost_rate or 0.0):
             return self._never_replacing(entry.noted("Run to failure: no threshold pays in replay."))
@@ -125,21 +125,8 @@ class _Costing:
         return entry
 
     def _at_best_threshold(self, entry: Entry, paths: RiskPaths, curve: CostCurve) -> Entry:
-        best = curve.best(self.contest.economics)
-        entry = replace(entry, threshold=float(curve.thresholds[best]))
-        return self._replayed(entry, paths.replace_at(entry.threshold), curve.replicated_at(best, self.replay, paths))
-
-    def _at_own_threshold(self, entry: Entry, risk: FloatArray, paths: RiskPaths, curve: CostCurve) -> Entry:
-        """It too may have only just caught the failures on record, so the curve counts where it is higher."""
-        replace_at = self._own_replacements(entry, risk)
-        plain, place = self._replayed(entry, replace_at), int(np.searchsorted(curve.thresholds, entry.threshold))
-        if not 0 < place < len(curve.thresholds):
-            return plain
-        return max(
-            plain,
-            self._replayed(entry, replace_at, curve.replicated_at(place, self.replay, paths)),
-            key=lambda each: each.cost_rate or 0.0,
-        )
+        entry = replace(entry, threshold=curve.choose(self.contest.economics)[0])
+        return self._replayed(entry, paths.replace_at(entry.threshold), curve.expected_cycles(self.replay, paths))
 
     def _own_replacements(self, entry: Entry, risk: FloatArray) -> FloatArray:
         """When each version is replaced if every fold's model keeps its own threshold, or else the entry's."""

@@ -77,7 +77,7 @@ def _cost_at_interval(shared: tuple[ContestInput, Replay, dict[int, Predictor]],
         )
     risks[:, contest.is_due_for_repairs(schedule.moments(), economics.step)] = 1.0
     curve = CostCurve.of(replay, RiskPaths.spliced(schedule, risks[0], contest.completion), risks, histories.usual_gap)
-    return float(min(curve.at(curve.best(economics)).cost_rate(economics)[0], replay.run_to_failure.cost_rate(own)[0]))
+    return float(min(curve.choose(economics)[1], replay.run_to_failure.cost_rate(own)[0]))
 
 
 def _inspected_less(histories: Histories, interval: float, multiple: int) -> Histories:

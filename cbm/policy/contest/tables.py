@@ -16,7 +16,6 @@ from cbm.policy.candidates import AGE, RUN_TO_FAILURE
 from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.ranking import RISKIEST_SHARES, before_failure, failure_shares
 from cbm.policy.contest.running import Contest
-from cbm.policy.contest.threshold_choice import CostCurve
 from cbm.support.wording import counted
 
 Rows = list[dict[str, Any]]
@@ -148,16 +147,11 @@ def _answer(entry: Entry, lifetime: LifeModel, assumed: Economics, as_configured
     if as_configured:
         return entry.threshold, entry.cost_rate
     if entry.method not in (AGE, RUN_TO_FAILURE):
-        return _cheapest(entry.curve, assumed) if entry.curve else (entry.threshold, None)
+        return entry.curve.choose(assumed) if entry.curve else (entry.threshold, None)
     policy = (age_policy if entry.method == AGE else run_to_failure_policy)(lifetime, assumed)
     if entry.curve is not None and entry.cost_basis == "replay" and policy.replacement_age and not lifetime.repairs:
-        return _cheapest(entry.curve, assumed)
+        return entry.curve.choose(assumed)
     return policy.threshold, policy.cost_rate
-
-
-def _cheapest(curve: CostCurve, economics: Economics) -> tuple[float, float]:
-    best = curve.best(economics)
-    return float(curve.thresholds[best]), float(curve.at(best).cost_rate(economics)[0])
 
 
 def _interval_rows(contest: Contest, inspection_cost: float) -> Rows:

@@ -12,8 +12,10 @@ from cbm.policy.replay.paths import RiskPaths
 from cbm.support.arrays import FloatArray
 
 _THRESHOLDS = 100
-_NEGLIGIBLE = 1e-5
+_NEGLIGIBLE = 1e-4
 _PROBIT_RANGE = (-7.0, 4.5)
+_CHANCE_FAILURES = 0.5
+"""A threshold that cost this many failures more in replay is e times less likely to be the best."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,6 @@ class CostCurve:
 
     `step_risk` is the probability of failing before the next decision that goes with each threshold. `one_failure` is
     the share of all cycles that one failure on record stands for, and `reading_gap` the usual time between readings.
-    Each row of `blur` says how much each threshold's plain replay counts in one threshold's cycles.
     """
 
     thresholds: FloatArray
@@ -30,51 +31,43 @@ class CostCurve:
     step_risk: FloatArray
     one_failure: float
     reading_gap: float
-    blur: FloatArray
 
     @classmethod
     def of(cls, replay: Replay, paths: RiskPaths, risks: FloatArray | None = None, reading_gap: float = 0.0) -> Self:
-        """`risks`, (2, decisions), is the risk per interval, and the probability of failing before the next decision.
-
-        The correction for selection: the next failure may give less warning than those on record, so the cycles are
-        averaged over neighbouring thresholds. Their length is too, or a threshold would get its neighbours' few
-        failures together with its own long service.
-        """
+        """`risks`, (2, decisions), is the risk per interval, and the probability of failing before the next one."""
         lowest = _probit(paths.lowest)
         highest = _probit(np.nanmax(paths.peaks, initial=paths.lowest))
-        probits, step = np.linspace(lowest, max(highest, lowest + 1e-3), _THRESHOLDS, retstep=True)
-        thresholds = ndtr(probits)
-        edges = np.concatenate([[-np.inf], probits[1:] - step / 2, [np.inf]])
-        blur = np.diff(ndtr((edges - probits[:, None]) / max(_bandwidth(replay, paths), step / 2)), axis=1)
-        return cls(
-            thresholds,
-            _blurred(replay.without_replicates(), paths, thresholds, blur),
-            _matching(thresholds, *risks) if risks is not None else thresholds,
-            replay.one_failure,
-            reading_gap,
-            blur,
-        )
+        thresholds = ndtr(np.linspace(lowest, max(highest, lowest + 1e-3), _THRESHOLDS))
+        step_risk = _matching(thresholds, *risks) if risks is not None else thresholds
+        cycles = _replayed(replay.without_replicates(), paths, thresholds)
+        return cls(thresholds, cycles, step_risk, replay.one_failure, reading_gap)
 
-    def best(self, economics: Economics) -> int:
-        """The place of the cheapest threshold, after a penalty on straying from the one that theory gives.
+    def choose(self, economics: Economics) -> tuple[float, float]:
+        """The threshold to act on and the cost rate to expect there: the means over all that may be the best."""
+        belief = self._belief(economics)
+        cycles = Cycles.combine(lambda figure: belief @ figure, self.cycles)
+        return float(ndtr(belief @ ndtri(self.thresholds))), float(cycles.cost_rate(economics)[0])
 
-        The penalty is about the cost of one failure, so many failures outweigh it and few do not.
+    def expected_cycles(self, replay: Replay, paths: RiskPaths) -> Cycles:
+        """The cycles behind the cost rate of `choose`, with every bootstrap replicate."""
+        belief = self._belief(replay.economics)
+        cycles = _replayed(replay, paths, self.thresholds[belief > 0])
+        return Cycles.combine(lambda figure: belief[belief > 0] @ figure, cycles)
+
+    def _belief(self, economics: Economics) -> FloatArray:
+        """How likely each threshold is to be the best. This is the guard against one that was only lucky in replay.
+
+        Before the replay, the belief is a wide one around the threshold that theory gives. The replay counts in
+        failures, so many of them outweigh theory and few do not.
         """
         costs = self.cycles.cost_rate(economics)[:, 0]
-        if economics.failure_penalty <= 0:
-            return int(costs.argmin())
-        distance = ndtri(self.thresholds) - self._theoretical(costs.min(), economics)
         one_failure = self.cycles.cost_rate_of_failures(self.one_failure, economics)[costs.argmin(), 0]
-        return int((costs + one_failure * np.log1p(distance**2)).argmin())
-
-    def at(self, place: int) -> Cycles:
-        return Cycles.combine(lambda figure: figure[place], self.cycles)
-
-    def replicated_at(self, place: int, replay: Replay, paths: RiskPaths) -> Cycles:
-        """As `at`, with every replicate."""
-        near = self.blur[place] > _NEGLIGIBLE
-        cycles = _blurred(replay, paths, self.thresholds[near], self.blur[place, near] / self.blur[place, near].sum())
-        return Cycles.combine(lambda own, others: np.append(own, others[1:]), self.at(place), cycles)
+        if not one_failure > 0:
+            return np.eye(len(costs))[costs.argmin()]
+        distance = ndtri(self.thresholds) - self._theoretical(costs.min(), economics)
+        belief = np.exp((costs.min() - costs) / (_CHANCE_FAILURES * one_failure)) / (1 + distance**2)
+        belief[belief < _NEGLIGIBLE * belief.max()] = 0.0
+        return belief / belief.sum()
 
     def _theoretical(self, cost_rate: float, economics: Economics) -> float:
         """In probits, the threshold at which true forecasts would make waiting for the next decision break even.
@@ -89,9 +82,9 @@ class CostCurve:
         return float(matched - np.sqrt(fresh) / 2 * (matched - per_interval))
 
 
-def _blurred(replay: Replay, paths: RiskPaths, thresholds: FloatArray, blur: FloatArray) -> Cycles:
+def _replayed(replay: Replay, paths: RiskPaths, thresholds: FloatArray) -> Cycles:
     replayed = [replay.cycles(replay.outcomes(paths.replace_at(threshold))) for threshold in thresholds]
-    return Cycles.combine(lambda *figures: blur @ np.array(figures), *replayed)
+    return Cycles.combine(lambda *figures: np.array(figures), *replayed)
 
 
 def _matching(thresholds: FloatArray, risk: FloatArray, step_risk: FloatArray) -> FloatArray:
@@ -104,13 +97,3 @@ def _matching(thresholds: FloatArray, risk: FloatArray, step_risk: FloatArray) -
 
 def _probit(probability: FloatArray | float) -> FloatArray:
     return np.clip(ndtri(probability), *_PROBIT_RANGE)
-
-
-def _bandwidth(replay: Replay, paths: RiskPaths) -> float:
-    """Silverman's rule on the lower half of the highest risks that failed lives reached: those are the first missed."""
-    warned = replay.lives.failed & ~np.isnan(paths.peaks)
-    if replay.failures < 2 or not warned.any():
-        return 1.0
-    warnings, weight = _probit(paths.peaks[warned]), replay.lives.share[warned]
-    below = np.minimum(warnings - np.quantile(warnings, 0.5, weights=weight, method="inverted_cdf"), 0.0)
-    return float(1.06 * np.sqrt(2 * np.average(below**2, weights=weight)) * replay.failures**-0.2)

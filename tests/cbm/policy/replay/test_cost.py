@@ -105,11 +105,11 @@ def test_the_chosen_threshold_keeps_off_the_cliff_and_its_claim_holds():
         few = simulate_histories(15, seed=seed)[0]
         paths = wear_paths(few)
         curve = CostCurve.of(replay_of(few), paths)
-        best = curve.best(ECONOMICS)
+        chosen, claimed = curve.choose(ECONOMICS)
         staircase = [counted_cost(few, paths.replace_at(threshold)) for threshold in curve.thresholds]
         edge = curve.thresholds[np.argmin(staircase)]
-        real, at_edge = (counted_cost(future, future_paths.replace_at(each)) for each in (curve.thresholds[best], edge))
-        results.append([curve.at(best).cost_rate(ECONOMICS)[0], real, at_edge])
+        real, at_edge = (counted_cost(future, future_paths.replace_at(each)) for each in (chosen, edge))
+        results.append([claimed, real, at_edge])
     claimed, real, at_edge = np.mean(results, axis=0)
     assert real < 0.95 * at_edge
     assert claimed == pytest.approx(real, rel=0.1)
@@ -138,4 +138,4 @@ def test_the_correction_never_invents_a_saving(watched_until):
     paths = RiskPaths(decisions, ndtr(decisions.age / 1000 - 3), len(histories))
     curve = CostCurve.of(replay, paths)
     plain = [replayed_cost(histories, paths.replace_at(threshold)) for threshold in curve.thresholds[::-3]]
-    assert curve.cycles.cost_rate(ECONOMICS)[:, 0].min() > 0.99 * min(plain)
+    assert curve.choose(ECONOMICS)[1] > 0.99 * min(plain)
