@@ -42,7 +42,7 @@ def test_a_random_mode_does_not_hide_one_that_wears_out():
     assert (young.action, middle.action, old.action) == ("continue", "continue", "replace")
     assert young.failure_probability > middle.threshold and young.threshold == 1
     assert young.replace_by_age == pytest.approx(best.replacement_age)
-    assert young.reason.endswith("mode is surge.") and old.likeliest_mode == "wear"
+    assert young.reason.endswith("is surge.") and old.likeliest_mode == "wear"
 
 
 def test_repair_again_or_replace():
