@@ -17,8 +17,10 @@ from cbm.domain.attributes import Attributes
 from cbm.domain.calendar import Calendar
 from cbm.domain.fleet import Fleet
 from cbm.domain.histories import Event, Histories
+from cbm.planning.work.days import choose_days
+from cbm.planning.work.formulation import Formulation
 from cbm.planning.work.jobs import FAILED, FleetWork, list_jobs
-from cbm.planning.work.planner import choose_days, formulate, plan_work
+from cbm.planning.work.planner import plan_work
 from cbm.scoring import score
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.frames import as_table
@@ -115,11 +117,10 @@ class Plant:
             ids = dict.fromkeys(("asset_id", "life_id", "job_id"), names)
             before = as_table(WORK_PLAN, ids | {"planned_for": dates})
             works.append(work_of(fleet, self.age[own], self.machine[own], before, self.has_failed[own]))
-        formulation = formulate(list_jobs(works, settings, MONDAY), works, settings, (), MONDAY)
+        formulation = Formulation.of(list_jobs(works, settings, MONDAY), works, settings, (), MONDAY)
         days = np.full(len(self.age), -1)
-        days[formulation.jobs["fleet"] * ASSETS + formulation.jobs["asset_id"].astype(int)] = choose_days(
-            formulation, 0.3
-        )[1]
+        assets = formulation.jobs["fleet"] * ASSETS + formulation.jobs["asset_id"].astype(int)
+        days[assets] = choose_days(formulation, works, 0.3)[0].plan
         return days
 
     def work_a_day(self, wanted: IntArray, crew_hours: float, setup_cost: float) -> float:

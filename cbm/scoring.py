@@ -70,6 +70,7 @@ def score(
     rows: dict[str, Any] = {
         "decisions": decisions,
         "signals": signals_table(signals, decisions, calendar),
+        "given_answers": None,
         "survival_curves": pd.concat([part.curves for part in advice]) if advice else None,
         "delay_costs": delay_costs(assets, decisions, calendar, reach_days) if reach_days and calendar else None,
         "findings": findings_table(findings),

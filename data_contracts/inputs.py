@@ -81,6 +81,7 @@ SHUTDOWNS = Table(
         day("end", "Its last day."),
         text("machine", "The machine that stands still; empty for the whole plant.", nullable=True),
         amount("crew_hours", "The crew's hours on each of its days, in place of the usual ones.", nullable=True),
+        text("trade", "The crew that has those hours; if empty, the trades share them as usual.", nullable=True),
     ),
 )
 

@@ -17,6 +17,7 @@ STAMP = (
 SCORING_TABLES = (
     scoring.DECISIONS,
     scoring.SIGNALS,
+    scoring.GIVEN_ANSWERS,
     scoring.SURVIVAL_CURVES,
     scoring.FINDINGS,
     scoring.FLEETS,

@@ -6,6 +6,7 @@ from data_contracts.schema import Column, Table, amount, count, day, flag, numbe
 
 ACTIONS = ("replace_failed", "replace", "prepare", "inspect", "continue")
 URGENT_ACTIONS = ("replace_failed", "replace")
+ANSWER_WORDS = ("scheduled", "deferred", "sound", "worn")
 SEVERITIES = ("error", "warning", "info")
 EARLIER = "NULL in nights published by an earlier release."
 
@@ -76,6 +77,25 @@ SIGNALS = Table(
         text("message", "The same in plain words, with what to do."),
         amount("since_age", "The component's age on that day.", nullable=True),
     ),
+)
+
+GIVEN_ANSWERS = Table(
+    "given_answers",
+    "One row per answer of the planner that could be read, up to this night.",
+    (
+        count("number", "Its place among the fleet's answers, the oldest first."),
+        ASSET_ID,
+        text("answer", "What was said.", allowed=ANSWER_WORDS),
+        day("given_on", "When."),
+        day("day", "The day that it names.", nullable=True),
+        text("work_order", "The job's number in the maintenance system.", nullable=True),
+        text("given_by", "Who gave it.", nullable=True),
+        text("note", "Their own words.", nullable=True),
+        text("life_id", "The component that was in place then; NULL if none is on record.", nullable=True),
+        amount("age", "Its age then; NULL where that cannot be told.", nullable=True),
+        flag("is_current", "Whether the component has been neither replaced since, nor failed."),
+    ),
+    key=("number",),
 )
 
 SURVIVAL_CURVES = Table(

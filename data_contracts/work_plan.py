@@ -2,19 +2,23 @@
 
 from dataclasses import replace
 
-from data_contracts.schema import Table, amount, count, day, flag, probability, text
-from data_contracts.scoring import ACTIONS, ASSET_ID, LIFE_ID
+from data_contracts.schema import Column, Table, amount, count, day, flag, probability, text
+from data_contracts.scoring import ACTIONS, ASSET_ID, EARLIER, LIFE_ID
+
+_JOB_ID = text("job_id", "The job.")
+_MACHINE = text("machine", "The machine that it belongs to.", nullable=True)
+_TRADE = text("trade", "The fleet's trade.", nullable=True)
 
 WORK_PLAN = Table(
     "work_plan",
-    "One row per replacement that is due within the plan, or brought forward into it.",
+    "One row per replacement that is due within the plan, brought forward into it, or scheduled by the planner.",
     (
         text("job_id", "The same on every night, until the component is replaced."),
         ASSET_ID,
         replace(LIFE_ID, nullable=True),
         text("machine", "The machine that stops for it.", nullable=True),
         text("action", "The asset's decision.", allowed=ACTIONS),
-        day("planned_for", "The day to do it; NULL if it cannot be placed.", nullable=True),
+        day("planned_for", "The day to do it, or to begin; NULL if it cannot be placed.", nullable=True),
         day("due_on", "Its deadline or, once that has passed, the day on which it fell due.", nullable=True),
         count("count", "Components. A counted row of the input has a job for each day that it takes."),
         amount("job_hours", "Crew hours for all of them."),
@@ -22,9 +26,9 @@ WORK_PLAN = Table(
         text(
             "blocked_by",
             "What keeps it from its deadline; else NULL. `no_date`: age cannot be turned into a date. `size`: the plan "
-            "is full.",
+            "is full. `answer`: the planner has scheduled or deferred it.",
             nullable=True,
-            allowed=("crew", "spare", "shutdown", "working_days", "no_date", "size"),
+            allowed=("crew", "spare", "shutdown", "working_days", "no_date", "size", "answer"),
         ),
         amount(
             "delay_cost",
@@ -37,6 +41,24 @@ WORK_PLAN = Table(
         day("order_by", "The last day to order them.", nullable=True),
         day("moved_from", "Its day in the plan of the night before, if that was another.", nullable=True),
         flag("is_stale", "Whether it is planned from an earlier night's decisions."),
+        text(
+            "status",
+            f"`proposed` until the planner answers. {EARLIER}",
+            nullable=True,
+            allowed=("proposed", "scheduled", "deferred"),
+        ),
+        text("work_order", "Its number in the maintenance system, from the answers.", nullable=True),
+        _TRADE,
+        day("ends_on", "Its last day, which is `planned_for` unless it takes several.", nullable=True),
+        text(
+            "move_cause",
+            "Why it has left `moved_from`. `calendar`: that day has lost its crew or its shutdown. `room`: a crew or a "
+            "part has come free. `stop`: it joins a stop, or the one that it shared is gone.",
+            nullable=True,
+            allowed=("answer", "failed", "not_done", "calendar", "deadline", "room", "stop", "spare", "crew"),
+        ),
+        text("move_reason", "The same in plain words.", nullable=True),
+        text("conflict", "Why the planner's answer cannot be kept as it was given; else NULL.", nullable=True),
     ),
     key=("job_id",),
 )
@@ -47,7 +69,7 @@ PLANS = Table(
     (
         text(
             "status",
-            "`failed`: tonight has no plan. `off`: `[plan]` was removed.",
+            "`failed`: tonight has no plan, and the last one stands. `off`: `[plan]` was removed.",
             allowed=("planned", "failed", "off"),
         ),
         text("message", "What went wrong or deserves notice; else empty."),
@@ -58,9 +80,11 @@ PLANS = Table(
         day("extra_crew_day", "The day on which one more crew would help most.", nullable=True),
         amount("crew_day_saving", "What it would save; NULL without `crew_hours`.", nullable=True),
         day("decided_on", "The night of this fleet's decisions.", nullable=True),
-        count("spares_in_stock", "As configured for this fleet.", nullable=True),
+        count("spares_in_stock", "As configured for this fleet, or read from its `stock`.", nullable=True),
         text("no_longer_due", "Assets in place that had a day the night before, and have no job now.", nullable=True),
         amount("spare_saving", "What one more would save; NULL where that is not known.", nullable=True),
+        text("extra_crew_trade", "The trade of the crew on `extra_crew_day`.", nullable=True),
+        text("input_digest", "SHA-256 of all that the plan was made from, but for the last plan.", nullable=True),
     ),
 )
 
@@ -72,6 +96,9 @@ PLAN_DAYS = Table(
         amount("crew_hours", "The plant's; 0 on a day off, and NULL if there is no limit.", nullable=True),
         text("shutdown", "What stands still on it.", nullable=True),
         amount("job_hours", "Planned for this fleet's jobs."),
+        amount("inspection_hours", f"Planned for this fleet's closer looks. {EARLIER}", nullable=True),
+        text("trade", "The crew that does this fleet's work; NULL if one crew does all.", nullable=True),
+        amount("trade_hours", "That crew's share of `crew_hours`.", nullable=True),
     ),
     key=("day",),
 )
@@ -80,13 +107,41 @@ DROPPED_JOBS = Table(
     "dropped_jobs",
     "One row per asset whose job stood in the plan of the night before, and does not tonight.",
     (
-        text("job_id", "The job."),
+        _JOB_ID,
         ASSET_ID,
         day("planned_for", "The day that it had.", nullable=True),
-        text("cause", "Why it has left the plan.", allowed=("replaced", "out_of_service", "later", "not_worth_it")),
+        text(
+            "cause",
+            "Why it has left the plan.",
+            allowed=("replaced", "out_of_service", "later", "not_worth_it", "answer"),
+        ),
         text("reason", "The same in plain words."),
     ),
     key=("job_id",),
 )
 
-WORK_PLAN_TABLES = (WORK_PLAN, DROPPED_JOBS, PLANS, PLAN_DAYS)
+JOB_DAYS = Table(
+    "job_days",
+    "One row per day of a job that takes several.",
+    (_JOB_ID, day("day", "The day."), amount("job_hours", "Crew hours on it.")),
+    key=("job_id", "day"),
+)
+
+INSPECTION_PLAN = Table(
+    "inspection_plan",
+    "One row per asset that needs a closer look.",
+    (
+        ASSET_ID,
+        replace(LIFE_ID, nullable=True),
+        _MACHINE,
+        _TRADE,
+        Column("severity", "integer", "That of its gravest signal.", minimum=1, maximum=4),
+        day("planned_for", "The day to look; NULL if no day of the plan has room.", nullable=True),
+        day("inspect_by", "The day by which its signals want the look.", nullable=True),
+        amount("job_hours", "Crew hours."),
+        text("reason", "What to look for and, if the look is late, why."),
+    ),
+    key=("asset_id",),
+)
+
+WORK_PLAN_TABLES = (WORK_PLAN, JOB_DAYS, INSPECTION_PLAN, DROPPED_JOBS, PLANS, PLAN_DAYS)

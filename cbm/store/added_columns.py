@@ -26,7 +26,20 @@ ADDED_IN_FORMAT_3: AddedColumns = {
     "outlook": {"expected_repairs": "number"},
     "lives": {"count": "integer", "failure_mode": "text", "last_good_age": "number"},
 }
-ADDED_IN_FORMAT_4: AddedColumns = {"decisions": {"inspect_by_age": "number", "inspect_by": "date"}}
+ADDED_IN_FORMAT_4: AddedColumns = {
+    "decisions": {"inspect_by_age": "number", "inspect_by": "date"},
+    "work_plan": {
+        "status": "text",
+        "work_order": "text",
+        "trade": "text",
+        "ends_on": "date",
+        "move_cause": "text",
+        "move_reason": "text",
+        "conflict": "text",
+    },
+    "plans": {"extra_crew_trade": "text", "input_digest": "text"},
+    "plan_days": {"inspection_hours": "number", "trade": "text", "trade_hours": "number"},
+}
 ADDED_COLUMNS = (ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3, ADDED_IN_FORMAT_4)
 """Spelled out and in the contracts' order: a migration must do the same however the contracts change later."""
 

@@ -1,7 +1,7 @@
 """The step after all fleets: plan the plant's work from their newest decisions, and publish that."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date
 
 from cbm.config.plan import PlanSettings
 from cbm.domain.shutdowns import Shutdown
@@ -13,7 +13,17 @@ from cbm.support.frames import as_table
 from cbm.support.wording import counted
 from cbm_flows.night.gates import check_output
 from cbm_flows.night.plant import Plant
-from data_contracts.work_plan import PLANS, WORK_PLAN, WORK_PLAN_TABLES
+from data_contracts.work_plan import PLAN_DAYS, PLANS, WORK_PLAN, WORK_PLAN_TABLES
+
+_READ = (
+    "fleets",
+    "decisions",
+    "delay_costs",
+    "signals",
+    "given_answers",
+    "findings",
+    *(each.name for each in WORK_PLAN_TABLES),
+)
 
 
 class WorkPlanner:
@@ -49,12 +59,15 @@ class WorkPlanner:
                 export_night(destination, run, own, is_attempt=False)
 
     def _work_of(self, name: str) -> FleetWork | None:
-        read = self._warehouse.read_tables(("fleets", "decisions", "delay_costs"), name, self._night)
+        read = self._warehouse.read_tables(_READ, name, self._night)
         if read["fleets"].empty:
             return None
-        last_plan = self._warehouse.read(WORK_PLAN.name, name, self._night - timedelta(days=1))
-        settings = self._plant.configuration.fleets[name].jobs
-        return FleetWork(name, settings, read["fleets"].iloc[0], read["decisions"], read["delay_costs"], last_plan)
+        settings, is_replanned = (
+            self._plant.configuration.fleets[name].jobs,
+            self._night in set(read[PLAN_DAYS.name].as_of),
+        )
+        own = read["fleets"].iloc[0], read["decisions"], read["delay_costs"], read[WORK_PLAN.name]
+        return FleetWork(name, settings, *own, read, is_replanned)
 
     def _stamped(self, tables: dict[str, Tables]) -> list[tuple[RunRecord, Tables]]:
         return [

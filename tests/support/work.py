@@ -82,8 +82,9 @@ def random_problem(rng, jobs, days):
         setup=rng.choice([0.0, 25, 60], jobs),
         machine=rng.integers(0, machines, jobs),
         fleet=fleet,
+        crew=rng.integers(0, 2, jobs),
         stands_still=rng.random((machines, days)) < 0.15,
-        crew_hours=rng.choice([0, 0.5, 0.9, 1.1], days) * max(jobs // days, 1),
+        crew_hours=rng.choice([0, 0.5, 0.9, 1.1], (2, days)) * max(jobs // days // 2, 1),
         parts=parts,
     )
 

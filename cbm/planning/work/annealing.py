@@ -24,6 +24,7 @@ class _Arrays(NamedTuple):
     setup: FloatArray
     machine: IntArray
     fleet: IntArray
+    crew: IntArray
     crew_hours: FloatArray
     limits: IntArray
     parts: FloatArray
@@ -41,10 +42,11 @@ class Annealing:
         self._arrays = _Arrays(
             np.ascontiguousarray(problem.cost),
             problem.hours,
-            problem.setup_by_day,
+            np.ascontiguousarray(problem.setup_by_day),
             problem.machine,
             problem.fleet,
-            problem.crew_hours + ROUNDING / 2,
+            problem.crew,
+            np.ascontiguousarray(problem.crew_hours + ROUNDING / 2),
             limits,
             problem.parts[limits[:, 0], limits[:, 1]],
             np.ascontiguousarray(np.nonzero(targets)[1]),
@@ -59,7 +61,7 @@ class Annealing:
         if not temperature:
             self._plan = self.best.copy()
         above_best, self._seed = self._problem.total(self._plan) - self._problem.total(self.best), self._seed + 1
-        price = np.zeros(self._problem.days) if hour_price is None else hour_price
+        price = np.zeros(self._problem.crew_hours.shape) if hour_price is None else hour_price
         _search(self._arrays, self._plan, self.best, above_best, price, float(temperature), steps, self._seed)
 
 
@@ -74,14 +76,15 @@ def _search(
     steps: int,
     seed: int,
 ) -> None:
-    cost, hours, setup, machine, fleet, crew_hours, limits, parts, targets, first_target, mates, first_mate = arrays
+    cost, hours, setup, machine, fleet, crew, crew_hours, limits, parts = arrays[:9]
+    targets, first_target, mates, first_mate = arrays[9:]
     (jobs, days), hours_left, parts_left = setup.shape, crew_hours.copy(), parts.copy()
     paid = np.zeros((len(first_mate) - 1, days))
     on_day, size, place = np.empty((days, jobs), np.int64), np.zeros(days, np.int64), np.zeros(jobs, np.int64)
     moved, came_from = np.empty(_MOST_MOVED, np.int64), np.empty(_MOST_MOVED, np.int64)
 
     def book(job: int, day: int, count: int) -> None:
-        hours_left[day] -= count * hours[job]
+        hours_left[crew[job], day] -= count * hours[job]
         size[day] += count
         for limit in range(len(limits)):
             parts_left[limit] -= count * (limits[limit, 0] == fleet[job] and day <= limits[limit, 1])
@@ -124,8 +127,9 @@ def _search(
     def cheapest_day(job: int) -> int:
         chosen, lowest = LEFT_OUT, cost[job, days]
         for day in range(first_with_a_part(job), days):
-            if hours_left[day] >= hours[job]:
-                own = cost[job, day] + max(setup[job, day] - paid[machine[job], day], 0.0) + price[day] * hours[job]
+            if hours_left[crew[job], day] >= hours[job]:
+                own = cost[job, day] + max(setup[job, day] - paid[machine[job], day], 0.0)
+                own += price[crew[job], day] * hours[job]
                 if own < lowest:
                     chosen, lowest = day, own
         return chosen
@@ -139,7 +143,7 @@ def _search(
                 if fleet[on_day[day, other]] == fleet[job]:
                     return on_day[day, other]
             return np.random.randint(jobs)
-        if hours_left[target] < needed:
+        if hours_left[crew[job], target] < needed:
             day = target
         elif came_from[0] >= 0 and np.random.random() < _FROM_NEARBY:
             day = min(max(came_from[0] + np.random.randint(-_NEARBY_DAYS, _NEARBY_DAYS + 1), 0), days - 1)
@@ -167,12 +171,13 @@ def _search(
                 if goes and plan[other] != _IN_HAND and count < _MOST_MOVED:
                     moved[count], came_from[count], count = other, plan[other], count + 1
                     change -= take(other)
-                    needed += hours[other] * (taken == 0 and (other == job or mates_first))
+                    goes_along = other == job or (mates_first and crew[other] == crew[job])
+                    needed += hours[other] * (taken == 0 and goes_along)
             victim = next_in_the_way(job, target, needed)
             if victim < 0 or plan[victim] == _IN_HAND:
                 break
 
-        if plan[job] == _IN_HAND and hours_left[target] >= hours[job] and first_with_a_part(job) <= target:
+        if plan[job] == _IN_HAND and hours_left[crew[job], target] >= hours[job] and first_with_a_part(job) <= target:
             change += put(job, target)
         offset = 0 if mates_first else np.random.randint(count)
         for turn in range(count):

@@ -19,8 +19,8 @@ def notices(
         yield f"The shutdowns name machines that no asset in service has: {listing(unknown)}. Check the spelling."
     if names := [work.name for work in fleets if any(day < night for day in work.settings.spares_on_order)]:
         yield (
-            f"Spares for {listing(names)} should have come by now, and are not counted. Move them from spares_on_order "
-            "to spares_in_stock, or give their new dates."
+            f"Spares for {listing(names)} should have come by now, and are not counted. Count them as in stock, or "
+            "give their new dates."
         )
     if names := [work.name for work in fleets if settings.horizon_days <= work.lead_days < inf]:
         yield (

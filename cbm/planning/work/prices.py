@@ -4,7 +4,6 @@ At given prices the problem falls apart into one easy choice per machine and day
 is softened, so that L-BFGS can find the prices with the highest bound, and is then hardened step by step.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,32 +14,27 @@ from cbm.planning.work.problem import Problem
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.compiling import compiled
 
-_EVALUATIONS = 120
 _FAR = 12.0
-"""So many times the softness from even, a choice counts as made."""
+"""A job whose gain on a day is more than so many softnesses from zero takes that day wholly, or not at all."""
 
 
 @dataclass(frozen=True)
 class Prices:
-    """`share`, (jobs, days), is a fractional plan that costs about the `bound`. `of_hour` is by day."""
+    """`share`, (jobs, days), is a fractional plan that costs about the `bound`. `of_hour` is (crews, days)."""
 
     bound: float
     share: FloatArray
     of_hour: FloatArray
 
 
-def find_prices(problem: Problem, softnesses: FloatArray, until: float) -> Prices:
-    """The softnesses fall, and are in units of cost. `until` is the latest `time.monotonic()`."""
+def find_prices(problem: Problem, softnesses: FloatArray, evaluations: int) -> Prices:
+    """The softnesses fall, and are in units of cost. Each gets so many evaluations of the bound."""
     relaxation = _Relaxation(problem)
     prices, is_limit = relaxation.start, np.arange(len(relaxation.start)) >= len(problem)
 
     def loss(scaled: FloatArray, softness: float) -> tuple[float, FloatArray]:
         bound, excess = relaxation.at(scaled * relaxation.scale * softness, softness)
         return -bound / softness, -excess * relaxation.scale
-
-    def stop_in_time(_: FloatArray) -> None:
-        if time.monotonic() > until:
-            raise StopIteration
 
     for softness in softnesses:
         found = minimize(
@@ -50,20 +44,17 @@ def find_prices(problem: Problem, softnesses: FloatArray, until: float) -> Price
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(np.where(is_limit, 0.0, -np.inf), np.inf),
-            callback=stop_in_time,
-            options={"maxfun": _EVALUATIONS, "ftol": 1e-14, "gtol": 1e-3},
+            options={"maxfun": evaluations, "ftol": 1e-14, "gtol": 1e-3},
         )
         prices = found.x * relaxation.scale * softness
-        if time.monotonic() > until:
-            break
-    share = relaxation.share()
-    return Prices(relaxation.at(prices, 1e-7 * softness)[0], share, prices[len(problem) : len(problem) + problem.days])
+    share, of_hour = relaxation.share(), prices[len(problem) :][: problem.crew_hours.size].reshape(-1, problem.days)
+    return Prices(relaxation.at(prices, 1e-7 * softness)[0], share, of_hour)
 
 
 class _Relaxation:
     """Its cells are the days on which a job can be done, sorted by stop and setup cost.
 
-    The prices are in one array: by job, by day, and by limit on a fleet's parts.
+    The prices are in one array: by job, by crew and day, and by limit on a fleet's parts.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -78,9 +69,8 @@ class _Relaxation:
         self._capacity = np.append(problem.crew_hours, problem.parts[self._limits])
         self.start = np.append(np.minimum(least.min(axis=1), problem.cost[:, -1]), 0 * self._capacity)
         # A price that bears on many jobs moves in smaller steps.
-        load = np.append(
-            np.full(problem.days, problem.hours @ problem.hours / problem.days), problem.parts[self._limits] + 1
-        )
+        squares = np.bincount(problem.crew, problem.hours**2, len(problem.crew_hours)) / problem.days
+        load = np.append(np.repeat(np.where(squares > 0, squares, 1.0), problem.days), problem.parts[self._limits] + 1)
         self.scale = np.append(np.ones(len(problem)), load**-0.5)
 
     def share(self) -> FloatArray:
@@ -92,17 +82,19 @@ class _Relaxation:
     def at(self, prices: FloatArray, softness: float) -> tuple[float, FloatArray]:
         """The bound, and by how much the choice at these prices breaks each constraint."""
         problem, days = self._problem, self._problem.days
-        of_job, of_hour, of_limit = np.split(prices, [len(problem), len(problem) + days])
+        of_job, of_hour, of_limit = np.split(prices, [len(problem), len(problem) + problem.crew_hours.size])
         of_part = np.zeros(problem.parts.shape)
         of_part[self._limits] = of_limit
         of_part = of_part[:, ::-1].cumsum(axis=1)[:, ::-1]
-        worth = of_job[:, None] - np.outer(problem.hours, of_hour) - of_part[problem.fleet]
+        of_hours = problem.hours[:, None] * of_hour.reshape(-1, days)[problem.crew]
+        worth = of_job[:, None] - of_hours - of_part[problem.fleet]
         gain = (worth[self._job, self._day] - self._cost) / softness
         total = _choose(gain, self._setup / softness, self._first, self._share)
         left_out, chosen = (of_job - problem.cost[:, -1]) / softness, np.flatnonzero(self._share)
         job, day, share = self._job[chosen], self._day[chosen], self._share[chosen]
         parts = np.bincount(problem.fleet[job] * days + day, share, problem.parts.size).reshape(-1, days).cumsum(axis=1)
-        used = np.append(np.bincount(day, share * problem.hours[job], days), parts[self._limits])
+        hours = np.bincount(problem.crew[job] * days + day, share * problem.hours[job], problem.crew_hours.size)
+        used = np.append(hours, parts[self._limits])
         bound = (
             of_job.sum()
             - prices[len(problem) :] @ self._capacity

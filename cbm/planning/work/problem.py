@@ -18,8 +18,8 @@ class Problem:
 
     `cost`, (jobs, days + 1), is infinite where a job cannot be done; its last column is that of being left out. A
     `machine` stops once a day for all its jobs, at the highest of their `setup` costs, unless it `stands_still`,
-    (machines, days), anyway. The crew has `crew_hours`, (days,). By the end of each day, a fleet can have used `parts`,
-    (fleets, days).
+    (machines, days), anyway. Each job's `crew` has `crew_hours`, (crews, days). By the end of each day, a fleet can
+    have used `parts`, (fleets, days).
     """
 
     cost: FloatArray
@@ -27,6 +27,7 @@ class Problem:
     setup: FloatArray
     machine: IntArray
     fleet: IntArray
+    crew: IntArray
     stands_still: BoolArray
     crew_hours: FloatArray
     parts: FloatArray
@@ -36,7 +37,7 @@ class Problem:
 
     @property
     def days(self) -> int:
-        return len(self.crew_hours)
+        return self.crew_hours.shape[1]
 
     @property
     def setup_by_day(self) -> FloatArray:
@@ -67,7 +68,11 @@ class Problem:
         return float(self.cost[np.arange(len(self)), plan].sum() + self.stop_costs(plan).sum())
 
     def hours_left(self, plan: IntArray) -> FloatArray:
-        return self.crew_hours - np.bincount(plan + 1, self.hours, self.days + 1)[1:]
+        """(crews, days)."""
+        booked = np.bincount(
+            self.crew * (self.days + 1) + plan + 1, self.hours, self.crew_hours.size + len(self.crew_hours)
+        )
+        return self.crew_hours - booked.reshape(-1, self.days + 1)[:, 1:]
 
     def parts_in_hand(self, plan: IntArray) -> FloatArray:
         """What each fleet has left at the end of each day, (fleets, days)."""
@@ -99,8 +104,8 @@ class Problem:
             cost=cost[chosen],
             stands_still=self.stands_still | (paid > 0),
             crew_hours=np.maximum(self.hours_left(others), 0.0),
-            parts=self.parts_left(others),
-            **{name: getattr(self, name)[chosen] for name in ("hours", "setup", "machine", "fleet")},
+            parts=np.maximum(self.parts_left(others), 0.0),
+            **{name: getattr(self, name)[chosen] for name in ("hours", "setup", "machine", "fleet", "crew")},
         )
 
     def tightened(self) -> Self:
@@ -110,6 +115,6 @@ class Problem:
             step = np.gcd.reduce(minutes.astype(np.int64)) / 60
             crew_hours = step * np.floor((crew_hours + ROUNDING / 2) / step)
         cost = self.cost.copy()
-        usable = (cost[:, :-1] < cost[:, -1:]) & (self.hours[:, None] <= crew_hours + ROUNDING / 2)
+        usable = (cost[:, :-1] < cost[:, -1:]) & (self.hours[:, None] <= crew_hours[self.crew] + ROUNDING / 2)
         cost[:, :-1][~usable | (self.parts[self.fleet] < 1)] = np.inf
         return replace(self, cost=cost, crew_hours=crew_hours)

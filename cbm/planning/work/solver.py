@@ -1,6 +1,9 @@
-"""The cheapest plan that can be found within a time limit, and how far from the best it can be."""
+"""The cheapest plan that a fixed amount of work finds, and how far from the best it can be.
 
-import time
+Prices give a first plan and a bound, and annealing improves the plan. The work is counted and never timed, so the same
+problem gets the same plan on a busy machine. `effort` is about the seconds that a large problem takes on an idle one.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +11,14 @@ import numpy as np
 from cbm.planning.work.annealing import Annealing
 from cbm.planning.work.prices import find_prices
 from cbm.planning.work.problem import LEFT_OUT, ROUNDING, Problem
-from cbm.planning.work.program import Program
 from cbm.support.arrays import FloatArray, IntArray
 
-_MOST_CELLS_FOR_PROOF = 20_000
-_PROOF_SHARE, _PRICES_SHARE = 0.1, 0.4
-"""Of the time."""
 _STAGES = 40
-_STEPS_PER_JOB, _STEPS_RANGE = 2, (800, 4000)
-"""In a stage, for each second allowed: counted, not timed, so that the same input gives the same plan."""
+_PRICED_CELLS, _EVALUATIONS_RANGE = 10_000_000, (5, 120)
+"""The prices may weigh so many pairs of a job and a day for each unit of effort."""
+_SMALL = 200
 _NEAR_ENOUGH = 0.003
+"""The search for more than `_SMALL` jobs ends once its plan is within this share of the bound."""
 
 
 @dataclass(frozen=True)
@@ -29,40 +30,41 @@ class Solution:
     bound: float
 
 
-def solve(problem: Problem, seconds: float, start: IntArray | None = None) -> Solution:
-    """HiGHS goes first, and ends the search if it proves its plan the best. The result is no dearer than `start`.
-
-    With many jobs on shared machines and a tight crew, it finds no good plan in minutes. Prices then give a first plan
-    and a bound, and annealing improves it.
-    """
-    began, tight = time.monotonic(), problem.tightened()
-    plans, bound = [np.full(len(problem), LEFT_OUT), *([] if start is None else [start])], tight.cost.min(axis=1).sum()
-    if 0 < np.isfinite(tight.cost[:, :-1]).sum() <= _MOST_CELLS_FOR_PROOF:
-        found, proven = Program(tight).solve(_PROOF_SHARE * seconds)
-        plans, bound = plans if found is None else [found, *plans], max(bound, proven)
-    if min(map(problem.total, plans)) > bound * (1 + 1e-9):
-        found, proven = _search(tight, bound, began, seconds)
-        plans, bound = [found, *plans], max(bound, proven)
-    best = min(plans, key=problem.total)
+def solve(problem: Problem, effort: float, start: IntArray | None = None) -> Solution:
+    """The search sets out from as much of `start` as fits. If all of it does, the result is no dearer."""
+    tight = problem.tightened()
+    bound = float(np.minimum(tight.least_cost.min(axis=1), tight.cost[:, -1]).sum())
+    best = _rounded(tight, np.isfinite(tight.cost[:, :-1]) * _on_days(start, problem))
+    own = np.column_stack([tight.cost[:, :-1] + tight.setup_by_day, tight.cost[:, -1]]).argmin(axis=1)
+    if problem.allows(own := np.where(own < problem.days, own, LEFT_OUT)):
+        best = min(best, own, key=problem.total)
+    if problem.total(best) > bound * (1 + 1e-9):
+        best, bound = _search(tight, best, bound, effort)
     return Solution(best, problem.total(best), float(min(bound, problem.total(best))))
 
 
-def _search(problem: Problem, bound: float, began: float, seconds: float) -> tuple[IntArray, float]:
-    usable = np.isfinite(problem.cost[:, :-1])
-    steps = max(int(seconds * np.clip(_STEPS_PER_JOB * len(problem), *_STEPS_RANGE)), 5 * len(problem))
-    rough = Annealing(problem, np.full(len(problem), LEFT_OUT), usable)
+def _on_days(plan: IntArray | None, problem: Problem) -> FloatArray:
+    days = np.full(len(problem), LEFT_OUT) if plan is None else plan
+    return (days[:, None] == np.arange(problem.days)).astype(float)
+
+
+def _search(problem: Problem, start: IntArray, bound: float, effort: float) -> tuple[IntArray, float]:
+    usable, jobs = np.isfinite(problem.cost[:, :-1]), len(problem)
+    steps = max(int(effort * min(40 * jobs, np.clip(2 * jobs, 800, 4000))), 5 * jobs)
+    rough = Annealing(problem, start, usable)
     rough.run(steps, 0.0)
     low, high = _cost_scales(problem, problem.total(rough.best))
     if not high:
         return rough.best, problem.total(rough.best)
     stages = int(np.clip(np.log(40 * high / low), 4, 8))
-    prices = find_prices(problem, np.geomspace(0.15 * high, 0.004 * low, stages), began + _PRICES_SHARE * seconds)
+    evaluations = int(np.clip(effort * _PRICED_CELLS / usable.sum() / stages, *_EVALUATIONS_RANGE))
+    prices = find_prices(problem, np.geomspace(0.15 * high, 0.004 * low, stages), evaluations)
     bound, start = max(bound, prices.bound), min(rough.best, _rounded(problem, prices.share), key=problem.total)
     # The prices mislead where a few jobs fill a day, so such a plant also tries the days that they speak against.
-    is_fluid = np.median(problem.crew_hours[usable.any(axis=0)]) > 10 * problem.hours.mean()
+    is_fluid = np.median(problem.crew_hours[problem.crew][usable]) > 10 * problem.hours.mean()
     annealing = Annealing(problem, start, usable & (prices.share > 1e-4) if is_fluid else usable)
     for temperature in np.geomspace((0.06 if is_fluid else 0.3) * high, 0.003 * low, _STAGES):
-        if time.monotonic() > began + seconds or problem.total(annealing.best) <= bound * (1 + _NEAR_ENOUGH):
+        if problem.total(annealing.best) <= bound * (1 + (_NEAR_ENOUGH if jobs > _SMALL else 1e-6)):
             break
         annealing.run(steps, temperature, prices.of_hour if is_fluid else None)
     last = Annealing(problem, annealing.best, usable)
@@ -85,9 +87,9 @@ def _rounded(problem: Problem, share: FloatArray) -> IntArray:
     plan, hours_left, parts_left = np.full(len(problem), LEFT_OUT), problem.crew_hours.copy(), problem.parts.copy()
     jobs, days = np.nonzero(share > 0.01)
     for job, day in np.column_stack([jobs, days])[np.argsort(-share[jobs, days], kind="stable")].tolist():
-        fits = plan[job] == LEFT_OUT and hours_left[day] + ROUNDING / 2 >= problem.hours[job]
+        fits = plan[job] == LEFT_OUT and hours_left[problem.crew[job], day] + ROUNDING / 2 >= problem.hours[job]
         if fits and parts_left[problem.fleet[job], day:].min() >= 1:
             plan[job] = day
-            hours_left[day] -= problem.hours[job]
+            hours_left[problem.crew[job], day] -= problem.hours[job]
             parts_left[problem.fleet[job], day:] -= 1
     return plan

@@ -4,54 +4,68 @@ from dataclasses import replace
 
 import numpy as np
 
-from cbm.planning.work.formulation import Formulation
+from cbm.planning.work.bookings import Bookings
 from cbm.planning.work.problem import Problem
 from cbm.planning.work.solver import solve
-from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.arrays import FloatArray
 
 _MOST_REPLANNED = 120
 _MOST_FLEETS = 5
 
 
-def best_extra_day(
-    formulation: Formulation, plan: IntArray, crew_hours: float | None, seconds: float
-) -> tuple[int | None, float]:
-    """The day on which another crew promises most, be it a working day or not, and what it saves there."""
-    problem = formulation.problem
-    if not crew_hours or not len(problem):
-        return None, 0.0
-    gain = np.maximum(formulation.delay_of(plan)[:, None] - formulation.delay[:, :-1], 0.0)
-    gain *= np.isfinite(formulation.if_crewed[:, :-1]) & problem.has_part(plan) & (problem.hours <= crew_hours)[:, None]
-    order = np.argsort(-gain / problem.hours[:, None], axis=0, kind="stable")
-    fits = problem.hours[order].cumsum(axis=0) <= crew_hours
-    # A day that has hours to spare gains nothing from more.
-    is_full = problem.hours_left(plan) < problem.hours.max()
-    promise = (np.take_along_axis(gain, order, 0) * fits).sum(axis=0) * is_full
-    if not promise[day := int(promise.argmax())]:
-        return None, 0.0
-    cost = problem.cost.copy()
-    cost[:, day] = formulation.if_crewed[:, day]
-    more = replace(problem, cost=cost, crew_hours=problem.crew_hours + crew_hours * (np.arange(problem.days) == day))
-    saving = _saving(formulation, more, plan, gain[:, day] / problem.hours, seconds)
-    return (day if saving else None), saving
+class WhatIf:
+    """Only the searched jobs are planned anew: the delay of a failed asset has no known cost, and the others stand."""
 
+    def __init__(self, bookings: Bookings, effort: float) -> None:
+        formulation, searched = bookings.formulation, bookings.formulation.is_searched
+        self._problem, self._plan = bookings.without(searched).problem_of(searched), bookings.plan[searched]
+        self._delay, self._if_crewed = formulation.delay[searched], formulation.if_crewed[searched]
+        self._own_delay, self._effort = formulation.delay_of(bookings.plan)[searched], effort
+        expected = self._delay.copy()
+        expected[:, -1] += formulation.later_setup[searched]
+        self._expected = replace(self._problem, cost=expected)
 
-def spare_savings(formulation: Formulation, plan: IntArray, seconds: float) -> FloatArray:
-    """By fleet. Of many fleets that run short, those with the most at stake are tried, and the others are NaN."""
-    problem, delay = formulation.problem, formulation.delay_of(plan)
-    at_stake = np.bincount(problem.fleet, delay, len(problem.parts)) * (problem.parts_left(plan).min(axis=1) < 1)
-    savings = np.where(at_stake > 0, np.nan, 0.0)
-    for fleet in np.argsort(-at_stake, kind="stable")[: min(np.count_nonzero(at_stake), _MOST_FLEETS)]:
-        more = replace(problem, parts=problem.parts + (np.arange(len(problem.parts)) == fleet)[:, None])
-        savings[fleet] = _saving(formulation, more, plan, delay * (problem.fleet == fleet), seconds / _MOST_FLEETS)
-    return savings
+    def extra_day(self, crews: list[float]) -> tuple[int | None, int, float]:
+        """The day, working or not, and the crew for which another day's hours promise most, and the saving."""
+        problem, plan, hours = self._problem, self._plan, np.array(crews)
+        if not len(problem) or np.isinf(hours).any():
+            return None, 0, 0.0
+        gain = np.maximum(self._own_delay[:, None] - self._delay[:, :-1], 0.0)
+        gain *= np.isfinite(self._if_crewed[:, :-1]) & problem.has_part(plan)
+        gain *= (problem.hours <= hours[problem.crew])[:, None]
+        promise = np.array([self._promise(gain, crew, hours[crew]) for crew in range(len(hours))])
+        crew, day = divmod(int(promise.argmax()), problem.days)
+        if not promise[crew, day]:
+            return None, 0, 0.0
+        cost, crew_hours, own = problem.cost.copy(), problem.crew_hours.copy(), problem.crew == crew
+        cost[own, day] = np.where(np.isinf(cost[own, day]), self._if_crewed[own, day], cost[own, day])
+        crew_hours[crew, day] += hours[crew]
+        more = replace(problem, cost=cost, crew_hours=crew_hours)
+        saving = self._saving(more, own * gain[:, day] / problem.hours, self._effort)
+        return (day if saving else None), crew, saving
 
+    def spare_savings(self) -> FloatArray:
+        """By fleet. Of many fleets that run short, those with the most at stake are tried, and the others are NaN."""
+        problem, delay = self._problem, self._own_delay
+        at_stake = np.bincount(problem.fleet, delay, len(problem.parts)) * (problem.parts_left(self._plan)[:, 0] < 1)
+        savings = np.where(at_stake > 0, np.nan, 0.0)
+        for fleet in np.argsort(-at_stake, kind="stable")[: min(np.count_nonzero(at_stake), _MOST_FLEETS)]:
+            more = replace(problem, parts=problem.parts + (np.arange(len(problem.parts)) == fleet)[:, None])
+            savings[fleet] = self._saving(more, delay * (problem.fleet == fleet), self._effort / _MOST_FLEETS)
+        return savings
 
-def _saving(formulation: Formulation, more: Problem, plan: IntArray, promise: FloatArray, seconds: float) -> float:
-    """The jobs with most to gain are planned anew. Failed ones keep their days, as their delay has no known cost."""
-    free = np.zeros(len(plan), dtype=bool)
-    free[np.lexsort((-formulation.delay_of(plan), -promise))[:_MOST_REPLANNED]] = True
-    free &= ~formulation.is_failed
-    better = plan.copy()
-    better[free] = solve(more.of_jobs(free, plan), seconds, plan[free]).plan
-    return max(formulation.expected_cost(plan) - formulation.expected_cost(better), 0.0)
+    def _promise(self, gain: FloatArray, crew: int, hours: float) -> FloatArray:
+        """By day, the gain of this crew's jobs that would fill so many hours; 0 if it has hours to spare."""
+        own = self._problem.crew == crew
+        gain, job_hours = gain[own], self._problem.hours[own]
+        order = np.argsort(-gain / job_hours[:, None], axis=0, kind="stable")
+        is_full = self._problem.hours_left(self._plan)[crew] < job_hours.max(initial=0)
+        return (np.take_along_axis(gain, order, 0) * (job_hours[order].cumsum(axis=0) <= hours)).sum(axis=0) * is_full
+
+    def _saving(self, more: Problem, promise: FloatArray, effort: float) -> float:
+        """The jobs with most to gain are planned anew."""
+        plan, free = self._plan, np.zeros(len(self._plan), dtype=bool)
+        free[np.lexsort((-self._own_delay, -promise))[:_MOST_REPLANNED]] = True
+        better = plan.copy()
+        better[free] = solve(more.of_jobs(free, plan), effort, plan[free]).plan
+        return max(self._expected.total(plan) - self._expected.total(better), 0.0)

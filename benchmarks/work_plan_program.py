@@ -1,4 +1,4 @@
-"""The choice of days as a mixed-integer program, for HiGHS."""
+"""The choice of days as a mixed-integer program for HiGHS: the rival of the plan's own search, and its check."""
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -24,7 +24,8 @@ class Program:
         is_shared = problem.shares_machine[job] & (setup > 0)
 
         self._require(job, cell, 1.0, np.ones(len(problem)), lowest=1.0)
-        self._require(day[is_placed], cell[is_placed], problem.hours[job[is_placed]], problem.crew_hours + ROUNDING / 4)
+        shift, most = (problem.crew[job] * problem.days + day)[is_placed], problem.crew_hours.ravel() + ROUNDING / 4
+        self._require(shift, cell[is_placed], problem.hours[job[is_placed]], most)
         for fleet, last in problem.limits_on_parts:
             used = cell[(problem.fleet[job] == fleet) & (day <= last)]
             self._require(0 * used, used, 1.0, problem.parts[fleet, [last]])
@@ -39,15 +40,17 @@ class Program:
         self._require(
             np.append(of_stop[layer], np.arange(len(stops))),
             np.append(cell[is_shared], len(cell) + lowest),
-            np.append(problem.hours[job[is_shared]], -problem.crew_hours[stops % problem.days] - ROUNDING / 4),
+            np.append(
+                problem.hours[job[is_shared]], -problem.crew_hours.sum(axis=0)[stops % problem.days] - ROUNDING / 2
+            ),
             np.zeros(len(stops)),
         )
         layer_cost = layers.imag.copy()
         layer_cost[upper] -= layers.imag[upper - 1]
         self._cost = np.append(problem.cost[job, day] + setup * ~is_shared, layer_cost)
 
-    def solve(self, seconds: float) -> tuple[IntArray | None, float]:
-        """The best plan found in that time, if any, and a bound on the cost of the best."""
+    def solve(self, **limits: float) -> tuple[IntArray | None, float]:
+        """The best plan found within these limits of `milp`, if any, and a bound on the cost of the best."""
         row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
         low, high = np.hstack(self._bounds)
         # HiGHS's tolerances are absolute, and the currency must not matter.
@@ -57,7 +60,7 @@ class Program:
             integrality=np.ones(len(self._cost)),
             bounds=Bounds(0, 1),
             constraints=LinearConstraint(coo_array((value, (row, column)), (len(low), len(self._cost))), low, high),
-            options={"time_limit": seconds, "mip_rel_gap": 0.0},
+            options={"mip_rel_gap": 0.0, **limits},
         )
         if found.x is None:
             return None, 0.0
