@@ -14,9 +14,7 @@ from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
 from cbm.config.file import Configuration
-from cbm.domain.shutdowns import Shutdown
 from cbm.report.build import write_reports
-from cbm.sources.shutdowns import read_shutdowns
 from cbm.store.locks import run_lock
 from cbm.store.models.cache import DiskCache
 from cbm.store.models.versions import ModelStore
@@ -65,7 +63,6 @@ def _run_fleets(
 ) -> tuple[State, bool]:
     """The final state, and whether Prefect's server is still there to take it."""
     names = list(configuration.select(fleets))
-    shutdowns = read_shutdowns(configuration)
     _name_flow_run(f"{command} {nights}", names)
     run_logger, publisher = get_run_logger(), Publisher(configuration)
     with ProgressDisplay(run_logger) as progress, run_lock(configuration.artifacts, _LOCK_WAIT_SECONDS):
@@ -74,7 +71,7 @@ def _run_fleets(
             plant = Plant(configuration, command, str(flow_run.id), publisher, cluster, progress, stages)
             outcomes = _side_by_side(plant, names, work)
         last_steps = Stages(progress, "plant", [state for each in stages.values() for state in each.last])
-        plan, plan_problem = _plan_work(plant, last_steps, outcomes, shutdowns)
+        plan, plan_problem = _plan_work(plant, last_steps, outcomes)
         report, report_problem = _write_report(plant, last_steps, outcomes)
         _prune(configuration, names)
         has_server = _attach_artifacts(outcomes, report)
@@ -107,9 +104,7 @@ def _side_by_side(plant: Plant, fleets: list[str], work: FleetNights) -> Outcome
         threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _plan_work(
-    plant: Plant, steps: Stages, outcomes: Outcomes, shutdowns: Sequence[Shutdown]
-) -> tuple[str | None, str | None]:
+def _plan_work(plant: Plant, steps: Stages, outcomes: Outcomes) -> tuple[str | None, str | None]:
     """What was planned for the run's last night, and what went wrong. The decisions are published either way."""
     nights, settings = [night.run.as_of for own in outcomes.values() for night in own], plant.configuration.plan
     if not nights or plant.publisher.has_failed:
@@ -120,14 +115,14 @@ def _plan_work(
             with suppress(StoreError):  # The next run tries again.
                 planner.withdraw()
             return None, None
-        tables = steps.run("plan", partial(planner.plan, settings, shutdowns), lambda made: [describe_plan(made)])
+        tables = steps.run("plan", partial(planner.plan, settings), lambda made: [describe_plan(made)])
         planner.export(tables)
         return describe_plan(tables), None
     except Exception as error:
         problem = f"The work plan was not {'made' if tables is None else 'exported'}. {plant.explain('plan', error)}"
     if tables is None:
         with suppress(StoreError):
-            planner.record_failure(problem)
+            planner.record_failure(problem, [own[-1].run for own in outcomes.values() if own])
     return None, problem
 
 
@@ -135,7 +130,10 @@ def _write_report(plant: Plant, steps: Stages, outcomes: Outcomes) -> tuple[Path
     """The index of the reports, or else why there is none. A fleet that was not published has its page say so."""
     if plant.publisher.has_failed and not any(night.method for nights in outcomes.values() for night in nights):
         return None, None
-    write = partial(write_reports, plant.publisher.warehouse, plant.configuration.artifacts, list(outcomes))
+    configuration = plant.configuration
+    write = partial(
+        write_reports, plant.publisher.warehouse, configuration.artifacts, list(outcomes), configuration.plan
+    )
     try:
         return steps.run("report", write, lambda path: [f"wrote {path}"]), None
     except Exception as error:

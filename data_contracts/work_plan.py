@@ -139,7 +139,8 @@ INSPECTION_PLAN = Table(
         day("planned_for", "The day to look; NULL if no day of the plan has room.", nullable=True),
         day("inspect_by", "The day by which its signals want the look.", nullable=True),
         amount("job_hours", "Crew hours."),
-        text("reason", "What to look for and, if the look is late, why."),
+        text("reason", "What to look for: the messages of its signals, the gravest first."),
+        text("delay_reason", "Why the look is late or has no day; else NULL.", nullable=True),
     ),
     key=("asset_id",),
 )

@@ -37,7 +37,7 @@ def test_every_setting_shown_is_valid(text, tmp_path):
     if {"warehouse", "timezone", "scheduler"}.intersection(shown) or "plan" in shown:
         other = "" if "fleets" in shown else A_FLEET
         (tmp_path / "cbm.toml").write_text(text + other)
-        assert load_configuration(tmp_path / "cbm.toml").fleets
+        assert load_configuration(tmp_path / "cbm.toml").plan_mistake is None
     elif "fleets" not in shown:
         assert configure_fleet(needed | shown).settings.interval
 

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from cbm.config.base import Settings
 from cbm.config.fleet import METHODS, Alarm, FleetSettings, own_method_names
-from cbm.config.plan import JobSettings, PlanSettings
+from cbm.config.plan import ImportFile, JobSettings, PlanSettings
 from cbm.config.plant import Configuration, FleetConfiguration, PlantSettings
 from cbm.config.sisters import SisterSettings, sisters_of
 from cbm.config.sources import RunningWhen, Source, SourceSettings
@@ -26,7 +26,8 @@ _UNUSED_COSTS = {"preventive_cost": 1.0, "failure_cost": 1.0}
 _INNER_KEYS = {
     "running_when": RunningWhen.model_fields,
     **dict.fromkeys(("alarm", "alarms"), Alarm.model_fields),
-    **dict.fromkeys(("inspections", "events", "assets", "shutdowns"), Source.model_fields),
+    **dict.fromkeys(("inspections", "events", "assets", "shutdowns", "stock", "answers"), Source.model_fields),
+    "import_file": ImportFile.model_fields,
 }
 
 
@@ -40,11 +41,12 @@ def load_configuration(
         _check_keys(document, [*PlantSettings.model_fields, "fleets", "plan"], "")
         tables, plan_table = document.pop("fleets", None), document.pop("plan", None)
         plant = _validate(PlantSettings, document, "")
+        mistakes = [] if plan_table is None else _take_out_bad_job_settings(tables)
         fleets = _fleets(tables, path.parent, document.get("timezone"))
         history_only = {name: fleets.pop(name) for name in list(fleets) if fleets[name].sisters.history_only}
         if not fleets:
             raise ConfigurationError("every fleet has history_only, so nothing would be decided. Remove it from one.")
-        plan = None if plan_table is None else _plan(plan_table, fleets)
+        plan = None if plan_table is None else _plan(plan_table, fleets, mistakes)
     except ConfigurationError as error:
         raise ConfigurationError(f"{path}: {error}") from None
     warehouse = warehouse or os.environ.get("CBM_WAREHOUSE")
@@ -54,6 +56,7 @@ def load_configuration(
         "export": _locate(plant.export, path.parent) if plant.export else None,
     }
     contents = {"path": path, "fleets": fleets, "history_only": history_only, "plan": plan}
+    contents["plan_mistake"] = f"{path}: {' '.join(mistakes)}" if mistakes else None
     return Configuration.model_validate(dict(plant) | places | contents)
 
 
@@ -74,15 +77,46 @@ def _fleets(tables: Any, folder: Path, timezone: str | None) -> dict[str, FleetC
     return fleets
 
 
-def _plan(table: Any, fleets: dict[str, FleetConfiguration]) -> PlanSettings:
+def _plan(table: Any, fleets: dict[str, FleetConfiguration], mistakes: list[str]) -> PlanSettings:
+    """A mistake that only the plan suffers from is added to `mistakes`, so that it costs no decision."""
     if not isinstance(table, dict):
         raise ConfigurationError("plan: it should be a table, which starts with the line [plan].")
-    _check_keys(table, list(PlanSettings.model_fields), "plan.")
+    known = list(PlanSettings.model_fields)
+    # A setting that has slipped below [plan] is missing where it belongs, and the decisions may depend on it.
+    elsewhere = {*PlantSettings.model_fields, *_FLEET_KEYS} - set(JobSettings.model_fields)
+    _check_keys({key: table[key] for key in table if key in elsewhere}, known, "plan.")
+    try:
+        _check_keys(table, known, "plan.")
+        plan = _validate(PlanSettings, table, "plan.")
+    except ConfigurationError as error:
+        mistakes.append(str(error))
+        return PlanSettings()
     if len(currencies := sorted({fleet.settings.currency for fleet in fleets.values()} - {""})) > 1:
-        raise ConfigurationError(
-            f"one plan cannot weigh costs in {' and '.join(currencies)}. Give all fleets one currency."
-        )
-    return _validate(PlanSettings, table, "plan.")
+        mistakes.append(f"One plan cannot weigh costs in {' and '.join(currencies)}. Give all fleets one currency.")
+    for name, trade in ((name, fleet.jobs.trade) for name, fleet in fleets.items() if not mistakes):
+        if plan.crew_of(trade) is None:
+            fault = f"plan.crew_hours has no trade '{trade}'" if trade else "it has no trade"
+            mistakes.append(f"fleets.{name}.trade: {fault}. {suggestion(trade, plan.crews)}")
+    return plan
+
+
+def _take_out_bad_job_settings(tables: Any) -> list[str]:
+    """Leaves such a fleet with the default ones, and returns what was wrong."""
+    mistakes = []
+    for name, table in tables.items() if isinstance(tables, dict) else ():
+        try:
+            _job_settings(table if isinstance(table, dict) else {}, f"fleets.{name}.")
+        except ConfigurationError as error:
+            mistakes.append(str(error))
+            tables[name] = {key: table[key] for key in table if key not in JobSettings.model_fields}
+    return mistakes
+
+
+def _job_settings(table: dict[str, Any], prefix: str) -> JobSettings:
+    jobs = _validate(JobSettings, {key: table[key] for key in table if key in JobSettings.model_fields}, prefix)
+    if jobs.spares_on_order and jobs.spares_in_stock is None and not jobs.stock:
+        raise ConfigurationError(f"{prefix}spares_on_order needs spares_in_stock, even if that is 0.")
+    return jobs
 
 
 def configure_fleet(
@@ -97,9 +131,7 @@ def configure_fleet(
         table = _UNUSED_COSTS | table
     reading = {"folder": folder, "timezone": timezone} | {key: table[key] for key in table if key in _SOURCE_KEYS}
     settings = _validate(FleetSettings, {key: table[key] for key in table if key in FleetSettings.model_fields}, prefix)
-    jobs = _validate(JobSettings, {key: table[key] for key in table if key in JobSettings.model_fields}, prefix)
-    if jobs.spares_on_order and jobs.spares_in_stock is None:
-        raise ConfigurationError(f"{prefix}spares_on_order needs spares_in_stock, even if that is 0.")
+    jobs = _job_settings(table, prefix)
     source = _validate(SourceSettings, reading, prefix)
     if settings.model not in ("auto", *METHODS) and settings.model not in own_method_names():
         hint = suggestion(settings.model, ["auto", *METHODS, *own_method_names()])

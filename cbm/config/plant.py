@@ -50,6 +50,8 @@ class Configuration(PlantSettings):
     fleets: dict[str, FleetConfiguration]
     history_only: dict[str, FleetConfiguration] = Field(default_factory=dict)
     plan: PlanSettings | None = None
+    plan_mistake: str | None = None
+    """What keeps a plan from being made. The fleets are decided all the same."""
 
     @property
     def all_fleets(self) -> dict[str, FleetConfiguration]:

@@ -1,12 +1,14 @@
 """Which report files there are, and when each is written."""
 
+from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 
+from cbm.config.plan import ImportFile, PlanSettings
 from cbm.report.calendar_file import work_plan_ics
 from cbm.report.night import Night
-from cbm.report.pages import PLAN_CSV, PLAN_ICS, fleet_page, index_page
-from cbm.report.spreadsheet import work_list_csv, work_plan_csv
+from cbm.report.pages import PLAN_CSV, PLAN_ICS, PROPOSED_CSV, fleet_page, index_page
+from cbm.report.spreadsheet import proposed_jobs_csv, work_list_csv, work_plan_csv
 from cbm.report.work import Work
 from cbm.store.files import remove_atomically, write_atomically
 from cbm.store.paths import folder_name
@@ -22,20 +24,30 @@ def report_path(artifacts: Path, fleet: str) -> Path:
     return artifacts / "reports" / folder_name(fleet) / "latest.html"
 
 
-def write_reports(warehouse: Warehouse, artifacts: Path, fleets: list[str]) -> Path:
+def write_reports(warehouse: Warehouse, artifacts: Path, fleets: list[str], plan: PlanSettings | None = None) -> Path:
     """Write these fleets' pages, and the index over them and every other published fleet; return the index."""
     others = [fleet for fleet in warehouse.fleets() if fleet not in fleets and report_path(artifacts, fleet).exists()]
     written = {fleet: _write_fleet(warehouse, fleet, report_path(artifacts, fleet)) for fleet in fleets}
     index = artifacts / "reports" / "index.html"
     nights = [written.get(fleet) or Night.read_summary(warehouse, fleet) for fleet in (*fleets, *others)]
     work = Work.of(nights)
-    for name, content_of in ((PLAN_CSV, work_plan_csv), (PLAN_ICS, work_plan_ics)):
-        if work and work.is_planned:
-            _write(index.with_name(name), content_of(work))
-        elif not (work and work.status):  # If planning has failed, the last plan is still the best there is.
-            remove_atomically(index.with_name(name))
+    _write_plan(work, index.parent, plan.import_file if plan else ImportFile())
     _write(index, index_page(nights, work))
     return index
+
+
+def _write_plan(work: Work | None, folder: Path, layout: ImportFile) -> None:
+    """If planning has failed, the files stay: the last plan is still the best there is."""
+    if work is None or work.status is None:
+        for name in (PLAN_CSV, PLAN_ICS, PROPOSED_CSV):
+            remove_atomically(folder / name)
+    elif not work.has_failed:
+        last_calendar = b""
+        with suppress(OSError):
+            last_calendar = (folder / PLAN_ICS).read_bytes()
+        _write(folder / PLAN_CSV, work_plan_csv(work))
+        _write(folder / PLAN_ICS, work_plan_ics(work, last_calendar))
+        _write(folder / PROPOSED_CSV, proposed_jobs_csv(work, layout))
 
 
 def _write_fleet(warehouse: Warehouse, fleet: str, latest: Path) -> Night | None:

@@ -13,11 +13,15 @@ from cbm.store.runs import WAS_PUBLISHED
 from cbm.store.warehouse.nights import Warehouse
 from data_contracts.outputs import PUBLISHED_TABLES
 from data_contracts.scoring import ACTIONS
+from data_contracts.work_plan import WORK_PLAN_TABLES
 
 Row = Any
 """A named tuple of a table's columns."""
 
-_SUMMARY_TABLES = ("fleets", "decisions", "outlook", "runs", "work_plan", "dropped_jobs", "plans", "plan_days")
+_SUMMARY_TABLES = (
+    *("fleets", "decisions", "signals", "given_answers", "findings", "outlook", "runs"),
+    *(table.name for table in WORK_PLAN_TABLES),
+)
 _ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name not in ("lives", "repairs", "delay_costs")), "runs")
 _TRACK_RECORD_VIEWS = ("track_record", "track_record_counts")
 # Every asset has a survival curve, but only those of `asset_risk` are charted.

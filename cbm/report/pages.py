@@ -27,7 +27,7 @@ from cbm.store.paths import folder_name
 from cbm.support.wording import counted, day
 from data_contracts.scoring import SEVERITIES
 
-PLAN_CSV, PLAN_ICS = "work_plan.csv", "work_plan.ics"
+PLAN_CSV, PLAN_ICS, PROPOSED_CSV = "work_plan.csv", "work_plan.ics", "proposed_jobs.csv"
 _FINDINGS_PER_KIND = 10
 
 
@@ -113,6 +113,7 @@ def _templates() -> jinja2.Environment:
         "MOST_SHOWN": MOST_SHOWN,
         "PLAN_CSV": PLAN_CSV,
         "PLAN_ICS": PLAN_ICS,
+        "PROPOSED_CSV": PROPOSED_CSV,
         "UNKNOWN": display.UNKNOWN,
         "style": Markup(charts + style),
         "chart_style": Markup(charts),

@@ -1,4 +1,4 @@
-"""The work list and the work plan as CSV files that are safe to open in a spreadsheet."""
+"""The work list, the work plan and the proposed jobs as CSV files that are safe to open in a spreadsheet."""
 
 import re
 
@@ -7,15 +7,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cbm.config.plan import IMPORT_COLUMNS, ImportFile
 from cbm.report.night import Night
-from cbm.report.work import Work
+from cbm.report.work import Work, title_of
 from cbm.store.added_columns import ADDED_COLUMNS
 from data_contracts.scoring import DECISIONS
 from data_contracts.work_plan import WORK_PLAN
 
 # Where the list separator is a semicolon, a spreadsheet also starts a cell in the middle of our text.
 _FORMULA_START = '(^|[;\t\r\n])([\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])'
-_NEEDS_QUOTES = re.compile('[,"\r\n]')
+_PRIORITIES = {"replace_failed": 1, "replace": 2}
 
 
 def work_list_csv(night: Night) -> bytes:
@@ -35,15 +36,34 @@ def work_plan_csv(work: Work) -> bytes:
     return _as_csv(work.jobs[["fleet", "as_of", *WORK_PLAN.column_names]].reset_index(drop=True))
 
 
-def _as_csv(table: pd.DataFrame) -> bytes:
+def proposed_jobs_csv(work: Work, layout: ImportFile) -> bytes:
+    """For a maintenance system to import: the jobs that nobody has answered."""
+    jobs = work.jobs[work.jobs["status"] == "proposed"].reset_index(drop=True)
+    jobs = jobs.assign(
+        description=pd.Series(map(title_of, jobs.itertuples()), dtype="str"),
+        priority=jobs["action"].map(_PRIORITIES).fillna(len(_PRIORITIES) + 1).astype(int),
+        **{
+            name: pd.to_datetime(jobs[name]).dt.strftime(layout.date_format)
+            for name in ("planned_for", "ends_on", "due_on")
+        },
+    )
+    table = jobs[list(layout.columns or IMPORT_COLUMNS)].rename(columns=layout.columns)
+    for name, value in layout.constants.items():
+        table[name] = value
+    # Few importers can read a cell of several lines.
+    return _as_csv(table.replace(r"\s*[\r\n]\s*", " ", regex=True), layout.separator)
+
+
+def _as_csv(table: pd.DataFrame, separator: str = ",") -> bytes:
     """Put together with Arrow, since pandas takes ten times as long over a large fleet."""
-    cells = [_cells(table[name]) for name in table.columns]
-    lines = pc.binary_join_element_wise(*cells, pa.scalar(",", pa.large_string()))
+    cells = [_cells(table[name], separator) for name in table.columns]
+    lines = pc.binary_join_element_wise(*cells, pa.scalar(separator, pa.large_string()))
+    header = separator.join(_cells(table.columns.to_series(), separator).to_pylist())
     # The byte-order mark tells Excel that this is UTF-8.
-    return "\r\n".join([",".join(table.columns), *lines.to_pylist(), ""]).encode("utf-8-sig")
+    return "\r\n".join([header, *lines.to_pylist(), ""]).encode("utf-8-sig")
 
 
-def _cells(column: pd.Series) -> pa.Array:
+def _cells(column: pd.Series, separator: str) -> pa.Array:
     """Text that would be read as a formula gets an apostrophe in front."""
     codes, values = pd.factorize(column)
     texts = (
@@ -52,5 +72,6 @@ def _cells(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "O":
         for place in np.flatnonzero(pd.Index(texts, dtype="str").str.contains(_FORMULA_START.replace("(", "(?:"))):
             texts[place] = re.sub(_FORMULA_START, r"\1'\2", texts[place])
-        texts = ['"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text for text in texts]
+        needs_quotes = re.compile(f'[{separator}"\r\n]')
+        texts = ['"' + text.replace('"', '""') + '"' if needs_quotes.search(text) else text for text in texts]
     return pa.array([*texts, ""], pa.large_string()).take(codes % (len(texts) + 1))

@@ -1,7 +1,8 @@
-"""Reading the plant's shutdowns, and holding the plan's settings to them."""
+"""Reading the plant's shutdowns."""
 
 import numpy as np
 
+from cbm.config.plan import PlanSettings
 from cbm.config.plant import Configuration
 from cbm.config.sources import Source
 from cbm.domain.shutdowns import Shutdown
@@ -14,7 +15,7 @@ from cbm.sources.parsing.extracts import Extract, spellings_of, translate
 from cbm.sources.parsing.numbers import read_numbers
 from cbm.support.arrays import BoolArray
 from cbm.support.errors import ConfigurationError, InputError
-from cbm.support.names import name_key, words_of
+from cbm.support.names import listing, name_key, words_of
 from data_contracts.inputs import SHUTDOWNS
 
 _LOOKS_LIKE = {
@@ -28,18 +29,19 @@ def read_shutdowns(configuration: Configuration) -> tuple[Shutdown, ...]:
     plan, shutdowns = configuration.plan, []
     if plan is None:
         return ()
+    if configuration.plan_mistake:
+        raise ConfigurationError(configuration.plan_mistake)
     try:
         if source := plan.shutdowns:
             expected = spellings_of(source, SHUTDOWNS.column_names)
             for raw in load_source(source, configuration.path.parent, None, expected, ()):
-                shutdowns += _rows(raw, source, source.timezone or configuration.timezone)
+                shutdowns += _rows(raw, source, source.timezone or configuration.timezone, plan)
     except InputError as error:
         raise ConfigurationError(f"plan.shutdowns: {error}") from None
-    _check_job_hours(configuration, shutdowns)
     return tuple(shutdowns)
 
 
-def _rows(raw: RawTable, source: Source, zone: str) -> list[Shutdown]:
+def _rows(raw: RawTable, source: Source, zone: str, plan: PlanSettings) -> list[Shutdown]:
     check_limit(raw.label, "shutdowns", len(raw.rows))
     extract = Extract("shutdowns", source, raw, translate(raw.table.column_names, source))
 
@@ -64,10 +66,13 @@ def _rows(raw: RawTable, source: Source, zone: str) -> list[Shutdown]:
         hours = numbers.values
         refuse(numbers.unreadable | (hours < 0) | np.isinf(hours), "crew_hours is no number of at least 0. Mend it.")
     machines = read_labels(extract, extract.place("machine"))
+    trades = [trade or "" for trade in read_labels(extract, extract.place("trade"))]
+    is_unknown = np.array([bool(trade) and plan.crew_of(trade) is None for trade in trades], dtype=bool)
+    refuse(is_unknown, f"its trade is none of {listing(plan.crews)}. Spell it as in crew_hours.")
     return [
-        Shutdown(start, end, machine or "", None if np.isnan(own) else own)
-        for start, end, machine, own in zip(
-            days["start"].tolist(), days["end"].tolist(), machines, hours.tolist(), strict=True
+        Shutdown(start, end, machine or "", None if np.isnan(own) else own, trade)
+        for start, end, machine, own, trade in zip(
+            days["start"].tolist(), days["end"].tolist(), machines, hours.tolist(), trades, strict=True
         )
     ]
 
@@ -81,17 +86,4 @@ def _refuse_lookalikes(extract: Extract) -> None:
             raise InputError(
                 f"{extract.raw.label}: {alike[0]} may be the column {ours}. If so, rename it, or give shutdowns as "
                 f'{{ path = "...", columns = {{ {ours} = "{alike[0]}" }} }}. If not, give an empty list there.'
-            )
-
-
-def _check_job_hours(configuration: Configuration, shutdowns: list[Shutdown]) -> None:
-    assert configuration.plan
-    usual = np.inf if configuration.plan.crew_hours is None else configuration.plan.crew_hours
-    in_shutdowns = [usual if each.crew_hours is None else each.crew_hours for each in shutdowns]
-    for name, fleet in configuration.fleets.items():
-        if fleet.jobs.job_hours > (most := max([usual, *in_shutdowns])):
-            raise ConfigurationError(
-                f"{configuration.path}: a job of {name} takes {fleet.jobs.job_hours:g} crew hours, but no day has more "
-                f"than {most:g}, and a job is done in one day. Check job_hours and crew_hours, or list a shutdown with "
-                "more crew_hours."
             )

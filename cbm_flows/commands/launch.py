@@ -25,10 +25,6 @@ def checked_configuration(config: Path, warehouse: str | None, artifacts: Path |
     from cbm.config.file import load_configuration
 
     configuration = load_configuration(config, warehouse=warehouse, artifacts=artifacts)
-    if configuration.plan:
-        from cbm.sources.shutdowns import read_shutdowns
-
-        read_shutdowns(configuration)
     if warehouse:
         os.environ["CBM_WAREHOUSE"] = configuration.warehouse
     return configuration

@@ -1,29 +1,27 @@
 """The step after all fleets: plan the plant's work from their newest decisions, and publish that."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
+import pandas as pd
+
 from cbm.config.plan import PlanSettings
-from cbm.domain.shutdowns import Shutdown
 from cbm.planning.work.jobs import FleetWork
 from cbm.planning.work.planner import Tables, plan_work
-from cbm.store.runs import RunRecord
+from cbm.sources.shutdowns import read_shutdowns
+from cbm.store.runs import WAS_PUBLISHED, RunRecord
 from cbm.store.warehouse.export import export_night
 from cbm.support.frames import as_table
+from cbm.support.names import listing
 from cbm.support.wording import counted
 from cbm_flows.night.gates import check_output
 from cbm_flows.night.plant import Plant
-from data_contracts.work_plan import PLAN_DAYS, PLANS, WORK_PLAN, WORK_PLAN_TABLES
+from data_contracts.scoring import FINDINGS
+from data_contracts.work_plan import INSPECTION_PLAN, PLAN_DAYS, PLANS, WORK_PLAN, WORK_PLAN_TABLES
 
-_READ = (
-    "fleets",
-    "decisions",
-    "delay_costs",
-    "signals",
-    "given_answers",
-    "findings",
-    *(each.name for each in WORK_PLAN_TABLES),
-)
+_NOT_KEPT = "answer_not_kept"
+_OF_A_NIGHT = ("fleets", "decisions", "delay_costs", "signals", "given_answers", "findings")
 
 
 class WorkPlanner:
@@ -32,18 +30,25 @@ class WorkPlanner:
     def __init__(self, plant: Plant, night: date) -> None:
         self._plant, self._night, self._warehouse = plant, night, plant.publisher.warehouse
 
-    def plan(self, settings: PlanSettings, shutdowns: Sequence[Shutdown]) -> dict[str, Tables]:
+    def plan(self, settings: PlanSettings) -> dict[str, Tables]:
+        shutdowns = read_shutdowns(self._plant.configuration)
         fleets = [work for name in self._plant.configuration.fleets if (work := self._work_of(name))]
         tables = plan_work(fleets, settings, shutdowns, self._night) if fleets else {}
-        for own in tables.values():
-            check_output(own)
+        for work in fleets:
+            tables[work.name] |= self._findings_with_conflicts(work, tables[work.name][WORK_PLAN.name])
+            check_output(tables[work.name])
         self._publish(tables)
         return tables
 
-    def record_failure(self, message: str) -> None:
-        """The last plan's jobs stay as they are, so that the next plan can keep their days."""
-        row = {PLANS.name: as_table(PLANS, [{"status": "failed", "message": message}])}
-        self._publish({name: row for name in self._warehouse.fleets() if name in self._plant.configuration.fleets})
+    def record_failure(self, message: str, runs: Sequence[RunRecord]) -> None:
+        """The last plan stays as it is, on the page and for the next plan to keep its days. `runs` are tonight's."""
+        tables, failure = {}, {"status": "failed", "message": message, "input_digest": None}
+        for name in (name for name in self._warehouse.fleets() if name in self._plant.configuration.fleets):
+            last = self._warehouse.read(PLANS.name, name, self._night)
+            tables[name] = {PLANS.name: as_table(PLANS, last.assign(**failure) if len(last) else [failure])}
+        self._publish(tables)
+        for run in (run for run in runs if run.status in WAS_PUBLISHED):
+            self._plant.publisher.finish(replace(run, message=f"{run.message} {message}".lstrip()))
 
     def withdraw(self) -> None:
         """Without `[plan]`, an earlier plan must not stay the newest."""
@@ -59,7 +64,7 @@ class WorkPlanner:
                 export_night(destination, run, own, is_attempt=False)
 
     def _work_of(self, name: str) -> FleetWork | None:
-        read = self._warehouse.read_tables(_READ, name, self._night)
+        read = self._warehouse.read_tables([*_OF_A_NIGHT, *(each.name for each in WORK_PLAN_TABLES)], name, self._night)
         if read["fleets"].empty:
             return None
         settings, is_replanned = (
@@ -68,6 +73,16 @@ class WorkPlanner:
         )
         own = read["fleets"].iloc[0], read["decisions"], read["delay_costs"], read[WORK_PLAN.name]
         return FleetWork(name, settings, *own, read, is_replanned)
+
+    def _findings_with_conflicts(self, work: FleetWork, jobs: pd.DataFrame) -> Tables:
+        """Only the plan can tell that an answer cannot be kept, so it adds those findings to tonight's."""
+        found, conflicts = work.table(FINDINGS.name), jobs.dropna(subset="conflict").drop_duplicates("asset_id")
+        is_ours = found["check_name"] == _NOT_KEPT
+        if work.facts["as_of"] != self._night or not (len(conflicts) or is_ours.any()):
+            return {}
+        new = conflicts[["asset_id"]].assign(severity="warning", check_name=_NOT_KEPT, message=conflicts["conflict"])
+        rows = [as_table(FINDINGS, each) for each in (new, found[~is_ours])]
+        return {FINDINGS.name: pd.concat(rows, ignore_index=True)}
 
     def _stamped(self, tables: dict[str, Tables]) -> list[tuple[RunRecord, Tables]]:
         return [
@@ -82,4 +97,11 @@ class WorkPlanner:
 def describe_plan(tables: dict[str, Tables]) -> str:
     dated = sum(int(own[WORK_PLAN.name]["planned_for"].count()) for own in tables.values())
     undated = sum(len(own[WORK_PLAN.name]) for own in tables.values()) - dated
-    return f"{counted(dated, 'job')} planned" + (f", and {undated:,} with no date." if undated else ".")
+    looks = sum(len(own[INSPECTION_PLAN.name]) for own in tables.values())
+    conflicts = [each for own in tables.values() for each in own[WORK_PLAN.name].dropna(subset="conflict").asset_id]
+    return (
+        f"{counted(dated, 'job')} planned"
+        + (f", and {undated:,} with no date." if undated else ".")
+        + (f" {counted(looks, 'asset')} to look at." if looks else "")
+        + (f" Check the answers for {listing(conflicts)}: see the report." if conflicts else "")
+    )

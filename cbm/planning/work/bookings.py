@@ -87,7 +87,7 @@ class Bookings:
 
     def without(self, jobs: BoolArray) -> Self:
         other = self.copy()
-        for job in np.flatnonzero(jobs):
+        for job in np.flatnonzero(jobs).tolist():
             other.release(job)
         return other
 

@@ -41,10 +41,10 @@ def choose_days(formulation: Formulation, fleets: Sequence[FleetWork], effort: f
 def _with_first_jobs(formulation: Formulation) -> Bookings:
     """A failed asset gets the first day with a crew and a part: the dearest first, and equals in the turn they had."""
     bookings, problem, fixed = Bookings(formulation), formulation.problem, formulation.column("fixed")
-    for job in np.flatnonzero(formulation.jobs["is_begun"]):
+    for job in np.flatnonzero(formulation.jobs["is_begun"]).tolist():
         bookings.book(job, int((formulation.most_hours[job] > 0).argmax()))
     # The long ones come last, since they can work round the others.
-    for job in sorted(np.flatnonzero(fixed >= 0), key=lambda job: (formulation.is_long[job], fixed[job])):
+    for job in sorted(np.flatnonzero(fixed >= 0).tolist(), key=lambda job: (formulation.is_long[job], fixed[job])):
         bookings.book(job, int(fixed[job]))
     order = np.lexsort((formulation.column("was"), -formulation.column("failure_cost") / problem.hours))
     for job in order[(formulation.is_failed & ~formulation.is_fixed)[order]]:

@@ -103,7 +103,7 @@ class Formulation:
         later = np.where(is_possible & has_enough[fleet], cost + setup * ~still, np.inf)[:, horizon:]
         in_turn = needs_shutdown & ~is_long & (~is_due | ~is_possible[:, :horizon].any(axis=1))
         later = _as_hours_allow(later, hours[:, 0], trade, crew.hours[:, horizon:], in_turn)
-        has_chance = np.isfinite(later).any(axis=1)
+        has_chance = later.min(axis=1) < np.inf
         # Where no chance is in sight, the job is taken to wait for a year.
         next_chance = np.where(has_chance, horizon + later.argmin(axis=1), max(horizon, DAYS_TO_A_SHUTDOWN))
         next_chance = np.where(fixed[:, 0] >= horizon, fixed[:, 0], next_chance).astype(np.int64)

@@ -36,32 +36,32 @@ class Looks:
         )
         order = ["severity", "deadline", "was", "fleet", "asset_id"]
         rows = rows.sort_values(order, ascending=[False, True, True, True, True], ignore_index=True)
-        placed = [self._place(look) for look in rows.itertuples()]
-        rows = rows.assign(day=np.array([day for day, _ in placed], dtype=np.int64), reason=[why for _, why in placed])
-        self.rows = rows[rows["reason"].notna()]
+        placed = {look.Index: found for look in rows.itertuples() if (found := self._place(look))}
+        days = np.array([day for day, _ in placed.values()], dtype=np.int64)
+        self.rows = rows.loc[list(placed)].assign(day=days, delay_reason=[why for _, why in placed.values()])
 
-    def _place(self, look: Any) -> tuple[int, str | None]:
-        """The first day with room, unless its last one still does. No reason means that no look is needed."""
+    def _place(self, look: Any) -> tuple[int, str | None] | None:
+        """The first day with room, unless the one that it had still does, and why that is late. None for no look."""
         hours_left, day = self._bookings.hours_left[look.crew, : self._horizon], np.arange(self._horizon)
         is_open = self._hours_for(look.machine)[look.crew, : self._horizon] + ROUNDING >= look.job_hours
         is_open &= day >= look.not_before
         if look.replaced_on <= is_open.argmax():
-            return LEFT_OUT, None
+            return None
         in_time = is_open & (day <= max(look.deadline, is_open.argmax()))
         if look.severity > Severity.LOOK and not (in_time & (hours_left + ROUNDING >= look.job_hours)).any():
             self._make_room(look, in_time)
         is_free = is_open & (hours_left + ROUNDING >= look.job_hours)
         if not is_free.any():
             why = "the crew is fully booked" if is_open.any() else "no day that would do has the crew hours for it"
-            return LEFT_OUT, f"{look.messages} It has no date, as {why}."
+            return LEFT_OUT, f"It has no date, as {why}."
         is_kept = is_free & in_time & (day == look.was)
         chosen = int((is_kept if is_kept.any() else is_free).argmax())
         hours_left[chosen] -= look.job_hours
         if chosen <= max(look.deadline, 0):
-            return chosen, look.messages
+            return chosen, None
         why = "the crew is fully booked" if is_open[:chosen].any() else "there is no crew"
         why = f"it is deferred ({look.credit})" if look.not_before > max(look.deadline, 0) else f"{why} before then"
-        return chosen, f"{look.messages} The look waits until {wording.day(self._night + timedelta(chosen))}, as {why}."
+        return chosen, f"The look waits until {wording.day(self._night + timedelta(chosen))}, as {why}."
 
     def _make_room(self, look: Any, in_time: BoolArray) -> None:
         """One job may go to a later free day, up to its deadline: the one that loses least by it."""
@@ -72,12 +72,14 @@ class Looks:
                 continue
             is_enough = problem.hours + bookings.hours_left[look.crew, day] + ROUNDING >= look.job_hours
             options = []
-            for job in np.flatnonzero(formulation.is_searched & (bookings.day == day) & (problem.crew == look.crew)):
+            for job in np.flatnonzero(
+                formulation.is_searched & (bookings.day == day) & (problem.crew == look.crew)
+            ).tolist():
                 may_go = (every_day > day) & (every_day <= min(deadline[job], self._horizon - 1))
                 cost = np.where(may_go & is_enough[job], problem.cost[job], np.inf)
                 if (other := bookings.cheapest_day(job, cost)) != LEFT_OUT:
                     loss = cost[other] - problem.cost[job, day] + problem.setup[job] * self._stops.is_shared(job, day)
-                    options.append((loss, int(job), other))
+                    options.append((loss, job, other))
             if options:
                 _, job, other = min(options)
                 bookings.book(job, other)
@@ -98,7 +100,7 @@ def _of_fleet(work: FleetWork, jobs: pd.DataFrame, night: date) -> pd.DataFrame:
     return rows[["asset_id", "life_id", "inspect_by", "credit"]].assign(
         machine=rows["machine"].fillna(""),
         severity=rows["asset_id"].map(of_asset["severity"].max()).astype(float).fillna(Severity.LOOK),
-        messages=rows["asset_id"].map(of_asset["message"].agg(" ".join)).astype("str").fillna(rows["reason"]),
+        reason=rows["asset_id"].map(of_asset["message"].agg(" ".join)).astype("str").fillna(rows["reason"]),
         deadline=days_from(night, rows["inspect_by"]).fillna(0),
         not_before=rows["not_before"].where(job_day.isna()).fillna(0),
         replaced_on=job_day.where(rows["action"].eq("replace") & (job_day >= 0)),

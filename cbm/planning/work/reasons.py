@@ -142,7 +142,7 @@ class Reasons:
         passed = passed[(passed != _CLOSED) | (passed == _CLOSED).all()]
         if (first := Obstacle(passed[0])) == (last := Obstacle(passed[-1])):
             return _LATE[first], first
-        mostly = first if first == _ANSWER else Obstacle(np.bincount(passed).argmax())
+        mostly = first if first == _ANSWER else Obstacle(int(np.bincount(passed).argmax()))
         return f"as at first {_ON_A_DAY[first]}, and then {_ON_A_DAY[last]}", mostly
 
     def _if_not_kept(self, job: Any, otherwise: str) -> str:

@@ -97,7 +97,7 @@ def job_days(rows: pd.DataFrame, bookings: Bookings, place: int, night: date) ->
     is_spread = (bookings.last_day > bookings.day) | jobs["is_begun"]
     found = [
         (ids[jobs["row"][job], bookings.day[job]], bookings.day[job] + offset, hours)
-        for job in np.flatnonzero(is_spread & (jobs["fleet"] == place))
+        for job in np.flatnonzero(is_spread & (jobs["fleet"] == place)).tolist()
         for offset, hours in enumerate(bookings.taken[job])
         if hours > 0
     ]
@@ -139,7 +139,10 @@ def day_rows(
     tables = []
     for place, work in enumerate(fleets):
         crew = settings.crew_of(work.settings.trade) or 0
-        own = {"job_hours": job_hours[place, :horizon], "inspection_hours": look_hours[place, :horizon]}
+        own: dict[str, object] = {
+            "job_hours": job_hours[place, :horizon],
+            "inspection_hours": look_hours[place, :horizon],
+        }
         own |= {"trade": trade, "trade_hours": hours[crew]} if (trade := list(settings.crews)[crew]) else {}
         tables.append(as_table(PLAN_DAYS, {"day": days, "crew_hours": hours.sum(axis=0), "shutdown": names, **own}))
     return tables

@@ -20,7 +20,7 @@ class Stops:
             for day in range(bookings.day[job], bookings.day[job] + len(bookings.taken[job])):
                 self._at_work[self._problem.machine[job], day].append(job)
         self.setup_saving = np.zeros(len(self._problem))
-        for job in np.flatnonzero((bookings.day >= 0) & ~formulation.is_failed):
+        for job in np.flatnonzero((bookings.day >= 0) & ~formulation.is_failed).tolist():
             day = bookings.day[job]
             is_free = self.is_shutdown(job, day) or self._at_work[self._problem.machine[job], day][0] != job
             self.setup_saving[job] = self._problem.setup[job] * is_free

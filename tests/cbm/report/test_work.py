@@ -45,15 +45,16 @@ def test_the_page_says_what_to_order_what_is_late_and_what_moved(warehouse, tmp_
     tuesday = fleet_due_in({"P-1": 2, "P-2": 29, "P-4": 120}, failed=["P-3"], night=on_day(1))
     publish_plan(warehouse, {"pumps": tuesday}, night=on_day(1), **options)
     write_reports(warehouse, tmp_path, ["pumps"])
-    assert "P-1 (pumps): from Thu 6 Mar to Tue 18 Mar" in text_of(index, "moved")
-    assert "No longer due within the plan: P-4 (pumps)" in text_of(index, "moved")
-    assert "no spare is there" in text_of(index, "overdue")
+    assert "P-1 (pumps): from Thu 6 Mar to Tue 18 Mar. Its spare goes to P-3." in text_of(index, "moved")
+    assert "P-4 (pumps): Its deadline has moved to 2 July 2025, beyond the plan" in text_of(index, "moved")
+    assert "no spare is there" in text_of(index, "late") and not text_of(index, "overdue")
     assert "One more spare for pumps would save about" in text_of(index, "help")
     after = {event["summary"]: event for event in events_beside(index)}
     old, new = before["Replace P-1 (pumps)"], after["Replace P-1 (pumps)"]
     assert (new["uid"], new.start, new.end) == (old["uid"], on_day(15), on_day(16))
     assert new["sequence"] > old["sequence"]
-    assert len({event["uid"] for event in after.values()}) == 3
+    assert len({event["uid"] for event in after.values()}) == 4
+    assert [name for name, event in after.items() if event["status"] == "CANCELLED"] == ["Replace P-4 (pumps)"]
 
 
 def test_names_stay_text_and_a_job_without_a_day_is_in_the_csv_alone(warehouse, tmp_path):

@@ -25,11 +25,16 @@ from cbm.store.warehouse.postgres import PostgresTransaction
 from data_contracts.outputs import PUBLISHED_TABLES, STORED_TABLES, stamped
 from data_contracts.sql import quoted
 from data_contracts.views import VIEWS
+from data_contracts.work_plan import WORK_PLAN_TABLES
 from tests.support.store_faults import sql_client
 from tests.support.stored_sample import NIGHT, SAMPLES
 from tests.support.tables import example_frame, example_tables, published_run
 
-ADDED = {table: [name for each in ADDED_COLUMNS for name in each.get(table, ())] for table in ChainMap(*ADDED_COLUMNS)}
+ADDED = {
+    table: [name for each in ADDED_COLUMNS for name in each.get(table, ())]
+    for table in ChainMap(*ADDED_COLUMNS)
+    if PUBLISHED_TABLES[table] not in WORK_PLAN_TABLES  # The first release had no plan.
+}
 
 
 @pytest.fixture
@@ -99,6 +104,16 @@ def test_a_reader_keeps_its_grants(old_location):
         client.execute("SET ROLE format_2_reader")
         for sql in ("replace_by FROM latest_decisions", "decide_every FROM fleets", "count(*) FROM track_record"):
             assert client.execute(f"SELECT {sql}").fetchall()
+
+
+def test_the_plans_tables_of_format_3_get_their_new_columns(tmp_path):
+    with tarfile.open(SAMPLES / "warehouse-3-models-3.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    warehouse = Warehouse(tmp_path / "warehouse.duckdb")
+    warehouse.publish(published_run(), example_tables([table.name for table in WORK_PLAN_TABLES]))
+    for table in WORK_PLAN_TABLES:
+        rows = warehouse.query(f"SELECT * FROM latest_{table.name} WHERE fleet = 'pumps'")
+        assert (rows.column_names, len(rows)) == (stamped(table).column_names, 3)
 
 
 def test_a_model_version_gets_the_new_columns(released):

@@ -33,7 +33,7 @@ def test_a_plan_outlives_a_refused_fleet_and_its_own_failure_costs_no_decision(p
     assert "The work plan was not made" in plant.cbm("score", "--as-of", night, status=1)
     assert set(plant.read("decisions", "fans").as_of) == {night}
     assert plant.read("plans").status.tolist() == ["failed"]
-    assert "There is no plan tonight" in text_of(index)
+    assert "There is no plan tonight, so the last one stands" in text_of(index)
 
     plant.plan = {}
     plant.cbm("score", "--as-of", night)
@@ -41,7 +41,20 @@ def test_a_plan_outlives_a_refused_fleet_and_its_own_failure_costs_no_decision(p
     assert not index.with_name("work_plan.ics").exists()
 
 
-def test_a_job_that_fits_no_day_is_refused_before_any_training(plant):
-    plant.add_fleet(job_hours=9).plan = {"crew_hours": 8}
-    assert "no day has more than 8" in plant.run(status=2)
-    assert not plant.models.list("pumps")
+def test_a_mistake_in_the_shutdowns_or_a_plan_setting_keeps_the_last_plan_and_costs_no_decision(plant):
+    plant.add_fleet(job_hours=20).plan = {"crew_hours": 8, "horizon_days": 366, "shutdowns": "stops.csv"}
+    stops, index = plant.folder / "stops.csv", plant.artifacts / "reports" / "index.html"
+    stops.write_text("start,end\n2024-08-05,2024-08-06\n")
+    plant.run(LAST_NIGHT)
+    first = plant.read("work_plan")
+    assert (first.ends_on > first.planned_for).all()
+
+    stops.write_text("start,end\n2024-08-05,2024-18-06\n")
+    assert "stops.csv row 2: end is no date" in plant.cbm("score", "--as-of", TONIGHT, status=1)
+    assert set(plant.read("decisions").as_of) == {TONIGHT} and plant.read("work_plan").equals(first)
+    assert plant.statuses() == ["published"] * 2 and "row 2" in plant.warehouse.runs("pumps").message.iloc[-1]
+    assert "stops.csv row 2: end is no date" in text_of(index)
+    assert first.sort_values("planned_for").asset_id.iloc[-1] in text_of(index, "later")
+
+    plant.fleets["pumps"]["job_hours"] = "long"
+    assert "fleets.pumps.job_hours" in plant.cbm("validate", status=2)
