@@ -14,7 +14,7 @@ from cbm.support.errors import StoreError
 from cbm_flows.night.continuity import published_nights
 from cbm_flows.night.fleet_night import FleetNight, UndatedInputError
 from cbm_flows.night.outcome import Outcome
-from cbm_flows.night.plant import Plant
+from cbm_flows.night.plant import FleetContext, Plant
 from cbm_flows.plant_run import run_plant
 
 _DEMO_DAYS_AGO = (84, 70, 56, 42, 28, 14)
@@ -66,9 +66,9 @@ def demo(
     return run_plant(configuration, "run", fleets, str(night), partial(_with_earlier_nights, night))
 
 
-def _with_earlier_nights(night: date, plant: Plant, fleet: str) -> Iterator[Outcome]:
+def _with_earlier_nights(night: date, plant: Plant, fleet: FleetContext) -> Iterator[Outcome]:
     """The first of them trains, and the others decide with that model."""
-    done = set(pd.to_datetime(plant.publisher.catch_up(fleet).as_of).dt.date)
+    done = set(pd.to_datetime(plant.publisher.catch_up(fleet.name).as_of).dt.date)
     for turn, days in enumerate(_DEMO_DAYS_AGO):
         if (earlier := night - timedelta(days)) not in done:
             outcome = FleetNight(replace(plant, command="score" if turn else "backfill"), fleet, earlier).work()
@@ -77,17 +77,17 @@ def _with_earlier_nights(night: date, plant: Plant, fleet: str) -> Iterator[Outc
     yield FleetNight(plant, fleet, night).work()
 
 
-def _one_night(night: date, plant: Plant, fleet: str) -> Iterator[Outcome]:
+def _one_night(night: date, plant: Plant, fleet: FleetContext) -> Iterator[Outcome]:
     yield FleetNight(plant, fleet, night).work()
 
 
-def _past_nights(nights: list[date], again: bool, plant: Plant, fleet: str) -> Iterator[Outcome]:
-    done = set() if again else published_nights(plant.publisher.catch_up(fleet))
+def _past_nights(nights: list[date], again: bool, plant: Plant, fleet: FleetContext) -> Iterator[Outcome]:
+    done = set() if again else published_nights(plant.publisher.catch_up(fleet.name))
     remaining = [night for night in nights if night not in done]
-    plant.progress.count(f"{fleet} backfill", "nights", len(remaining), 0)
+    plant.progress.count(f"{fleet.name} backfill", "nights", len(remaining), 0)
     for night in remaining:
         fleet_night = FleetNight(plant, fleet, night)
         yield fleet_night.work()
-        plant.progress.count(f"{fleet} backfill", "nights", 0, 1)
+        plant.progress.count(f"{fleet.name} backfill", "nights", 0, 1)
         if fleet_night.error and issubclass(fleet_night.error, UndatedInputError | StoreError):
             return  # No later night would fare better.

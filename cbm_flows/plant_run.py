@@ -21,7 +21,7 @@ from cbm.store.models.versions import ModelStore
 from cbm.store.runs import Command
 from cbm.support.errors import StoreError
 from cbm_flows.night.outcome import Outcome
-from cbm_flows.night.plant import Plant
+from cbm_flows.night.plant import FleetContext, Plant
 from cbm_flows.night.prefect_artifacts import create_artifacts
 from cbm_flows.night.publisher import Publisher
 from cbm_flows.night.summary import summary
@@ -35,7 +35,7 @@ from cbm_flows.runtime.stages import Stages
 
 logger = logging.getLogger(__name__)
 
-FleetNights = Callable[[Plant, str], Iterator[Outcome]]
+FleetNights = Callable[[Plant, FleetContext], Iterator[Outcome]]
 Outcomes = Mapping[str, Sequence[Outcome]]
 
 _LOCK_WAIT_SECONDS = 2 * 3600
@@ -67,10 +67,10 @@ def _run_fleets(
     run_logger, publisher = get_run_logger(), Publisher(configuration)
     with ProgressDisplay(run_logger) as progress, run_lock(configuration.artifacts, _LOCK_WAIT_SECONDS):
         with Cluster(configuration.scheduler, configuration.workers) as cluster:
-            stages = {name: Stages(progress, name) for name in names}
-            plant = Plant(configuration, command, str(flow_run.id), publisher, cluster, progress, stages)
-            outcomes = _side_by_side(plant, names, work)
-        last_steps = Stages(progress, "plant", [state for each in stages.values() for state in each.last])
+            plant = Plant(configuration, command, str(flow_run.id), publisher, cluster, progress)
+            contexts = [plant.context_of(name) for name in names]
+            outcomes = _side_by_side(plant, contexts, work)
+        last_steps = Stages(progress, "plant", [state for each in contexts for state in each.stages.last])
         plan, plan_problem = _plan_work(plant, last_steps, outcomes)
         report, report_problem = _write_report(plant, last_steps, outcomes)
         _prune(configuration, names)
@@ -87,15 +87,15 @@ def _name_flow_run(title: str, fleets: list[str]) -> None:
         client.update_flow_run(flow_run.id, name=f"{title}: {named}")
 
 
-def _side_by_side(plant: Plant, fleets: list[str], work: FleetNights) -> Outcomes:
+def _side_by_side(plant: Plant, fleets: list[FleetContext], work: FleetNights) -> Outcomes:
     """With more fleets under way than there are workers, these stay busy while a fleet is read or published."""
 
-    def all_nights(fleet: str) -> list[Outcome]:
+    def all_nights(fleet: FleetContext) -> list[Outcome]:
         return list(work(plant, fleet))
 
     threads = ThreadPoolExecutor(min(plant.cluster.local_workers + 2, _MOST_FLEETS_AT_ONCE), "fleet")
     try:
-        futures = {fleet: threads.submit(contextvars.copy_context().run, all_nights, fleet) for fleet in fleets}
+        futures = {fleet.name: threads.submit(contextvars.copy_context().run, all_nights, fleet) for fleet in fleets}
         return {fleet: future.result() for fleet, future in futures.items()}
     except BaseException:
         plant.publisher.stop()

@@ -25,9 +25,9 @@ from cbm.support.workers import Workers
 from cbm.training import recorded_rows
 from cbm_flows.night import continuity, events, narration
 from cbm_flows.night.gates import check_input, check_output
-from cbm_flows.night.model_choice import Choice, FleetModels
+from cbm_flows.night.model_choice import Choice, FleetModels, needs_cluster
 from cbm_flows.night.outcome import Outcome
-from cbm_flows.night.plant import Plant
+from cbm_flows.night.plant import FleetContext, Plant
 from cbm_flows.night.sisters import read_sisters
 from cbm_flows.runtime.executor import DaskExecutor
 from data_contracts.outputs import PUBLISHED_TABLES
@@ -44,13 +44,13 @@ class UndatedInputError(InputError):
 
 
 class FleetNight:
-    def __init__(self, plant: Plant, fleet: str, as_of: date) -> None:
+    def __init__(self, plant: Plant, context: FleetContext, as_of: date) -> None:
         self._plant, self._publisher = plant, plant.publisher
-        self._configured = plant.configuration.fleets[fleet]
-        self._run = RunRecord(plant.run_id, as_of, fleet, plant.command)
+        self._context, self._configured = context, context.configured
+        self._run = RunRecord(plant.run_id, as_of, context.name, plant.command)
         self._is_scoring = plant.command == "score"
         self._trainings: pd.DataFrame | None = None
-        self._stage = plant.stages[fleet].run
+        self._stage = context.stages.run
         self._incumbent: str | None = None
         self.error: type[Exception] | None = None
 
@@ -67,27 +67,31 @@ class FleetNight:
         except Exception as error:
             self.error = type(error)
             status: Status = "refused" if isinstance(error, InputError) else "failed"
-            run = self._run.finished(status, self._plant.explain(self._run.fleet, error))
+            run = self._run.finished(status, self._context.explain(error))
             self._publisher.finish(run)
             return Outcome.of(run, {"findings": findings_table(getattr(error, "findings", ()))})
 
     def _work_out(self, let_others_read: Callable[[], None]) -> tuple[Choice, Tables]:
-        models = FleetModels(self._plant, self._run)
+        configuration = self._plant.configuration
+        models = FleetModels(self._context, self._run, configuration.artifacts, configuration.seed)
         self._incumbent = models.incumbent
         held = models.for_scoring() if self._is_scoring else models.pinned()
-        read = self._stage("ingest", partial(self._ingest, self._run.fleet, held), narration.of_input)
+        read = self._stage("ingest", partial(self._ingest, self._context, held), narration.of_input)
         fleet, settings, input_digest = read.fleet, read.settings, digest(read.fleet.histories)
         counts: dict[str, Any] = fleet.histories.counts
         self._run = replace(self._run, input_digest=input_digest, **counts)
         sisters = Sisters()
         if not held and self._configured.sisters.learns_from:
-            reading = partial(read_sisters, self._plant, self._run, fleet.histories, settings, self._ingest)
+            others = [self._plant.context_of(name) for name in self._configured.sisters.learns_from]
+            copies = DiskCache(configuration.artifacts)
+            reading = partial(read_sisters, others, self._ingest, copies, self._run, fleet.histories, settings)
             sisters = self._stage("read sisters", reading, lambda found: [each.message for each in found.findings])
             fleet = replace(fleet, findings=(*fleet.findings, *sisters.findings))
             input_digest = sisters.input_digest(fleet.histories)
         reusable = None if held else models.reusable(input_digest, settings)
-        if not held and not reusable and models.needs_cluster(fleet.histories):
-            self._plant.cluster.start()
+        cluster = self._plant.cluster if needs_cluster(fleet.histories, settings) else None
+        if cluster and not held and not reusable:
+            cluster.start()
         self._stage("validate", partial(check_input, read), lambda _: ["the checked rows meet their contracts."])
         del read  # Its frames are a second copy of the histories.
         histories = fleet.histories
@@ -101,20 +105,19 @@ class FleetNight:
             if reusable:
                 choice = self._stage("reuse model", lambda: models.reuse(reusable), narration.of_choice)
             else:
-                choice = self._stage(
-                    "retrain", partial(models.retrain, histories, sisters, input_digest, settings), narration.of_choice
-                )
+                retrain = partial(models.retrain, histories, sisters, input_digest, settings, cluster)
+                choice = self._stage("retrain", retrain, narration.of_choice)
             return choice, self._decide(fleet, settings, choice, is_trained_for_tonight=True)
         except Exception as error:
             choice = models.fall_back(error, choice)
         return choice, self._decide(fleet, settings, choice, is_trained_for_tonight=False)
 
-    def _ingest(self, name: str, held: Choice | None = None) -> FleetInput:
-        model, configured = held.stored.model if held else None, self._plant.configuration.all_fleets[name]
+    def _ingest(self, fleet: FleetContext, held: Choice | None = None) -> FleetInput:
+        model = held.stored.model if held else None
         read = read_fleet(
-            name,
-            configured.source,
-            configured.settings,
+            fleet.name,
+            fleet.configured.source,
+            fleet.configured.settings,
             as_of=self._run.as_of,
             query=self._publisher.query,
             model_columns=(model.measurement_names, model.condition_names) if model else None,
@@ -130,7 +133,7 @@ class FleetNight:
 
     def _readers(self) -> Readers:
         plant, configuration = self._plant, self._plant.configuration
-        workers = Workers(DaskExecutor(plant.cluster), progress=partial(plant.progress.count, self._run.fleet))
+        workers = Workers(DaskExecutor(plant.cluster), progress=self._context.count_progress)
         return Readers(
             workers, DiskCache(configuration.artifacts), 0 if configuration.scheduler else _WORTH_A_CLUSTER_BYTES
         )

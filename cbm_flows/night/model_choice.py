@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from functools import partial
+from pathlib import Path
 
 import pandas as pd
 
@@ -19,7 +19,8 @@ from cbm.support.frames import as_table
 from cbm.support.workers import Workers
 from cbm.training import train
 from cbm_flows.night.gates import check_output
-from cbm_flows.night.plant import Plant
+from cbm_flows.night.plant import FleetContext
+from cbm_flows.runtime.cluster import Cluster
 from cbm_flows.runtime.executor import DaskExecutor
 from cbm_flows.runtime.stages import TaskSteps
 from data_contracts.outputs import TRAINING_TABLES
@@ -44,11 +45,10 @@ class Choice:
 class FleetModels:
     """`serving` was in service when the night began. Except for scoring, it knew nothing later than the night."""
 
-    def __init__(self, plant: Plant, run: RunRecord) -> None:
-        self._plant, self._fleet, self._as_of = plant, run.fleet, run.as_of
-        self._method = plant.configuration.fleets[run.fleet].settings.model
-        self._seed = plant.configuration.seed
-        self._store = ModelStore(plant.configuration.artifacts)
+    def __init__(self, fleet: FleetContext, run: RunRecord, artifacts: Path, seed: int) -> None:
+        self._fleet, self._as_of, self._seed = fleet.name, run.as_of, seed
+        self._count_progress, self._explain = fleet.count_progress, fleet.explain
+        self._store, self._cache = ModelStore(artifacts), DiskCache(artifacts)
         self.serving: StoredModel | None = None
         try:
             self.serving = self._store.in_service(run.fleet, run.as_of)
@@ -79,21 +79,22 @@ class FleetModels:
         stored = self._store.find(self._fleet, input_digest=input_digest, settings=settings, seed=self._seed)
         return stored if stored and stored.version.as_of <= self._as_of else None
 
-    def needs_cluster(self, histories: Histories) -> bool:
-        """A fit to lifetimes alone is over before a cluster has started."""
-        method = CANDIDATES.get(self._method)
-        return bool(histories.measurement_names) and (method is None or method.uses_readings)
-
     def reuse(self, stored: StoredModel) -> Choice:
         self._store.put_in_service(self._fleet, stored.version.name, self._as_of)
         return Choice(stored, "Input and settings are unchanged, so the stored model was reused.")
 
-    def retrain(self, histories: Histories, sisters: Sisters, input_digest: str, settings: FleetSettings) -> Choice:
-        executor = DaskExecutor(self._plant.cluster) if self.needs_cluster(histories) else None
-        cache = DiskCache(self._plant.configuration.artifacts)
+    def retrain(
+        self,
+        histories: Histories,
+        sisters: Sisters,
+        input_digest: str,
+        settings: FleetSettings,
+        cluster: Cluster | None,
+    ) -> Choice:
+        executor = DaskExecutor(cluster) if cluster else None
         try:
             with TaskSteps(self._fleet) as steps:
-                workers = Workers(executor, cache, partial(self._plant.progress.count, self._fleet), steps)
+                workers = Workers(executor, self._cache, self._count_progress, steps)
                 training = train(
                     histories,
                     settings,
@@ -127,8 +128,14 @@ class FleetModels:
             raise error
         if failed:
             self._store.put_in_service(self._fleet, stored.version.name, self._as_of)
-        cause = self._plant.explain(self._fleet, error)
+        cause = self._explain(error)
         return Choice(stored, degraded_reason=f"Retraining failed, so model {stored.version.name} decided. {cause}")
+
+
+def needs_cluster(histories: Histories, settings: FleetSettings) -> bool:
+    """A fit to lifetimes alone is over before a cluster has started."""
+    method = CANDIDATES.get(settings.model)
+    return bool(histories.measurement_names) and (method is None or method.uses_readings)
 
 
 def _passed_over(stored: StoredModel) -> str | None:

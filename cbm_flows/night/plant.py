@@ -1,11 +1,13 @@
-"""What the fleets of one run share."""
+"""What the fleets of one run share, and what each has for itself."""
 
 import threading
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
-from cbm.config.file import Configuration
+from cbm.config.file import Configuration, FleetConfiguration
 from cbm.store.files import write_atomically
 from cbm.store.paths import folder_name
 from cbm.store.runs import Command
@@ -17,8 +19,19 @@ from cbm_flows.runtime.stages import Stages
 
 
 @dataclass(frozen=True)
+class FleetContext:
+    """A fleet's own part of a run. It is bound to the fleet once, so no step hands the name back to look things up."""
+
+    name: str
+    configured: FleetConfiguration
+    stages: Stages
+    count_progress: Callable[[str, int, int], None]
+    explain: Callable[[Exception], str]
+
+
+@dataclass(frozen=True)
 class Plant:
-    """One fleet reads at a time, holding `reading_turn`. `stages` are by fleet."""
+    """One fleet reads at a time, holding `reading_turn`."""
 
     configuration: Configuration
     command: Command
@@ -26,8 +39,11 @@ class Plant:
     publisher: Publisher
     cluster: Cluster
     progress: ProgressDisplay
-    stages: dict[str, Stages]
     reading_turn: threading.Lock = field(default_factory=threading.Lock)
+
+    def context_of(self, fleet: str) -> FleetContext:
+        count, explain = partial(self.progress.count, fleet), partial(self.explain, fleet)
+        return FleetContext(fleet, self.configuration.all_fleets[fleet], Stages(self.progress, fleet), count, explain)
 
     def explain(self, fleet: str, error: Exception) -> str:
         """The error for the user. One that nobody foresaw leaves its traceback in a file."""

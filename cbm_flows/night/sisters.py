@@ -1,6 +1,6 @@
 """Reading the fleets that one learns from. None of them can cost it a night."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -14,24 +14,29 @@ from cbm.store.runs import RunRecord
 from cbm.support.records import digest, from_record, to_record
 from cbm.support.wording import day
 from cbm_flows.night.gates import check_input
-from cbm_flows.night.plant import Plant
+from cbm_flows.night.plant import FleetContext
 
 
 def read_sisters(
-    plant: Plant, run: RunRecord, own: Histories, settings: FleetSettings, read: Callable[[str], FleetInput]
+    fleets: Sequence[FleetContext],
+    read: Callable[[FleetContext], FleetInput],
+    copies: DiskCache,
+    run: RunRecord,
+    own: Histories,
+    settings: FleetSettings,
 ) -> Sisters:
     """A sister that cannot be read teaches from the copy of its last good night.
 
     To train without it would turn a warning into `continue` because a file is late, and to keep the last model would
     leave the fleet's own new failures unlearned.
     """
-    copies, found, findings = DiskCache(plant.configuration.artifacts), [], []
-    for name in plant.configuration.fleets[run.fleet].sisters.learns_from:
-        key = digest("sister", name)
+    found, findings = [], []
+    for fleet in fleets:
+        name, key = fleet.name, digest("sister", fleet.name)
         try:
-            check_input(theirs := read(name))
+            check_input(theirs := read(fleet))
         except Exception as error:
-            cause, kept = plant.explain(name, error), copies.get(key)
+            cause, kept = fleet.explain(error), copies.get(key)
             if kept and (night := date.fromisoformat(kept["night"])) <= run.as_of:
                 found.append(from_record(Sister, kept["sister"]))
                 message = f"{name} cannot be read, so its records of {day(night)} are learned from. {cause}"
