@@ -17,6 +17,7 @@ import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -33,8 +34,6 @@ _COSTS = {"interval": 5, "preventive_cost": 3000, "failure_cost": 16000}
 _POLICY = "policy --shape 4.2 --scale 1386 --interval 20 --preventive-cost 3000 --failure-cost 16000"
 
 _HERE = Path(__file__).parents[1]
-_tree = _HERE
-"""The source tree whose commands are measured."""
 
 Tables = dict[str, pd.DataFrame]
 
@@ -47,12 +46,17 @@ class Measurement:
 
 
 Rows = Iterator[tuple[str, Measurement]]
+Measure = Callable[..., Measurement]
+Case = Callable[[Measure, Path, Path, bool], Rows]
 
 
-def measure(work: Path, *arguments: str) -> Measurement:
-    """Memory is the sum of the processes' resident sets, which counts a shared library once for each."""
-    environment = os.environ | {"PREFECT_API_URL": "", "CBM_WAREHOUSE": "", "PYTHONPATH": str(_tree)}
-    module = tomllib.loads((_tree / "pyproject.toml").read_text())["project"]["scripts"]["cbm"].partition(":")[0]
+def measure(work: Path, *arguments: str, tree: Path = _HERE) -> Measurement:
+    """A command of that source tree.
+
+    Memory is the sum of the processes' resident sets, which counts a shared library once for each.
+    """
+    environment = os.environ | {"PREFECT_API_URL": "", "CBM_WAREHOUSE": "", "PYTHONPATH": str(tree)}
+    module = tomllib.loads((tree / "pyproject.toml").read_text())["project"]["scripts"]["cbm"].partition(":")[0]
     command, peak = [sys.executable, "-c", f"from {module} import main; main()", *arguments], 0
     cpu_before, started = _children_cpu_seconds(), time.perf_counter()
     with (work / "output.txt").open("w+") as output:
@@ -107,7 +111,7 @@ def by_age(histories: Histories) -> Tables:
     return dict(zip(("inspections", "events"), frames_of(histories), strict=True))
 
 
-def start_up(work: Path, data: Path, quick: bool) -> Rows:
+def start_up(measure: Measure, work: Path, data: Path, quick: bool) -> Rows:
     for label, arguments in {
         "`cbm --help`": "--help",
         "`cbm policy`, constant error": f"{_POLICY} --sigma 204",
@@ -117,28 +121,28 @@ def start_up(work: Path, data: Path, quick: bool) -> Rows:
         yield label, sorted(tries, key=lambda each: each.seconds)[len(tries) // 2]
 
 
-def demo(work: Path, data: Path, quick: bool) -> Rows:
+def demo(measure: Measure, work: Path, data: Path, quick: bool) -> Rows:
     yield "`cbm demo`", measure(work, "demo", *(["--fleet", "contactors"] if quick else []))
 
 
-def turbofan(work: Path, data: Path, quick: bool) -> Rows:
+def turbofan(measure: Measure, work: Path, data: Path, quick: bool) -> Rows:
     write_public_fleet(work, data / "fleets" / "turbofan_1", share=0.15 if quick else 1)
     yield "`cbm run` on turbofan_1", measure(work, "run")
     yield "the same input again", measure(work, "run")
 
 
-def drives(work: Path, data: Path, quick: bool) -> Rows:
+def drives(measure: Measure, work: Path, data: Path, quick: bool) -> Rows:
     write_public_fleet(work, data / "fleets" / "drives", share=0.01 if quick else 1)
     yield "`cbm run` on drives", measure(work, "run")
 
 
-def ten_times_drives(work: Path, data: Path, quick: bool) -> Rows:
+def ten_times_drives(measure: Measure, work: Path, data: Path, quick: bool) -> Rows:
     write_public_fleet(work, data / "fleets" / "drives", copies=10, share=0.002 if quick else 1)
     yield "`cbm run` on ten times drives", measure(work, "run")
     yield "`cbm score` on ten times drives", measure(work, "score")
 
 
-def small_fleets(work: Path, data: Path, quick: bool) -> Rows:
+def small_fleets(measure: Measure, work: Path, data: Path, quick: bool) -> Rows:
     for count in (2,) if quick else (1, 50):
         (folder := work / str(count)).mkdir()
         fleets = {f"fleet{seed}": by_age(simulate_histories(15, 3, 10, seed=seed)[0]) for seed in range(count)}
@@ -146,7 +150,7 @@ def small_fleets(work: Path, data: Path, quick: bool) -> Rows:
         yield f"`cbm run` on {count} small fleet{'s' * (count > 1)} of 28 lives", measure(folder, "run")
 
 
-def dense_readings(work: Path, data: Path, quick: bool) -> Rows:
+def dense_readings(measure: Measure, work: Path, data: Path, quick: bool) -> Rows:
     """The same lives, read ever more often between the same decisions."""
     lives, rng = simulate_histories(20, 3, 5, interval=1, reading_noise=0)[0], np.random.default_rng(0)
     for readings in (500,) if quick else (1_000, 10_000, 100_000):
@@ -160,7 +164,7 @@ def dense_readings(work: Path, data: Path, quick: bool) -> Rows:
         yield f"`cbm run` on {len(lives)} lives of {readings:,} readings", measure(folder, "run")
 
 
-CASES: dict[str, Callable[[Path, Path, bool], Rows]] = {
+CASES: dict[str, Case] = {
     case.__name__: case for case in (start_up, demo, turbofan, drives, ten_times_drives, small_fleets, dense_readings)
 }
 _ON_PUBLIC_DATA = (turbofan, drives, ten_times_drives)
@@ -193,18 +197,14 @@ def main() -> None:
                 print(f"| {label} | {now.seconds:.2f} | {busy:.2f} | {gigabytes:.2f} |{compared}", flush=True)
 
 
-def _compile_kernels(work: Path, data: Path, quick: bool) -> Rows:
+def _compile_kernels(measure: Measure, work: Path, data: Path, quick: bool) -> Rows:
     write_plant(work, {"first": by_age(simulate_histories(15, 3, 10)[0])}, dict(_COSTS))
     yield "the first run", measure(work, "run")
 
 
-def _run_case(
-    case: Callable[[Path, Path, bool], Rows], tree: Path, options: argparse.Namespace
-) -> dict[str, Measurement]:
-    global _tree
-    _tree = tree
+def _run_case(case: Case, tree: Path, options: argparse.Namespace) -> dict[str, Measurement]:
     with tempfile.TemporaryDirectory(prefix="cbm-benchmark-") as work:
-        return dict(case(Path(work), options.data, options.quick))
+        return dict(case(partial(measure, tree=tree), Path(work), options.data, options.quick))
 
 
 if __name__ == "__main__":

@@ -58,9 +58,9 @@ class Chart:
     def vertical_line(self, x: float, label: str, style: Style = "limit") -> Self:
         return self.line([x, x], [self.y.low, self.y.high], label, style)
 
-    def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, label: str, style: Style = "fleet") -> Self:
+    def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, label: str) -> Self:
         outline = self._points(x, high) + self._points(x, low)[::-1]
-        return self._add("area", style, f"M{' '.join(outline)}Z" if outline else "", label)
+        return self._add("area", "fleet", f"M{' '.join(outline)}Z" if outline else "", label)
 
     def bars(self, x: ArrayLike, width: float, low: ArrayLike, high: ArrayLike, label: str, style: Style) -> Self:
         middle = np.asarray(x, dtype=float)
@@ -71,8 +71,9 @@ class Chart:
     def dots(self, x: ArrayLike, y: ArrayLike, label: str = "", style: Style = "main") -> Self:
         return self._add("dots", style, "".join(f"M{point}h0" for point in self._points(x, y)), label)
 
-    def crosses(self, x: ArrayLike, y: ArrayLike, label: str, style: Style = "limit") -> Self:
-        return self._add("crosses", style, "".join(f"M{point}m-4-4 8 8m0-8-8 8" for point in self._points(x, y)), label)
+    def crosses(self, x: ArrayLike, y: ArrayLike, label: str) -> Self:
+        strokes = "".join(f"M{point}m-4-4 8 8m0-8-8 8" for point in self._points(x, y))
+        return self._add("crosses", "limit", strokes, label)
 
     def _add(self, shape: Shape, style: Style, path: str, label: str) -> Self:
         if path:

@@ -155,7 +155,12 @@ def test_everything_combines_with_readings_and_with_suspensions_that_follow_cond
     assert effects.selected and max(effects.life_ratio, 1 / effects.life_ratio) == pytest.approx(1.6, rel=0.1)
     assert policy(fitted, "trees").cost_basis == "replay"
     assert policy(fitted, "trees").expected_cost_rate < 0.9 * policy(fitted).expected_cost_rate
-    assert ((decisions.failure_probability > decisions.threshold) == (decisions.action == "replace")).all()
+    failed = events[events.event == "failure"].set_index("asset_id").age
+    for share, action in ((0.3, "continue"), (0.99, "replace")):
+        seen = inspections[inspections.age <= share * inspections.asset_id.map(failed)]
+        then = fitted.decide(seen, (share * failed).reset_index().assign(event="running"))
+        assert (then.action == action).mean() > 0.8 and then.threshold.between(0, 1, "neither").all()
+        assert (then.failure_probability > then.threshold).equals(then.action == "replace")
     by_cost = decisions.groupby("failure_cost").threshold.median()
     assert by_cost[9e4] < by_cost[8e3] and decisions["count"].sum() == 27
 

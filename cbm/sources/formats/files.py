@@ -22,6 +22,7 @@ _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 class DataFile:
     """`label` names the file to the user, and holds no password. `is_named` is False for one found in a folder.
 
+    `hidden_by` are the hidden names in its path, without those that the user spelled out.
     With a `table_format`, such as Delta, it is the folder of a whole table.
     """
 
@@ -29,8 +30,12 @@ class DataFile:
     path: str
     label: str
     is_named: bool = True
-    is_hidden: bool = False
+    hidden_by: frozenset[str] = frozenset()
     table_format: str | None = None
+
+    @property
+    def is_hidden(self) -> bool:
+        return bool(self.hidden_by)
 
     @property
     def partitions(self) -> dict[str, str | None]:
@@ -60,13 +65,13 @@ def _local_files(place: str, folder: Path) -> list[DataFile]:
     matches = spellings[:1] or glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (it takes "/x/*")
     files, disk = {}, LocalFileSystem()
     for match in matches:
-        is_hidden = not spellings and _matches_hidden(match, pattern)
+        hidden = _hidden_names(match, match if spellings else pattern)
         if (folder / match).is_dir():
             for path in (path.relative_to(folder / match) for path in (folder / match).rglob("*") if path.is_file()):
-                label, is_aside = (match / path).as_posix(), is_hidden or any(map(is_hidden_name, path.parts))
-                files[label] = DataFile(disk, str(folder / label), label, False, is_aside)
+                label = (match / path).as_posix()
+                files[label] = DataFile(disk, str(folder / label), label, False, hidden | _hidden_names(str(path)))
         elif (folder / match).is_file():
-            files[match] = DataFile(disk, str(folder / match), match, not pattern.endswith("*"), is_hidden)
+            files[match] = DataFile(disk, str(folder / match), match, not pattern.endswith("*"), hidden)
     return list(files.values())
 
 
@@ -79,24 +84,19 @@ def _remote_files(url: str) -> list[DataFile]:
             found = filesystem.glob(root, detail=True)
             for folder in [path for path in found if found[path]["type"] == "directory" and "**" not in root]:
                 found |= filesystem.find(folder, detail=True)
-            hidden = {path: _matches_hidden(path, root) for path in found if found[path]["type"] == "file"}
+            hidden = {path: _hidden_names(path, root) for path in found if found[path]["type"] == "file"}
         else:
-            hidden = {
-                path: any(map(is_hidden_name, path.removeprefix(root).split("/"))) for path in filesystem.find(root)
-            }
+            hidden = {path: _hidden_names(path.removeprefix(root)) for path in filesystem.find(root)}
     except Exception as error:  # Each fsspec backend raises its own.
         raise InputError(without_secrets(f"{url}: it cannot be reached ({error}). Check the address.")) from None
     is_named = glob.has_magic(root) and not root.endswith("*")
     return [
-        DataFile(filesystem, path, without_secrets(filesystem.unstrip_protocol(path)), is_named, is_hidden)
-        for path, is_hidden in hidden.items()
+        DataFile(filesystem, path, without_secrets(filesystem.unstrip_protocol(path)), is_named, names)
+        for path, names in hidden.items()
     ]
 
 
-def _matches_hidden(path: str, pattern: str) -> bool:
-    return any(map(is_hidden_name, set(Path(path).parts) - set(Path(pattern).parts)))
-
-
-def is_hidden_name(name: str) -> bool:
-    """Whether it is what Spark, Excel or a copy in progress leaves beside the data."""
-    return name.startswith((".", "_", "~$")) and "=" not in name
+def _hidden_names(path: str, pattern: str = "") -> frozenset[str]:
+    """The parts of a path that name what Spark, Excel or a copy in progress leaves beside the data."""
+    parts = set(Path(path).parts) - set(Path(pattern).parts)
+    return frozenset(name for name in parts if name.startswith((".", "_", "~$")) and "=" not in name)

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
-from cbm.sources.formats.files import DataFile, is_hidden_name
+from cbm.sources.formats.files import DataFile
 from cbm.support.errors import InputError
 
 DELTA = "Delta"
@@ -37,10 +37,10 @@ def with_tables_whole(files: list[DataFile]) -> list[DataFile]:
     logs = {
         path.parent.parent: file
         for file, path in zip(files, paths, strict=True)
-        if path.parent.name == _DELTA_LOG and path.suffix == ".json"
+        if path.parent.name == _DELTA_LOG and path.suffix == ".json" and path.name not in file.hidden_by
     }
     # A Delta table that is empty, or has lost its data files, is known by its log alone.
-    roots |= {root: DELTA for root, log in logs.items() if not _is_in_hidden_table(log)}
+    roots |= {root: DELTA for root, log in logs.items() if log.hidden_by <= {_DELTA_LOG}}
     if not roots:
         return files
     entries = {}
@@ -65,10 +65,6 @@ def unsupported(table: DataFile) -> InputError:
         "rewritten, so it is not read. Export it as Parquet or Delta, or ask an engine such as Trino for it, as in "
         '{ database = "trino://...", table = "..." }.'
     )
-
-
-def _is_in_hidden_table(log: DataFile) -> bool:
-    return any(is_hidden_name(folder) for folder in PurePosixPath(log.label).parts[:-2] if folder != "..")
 
 
 def _full_path(file: DataFile) -> PurePosixPath:

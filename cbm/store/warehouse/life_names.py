@@ -13,6 +13,11 @@ _RENAME = """
             unnest(CAST($4 AS DATE[])) AS since
     ) renamed
     WHERE fleet = $1 AND life_id = asset_id AND asset_id = renamed.asset AND as_of > renamed.since"""
+_LAST_TRAINING = "(SELECT max(as_of) FROM publications WHERE fleet = $1 AND table_name = 'lives')"
+_IS_RENAMED = f"""
+    SELECT {_LAST_TRAINING} IS NOT NULL
+        AND NOT EXISTS (SELECT 1 FROM lives WHERE fleet = $1 AND as_of = {_LAST_TRAINING} AND life_id = asset_id)
+        AND NOT EXISTS (SELECT 1 FROM decisions WHERE fleet = $1 AND as_of = {_LAST_TRAINING} AND life_id = asset_id)"""
 
 
 def rename_first_lives(transaction: Transaction, fleet: str, tables: Mapping[str, pd.DataFrame]) -> None:
@@ -26,6 +31,9 @@ def rename_first_lives(transaction: Transaction, fleet: str, tables: Mapping[str
     lives = pd.concat(named).dropna()
     # By age, or in a night that was kept in format 1, bare names are in use.
     if lives.empty or not all(life.startswith(f"{asset}@") for asset, life in lives.to_numpy().tolist()):
+        return
+    # A training that published today's names has done the renaming, so the older nights need no search.
+    if transaction.select(_IS_RENAMED, fleet)[0][0].as_py():
         return
     bare = transaction.select("SELECT DISTINCT asset_id FROM decisions WHERE fleet = $1 AND life_id = asset_id", fleet)
     first = lives[lives["asset_id"].isin(bare[0].to_pylist())].sort_values("life_id").drop_duplicates("asset_id")

@@ -22,7 +22,7 @@ def unseen():
     return simulate_histories(200, seed=2)[0]
 
 
-@pytest.fixture(scope="module", params=[ExtraTrees, Blend])
+@pytest.fixture(scope="module", params=[ExtraTrees, SurvivalEnsemble, Blend])
 def fitted(request):
     whole = simulate_histories(80, seed=1)[0]
     seen = removed_at(whole, np.random.default_rng(0).uniform(20, 300, len(whole)))

@@ -8,7 +8,7 @@ from cbm.prognostics.lognormal import ShiftedLogNormal
 from cbm.prognostics.survival.predictor import SurvivalEnsemble
 from cbm.support.errors import NotEnoughEvidenceError
 from cbm.support.records import from_record, to_record
-from tests.support.predictors import context_for, every, in_other_unit
+from tests.support.predictors import context_for, in_other_unit
 
 LEVELS = np.array([0.1, 0.5, 0.9])
 
@@ -26,20 +26,6 @@ def fitted(seen):
 @pytest.fixture(scope="module")
 def unseen():
     return simulate_histories(150, seed=2)[0]
-
-
-def test_forecasts_of_unseen_lives_are_sharp_and_cover(fitted, unseen):
-    moments = every(unseen, 5.0)
-    low, median, high = fitted.forecast(unseen, moments).quantiles(LEVELS).T
-    remaining = unseen.end_age[moments.life] - moments.age
-    assert 0.72 < np.mean((low <= remaining) & (remaining <= high)) < 0.95
-    assert np.median(np.abs(median - remaining)[remaining < 20]) < 2
-
-
-def test_later_readings_change_no_forecast(fitted, unseen):
-    moments = Moments(np.arange(len(unseen)), np.full(len(unseen), 32.0))
-    whole, cut = (fitted.forecast(each, moments) for each in (unseen, unseen.keep_rows(unseen.age <= 32)))
-    np.testing.assert_allclose(whole.quantiles(LEVELS), cut.quantiles(LEVELS), rtol=1e-5)
 
 
 def test_it_is_plain_data_and_ignores_the_time_unit(seen, fitted, unseen):

@@ -115,6 +115,14 @@ def test_an_empty_table_has_no_rows_and_a_hidden_one_is_not_read(tmp_path, table
     assert "lake/Süd readings" in propose_configuration(tmp_path)
 
 
+def test_a_table_that_has_lost_its_files_says_so_also_under_a_hidden_path(tmp_path):
+    write_deltalake(tmp_path / "_exports" / "readings", READINGS)
+    for file in (tmp_path / "_exports" / "readings").glob("*.parquet"):
+        file.unlink()
+    with pytest.raises(InputError, match="Delta"):
+        read(tmp_path, EVENTS, extra='inspections = "_exports/readings"')
+
+
 def test_init_proposes_the_table_and_not_its_files(tmp_path, table):
     write(tmp_path, "events.csv", EVENTS)
     assert 'inspections = "lake/Süd readings"' in propose_configuration(tmp_path)
