@@ -22,22 +22,30 @@ _DEMO_DAYS_AGO = (84, 70, 56, 42, 28, 14)
 
 @flow(name="cbm-nightly", persist_result=False)
 def nightly(
-    config: str = "cbm.toml", fleets: list[str] | None = None, as_of: date | None = None, artifacts: str | None = None
+    config: str = "cbm.toml",
+    fleets: list[str] | None = None,
+    as_of: date | None = None,
+    artifacts: str | None = None,
+    accept_shrinkage: bool = False,
 ) -> State:
     """Ingest, validate, retrain, optimise, decide and publish each fleet, then write the report."""
     configuration = load_configuration(config, artifacts=artifacts)
     night = as_of or today(configuration.timezone)
-    return run_plant(configuration, "run", fleets, str(night), partial(_one_night, night))
+    return run_plant(configuration, "run", fleets, str(night), partial(_one_night, night), accept_shrinkage)
 
 
 @flow(name="cbm-score", persist_result=False)
 def score(
-    config: str = "cbm.toml", fleets: list[str] | None = None, as_of: date | None = None, artifacts: str | None = None
+    config: str = "cbm.toml",
+    fleets: list[str] | None = None,
+    as_of: date | None = None,
+    artifacts: str | None = None,
+    accept_shrinkage: bool = False,
 ) -> State:
     """Decide on the current input with the models in service."""
     configuration = load_configuration(config, artifacts=artifacts)
     night = as_of or today(configuration.timezone)
-    return run_plant(configuration, "score", fleets, str(night), partial(_one_night, night))
+    return run_plant(configuration, "score", fleets, str(night), partial(_one_night, night), accept_shrinkage)
 
 
 @flow(name="cbm-backfill", persist_result=False)
@@ -49,11 +57,14 @@ def backfill(
     config: str = "cbm.toml",
     fleets: list[str] | None = None,
     artifacts: str | None = None,
+    accept_shrinkage: bool = False,
 ) -> State:
     """Replay past nights in order, each on what was known then, leaving out those that are already published."""
     nights = [first + timedelta(days) for days in range(0, (last - first).days + 1, every)]
     configuration = load_configuration(config, artifacts=artifacts)
-    return run_plant(configuration, "backfill", fleets, f"{first} to {last}", partial(_past_nights, nights, again))
+    return run_plant(
+        configuration, "backfill", fleets, f"{first} to {last}", partial(_past_nights, nights, again), accept_shrinkage
+    )
 
 
 @flow(name="cbm-demo", persist_result=False)
@@ -63,7 +74,10 @@ def demo(
     """As `nightly`, after enough earlier nights for a track record."""
     configuration = load_configuration(config, artifacts=artifacts)
     night = as_of or today(configuration.timezone)
-    return run_plant(configuration, "run", fleets, str(night), partial(_with_earlier_nights, night))
+    # The demo writes its files anew each time.
+    return run_plant(
+        configuration, "run", fleets, str(night), partial(_with_earlier_nights, night), accepts_shrinkage=True
+    )
 
 
 def _with_earlier_nights(night: date, plant: Plant, fleet: FleetContext) -> Iterator[Outcome]:

@@ -44,12 +44,17 @@ _FLEETS_NAMED = 3
 
 
 def run_plant(
-    configuration: Configuration, command: Command, fleets: list[str] | None, nights: str, work: FleetNights
+    configuration: Configuration,
+    command: Command,
+    fleets: list[str] | None,
+    nights: str,
+    work: FleetNights,
+    accepts_shrinkage: bool = False,
 ) -> State:
     exit_with_owner()
     NIGHT.has_begun, has_server = True, True
     try:
-        state, has_server = _run_fleets(configuration, command, fleets, nights, work)
+        state, has_server = _run_fleets(configuration, command, fleets, nights, work, accepts_shrinkage)
         NIGHT.exit_status = int(not state.is_completed())
         return state
     finally:
@@ -59,7 +64,12 @@ def run_plant(
 
 
 def _run_fleets(
-    configuration: Configuration, command: Command, fleets: list[str] | None, nights: str, work: FleetNights
+    configuration: Configuration,
+    command: Command,
+    fleets: list[str] | None,
+    nights: str,
+    work: FleetNights,
+    accepts_shrinkage: bool,
 ) -> tuple[State, bool]:
     """The final state, and whether Prefect's server is still there to take it."""
     names = list(configuration.select(fleets))
@@ -67,7 +77,7 @@ def _run_fleets(
     run_logger, publisher = get_run_logger(), Publisher(configuration)
     with ProgressDisplay(run_logger) as progress, run_lock(configuration.artifacts, _LOCK_WAIT_SECONDS):
         with Cluster(configuration.scheduler, configuration.workers) as cluster:
-            plant = Plant(configuration, command, str(flow_run.id), publisher, cluster, progress)
+            plant = Plant(configuration, command, str(flow_run.id), publisher, cluster, progress, accepts_shrinkage)
             contexts = [plant.context_of(name) for name in names]
             outcomes = _side_by_side(plant, contexts, work)
         last_steps = Stages(progress, "plant", [state for each in contexts for state in each.stages.last])

@@ -69,6 +69,7 @@ RUNS = Table(
         text("input_digest", "SHA-256 of the checked histories.", nullable=True),
         text("model_version", "The stored model that decided.", nullable=True),
         text("message", "What went wrong or deserves notice; else empty."),
+        text("sources_digest", "SHA-256 of the settings that say what to read.", nullable=True),
     ),
 )
 

@@ -38,6 +38,7 @@ ADDED_IN_FORMAT_4: AddedColumns = {
         "conflict": "text",
     },
     "plans": {"extra_crew_trade": "text", "input_digest": "text"},
+    "runs": {"sources_digest": "text"},
     "plan_days": {"inspection_hours": "number", "trade": "text", "trade_hours": "number"},
 }
 ADDED_COLUMNS = (ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3, ADDED_IN_FORMAT_4)

@@ -28,6 +28,7 @@ class RunRecord:
     input_digest: str | None = None
     model_version: str | None = None
     message: str = ""
+    sources_digest: str | None = None
 
     def finished(self, status: Status, message: str = "") -> "RunRecord":
         return replace(self, status=status, message=message, finished_at=datetime.now(UTC))

@@ -12,6 +12,7 @@ from cbm_flows.commands.options import (
     ArtifactsOption,
     ConfigOption,
     FleetOption,
+    ShrinkageOption,
     WarehouseOption,
     date_option,
 )
@@ -26,6 +27,7 @@ def backfill(
     fleet: FleetOption = None,
     warehouse: WarehouseOption = None,
     artifacts: ArtifactsOption = None,
+    accept_shrinkage: ShrinkageOption = False,
 ) -> None:
     """Replay past nights, each on what was known then. Resumes where it stopped."""
     if first > last:
@@ -38,4 +40,5 @@ def backfill(
         last=last,
         every=every,
         again=again,
+        accept_shrinkage=accept_shrinkage,
     )

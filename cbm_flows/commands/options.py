@@ -33,4 +33,7 @@ WarehouseOption = Annotated[
 ArtifactsOption = Annotated[
     Path | None, typer.Option("--artifacts", metavar="DIR", help="A folder for models, caches and reports instead.")
 ]
+ShrinkageOption = Annotated[
+    bool, typer.Option("--accept-shrinkage", help="Publish although the input is much smaller than on the last night.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]

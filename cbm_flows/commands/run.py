@@ -7,6 +7,7 @@ from cbm_flows.commands.options import (
     AsOfOption,
     ConfigOption,
     FleetOption,
+    ShrinkageOption,
     WarehouseOption,
 )
 
@@ -17,9 +18,11 @@ def run(
     as_of: AsOfOption = None,
     warehouse: WarehouseOption = None,
     artifacts: ArtifactsOption = None,
+    accept_shrinkage: ShrinkageOption = False,
 ) -> None:
     """Run the night: ingest, validate, retrain, optimise, decide and publish."""
-    launch("nightly", checked_configuration(config, warehouse, artifacts), fleet, as_of=as_of)
+    configuration = checked_configuration(config, warehouse, artifacts)
+    launch("nightly", configuration, fleet, as_of=as_of, accept_shrinkage=accept_shrinkage)
 
 
 def score(
@@ -28,6 +31,8 @@ def score(
     as_of: AsOfOption = None,
     warehouse: WarehouseOption = None,
     artifacts: ArtifactsOption = None,
+    accept_shrinkage: ShrinkageOption = False,
 ) -> None:
     """Decide on the current input with the models in service. Trains nothing."""
-    launch("score", checked_configuration(config, warehouse, artifacts), fleet, as_of=as_of)
+    configuration = checked_configuration(config, warehouse, artifacts)
+    launch("score", configuration, fleet, as_of=as_of, accept_shrinkage=accept_shrinkage)

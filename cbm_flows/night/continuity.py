@@ -28,29 +28,10 @@ def published_nights(attempts: pd.DataFrame) -> set[date]:
     return set(pd.to_datetime(chosen.as_of).dt.date)
 
 
-def earlier_trainings(attempts: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
-    """The published attempts that read the whole history and knew nothing later than `run`, oldest first."""
+def published_before(attempts: pd.DataFrame, run: RunRecord) -> pd.DataFrame:
+    """The published attempts that knew nothing later than `run`, oldest first."""
     is_known = pd.to_datetime(attempts.as_of) <= pd.Timestamp(run.as_of)
-    chosen = attempts[attempts.status.isin(WAS_PUBLISHED) & (attempts.command != "score") & is_known]
-    return chosen.sort_values(["as_of", "started_at"])
-
-
-def shrunk_history(trainings: pd.DataFrame, run: RunRecord) -> Iterator[Finding]:
-    """A history only grows, so fewer rows mean a lost file or an export that was cut short."""
-    is_repeat = (pd.to_datetime(trainings.as_of) == pd.Timestamp(run.as_of)) & (
-        trainings.input_digest == run.input_digest
-    )
-    if is_repeat.all():
-        return
-    last = trainings[~is_repeat].iloc[-1]
-    counts = {name: (last[name], getattr(run, name)) for name in ("failures", "suspensions", "inspections")}
-    if losses := [f"{name} from {then:,.0f} to {now:,}" for name, (then, now) in counts.items() if now < then]:
-        yield Finding(
-            "warning",
-            "history_shrunk",
-            f"The history has shrunk since the run of {last.as_of:%Y-%m-%d}: {', '.join(losses)}. "
-            "Check that the export is whole and that no file is missing.",
-        )
+    return attempts[attempts.status.isin(WAS_PUBLISHED) & is_known].sort_values(["as_of", "started_at"])
 
 
 def unsuited_model(version: ModelVersion, configured: FleetSettings, run: RunRecord) -> Iterator[Finding]:
@@ -81,7 +62,7 @@ def unsuited_model(version: ModelVersion, configured: FleetSettings, run: RunRec
         )
 
 
-def lasting_degradation(trainings: pd.DataFrame, version: ModelVersion) -> str | None:
+def lasting_degradation(published: pd.DataFrame, version: ModelVersion) -> str | None:
     """Why the last retraining failed, if it left this model in service: scoring must not wipe that off the report."""
-    last = trainings.tail(1)
+    last = published[published.command != "score"].tail(1)
     return next(iter(last.message[(last.status == "degraded") & (last.model_version == version.name)]), None)

@@ -28,9 +28,11 @@ from cbm_flows.night.gates import check_input, check_output
 from cbm_flows.night.model_choice import Choice, FleetModels, needs_cluster
 from cbm_flows.night.outcome import Outcome
 from cbm_flows.night.plant import FleetContext, Plant
+from cbm_flows.night.shrinkage import check_shrinkage, sources_digest
 from cbm_flows.night.sisters import read_sisters
 from cbm_flows.runtime.executor import DaskExecutor
 from data_contracts.outputs import PUBLISHED_TABLES
+from data_contracts.scoring import ACTIONS, URGENT_ACTIONS
 
 Tables = dict[str, pd.DataFrame]
 
@@ -49,7 +51,7 @@ class FleetNight:
         self._context, self._configured = context, context.configured
         self._run = RunRecord(plant.run_id, as_of, context.name, plant.command)
         self._is_scoring = plant.command == "score"
-        self._trainings: pd.DataFrame | None = None
+        self._published: pd.DataFrame | None = None
         self._stage = context.stages.run
         self._incumbent: str | None = None
         self.error: type[Exception] | None = None
@@ -59,7 +61,7 @@ class FleetNight:
         try:
             attempts = self._publisher.start(self._run)
             if attempts is not None:
-                self._trainings = continuity.earlier_trainings(attempts, self._run)
+                self._published = continuity.published_before(attempts, self._run)
             with ExitStack() as reading_turn:
                 reading_turn.enter_context(self._plant.reading_turn)
                 choice, tables = self._work_out(reading_turn.close)
@@ -79,7 +81,13 @@ class FleetNight:
         read = self._stage("ingest", partial(self._ingest, self._context, held), narration.of_input)
         fleet, settings, input_digest = read.fleet, read.settings, digest(read.fleet.histories)
         counts: dict[str, Any] = fleet.histories.counts
-        self._run = replace(self._run, input_digest=input_digest, **counts)
+        sources = sources_digest(self._configured.source, configuration.artifacts)
+        self._run = replace(self._run, input_digest=input_digest, sources_digest=sources, **counts)
+        if self._published is not None:
+            decided = {asset for asset, _ in self._publisher.assets_to(ACTIONS, self._run)}
+            accepts = self._plant.accepts_shrinkage
+            lost = check_shrinkage(self._published, decided, fleet, self._run, is_accepted=accepts)
+            fleet = replace(fleet, findings=(*lost, *fleet.findings))
         sisters = Sisters()
         if not held and self._configured.sisters.learns_from:
             others = [self._plant.context_of(name) for name in self._configured.sisters.learns_from]
@@ -143,10 +151,8 @@ class FleetNight:
         degraded_reason, plan = choice.degraded_reason, self._plant.configuration.plan
         if not is_trained_for_tonight:
             findings += continuity.unsuited_model(stored.version, self._configured.settings, self._run)
-        if self._trainings is not None and self._is_scoring:
-            degraded_reason = degraded_reason or continuity.lasting_degradation(self._trainings, stored.version)
-        elif self._trainings is not None:
-            findings += continuity.shrunk_history(self._trainings, self._run)
+        if self._published is not None and self._is_scoring:
+            degraded_reason = degraded_reason or continuity.lasting_degradation(self._published, stored.version)
 
         def decide() -> Tables:
             tables = score(
@@ -177,7 +183,7 @@ class FleetNight:
         run = self._run.finished(status, choice.degraded_reason or choice.note)
         is_news = run.command != "backfill"
         urgent = events.urgent_work(tables["decisions"]) if is_news else set()
-        new_work = urgent and urgent - self._publisher.urgent_assets(run)
+        new_work = urgent and urgent - self._publisher.assets_to(URGENT_ACTIONS, run)
         is_queued = self._publisher.exporter.keep(run, tables)
         told = f"published {len(tables)} tables to {self._publisher.warehouse.display_location}."
         try:

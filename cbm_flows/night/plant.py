@@ -39,6 +39,7 @@ class Plant:
     publisher: Publisher
     cluster: Cluster
     progress: ProgressDisplay
+    accepts_shrinkage: bool
     reading_turn: threading.Lock = field(default_factory=threading.Lock)
 
     def context_of(self, fleet: str) -> FleetContext:

@@ -84,10 +84,10 @@ class Publisher:
         with self._access() as warehouse:
             return warehouse.was_published(run)
 
-    def urgent_assets(self, run: RunRecord) -> set[tuple[str, str]]:
-        """The asset and action of the urgent work that readers see before this run publishes; none if unknown."""
+    def assets_to(self, actions: Iterable[str], run: RunRecord) -> set[tuple[str, str]]:
+        """The assets with these actions, and which each has, as readers see them before this run; none if unknown."""
         with suppress(StoreError), self._access() as warehouse:
-            return warehouse.assets_to(URGENT_ACTIONS, run.fleet, run.as_of)
+            return warehouse.assets_to(actions, run.fleet, run.as_of)
         return set()
 
     def keep(self, run: RunRecord, tables: Mapping[str, pd.DataFrame]) -> bool:
@@ -141,7 +141,7 @@ class Publisher:
             self.warehouse.finish_run(run)
             return
         late = run.finished(run.status, f"{run.message} Published late, by a later run.".lstrip())
-        urgent_before = self.urgent_assets(run)
+        urgent_before = self.assets_to(URGENT_ACTIONS, run)
         written = {name: tables[name] for name in self.warehouse.publish(late, tables, is_late=True)}
         if self.exporter.destination and not self.exporter.keep(late, written):
             raise StoreError(f"It is published, but cannot be queued for the export. {DISK_FULL_REMEDY}")

@@ -33,7 +33,7 @@ from tests.support.tables import example_frame, example_tables, published_run
 ADDED = {
     table: [name for each in ADDED_COLUMNS for name in each.get(table, ())]
     for table in ChainMap(*ADDED_COLUMNS)
-    if PUBLISHED_TABLES[table] not in WORK_PLAN_TABLES  # The first release had no plan.
+    if table != "runs" and PUBLISHED_TABLES[table] not in WORK_PLAN_TABLES  # The first release had no plan.
 }
 
 
@@ -63,7 +63,7 @@ def old_location(request, released, old_rows):
             PostgresTransaction(new).insert(name, old_rows[name])
         for name, view in VIEWS.items():
             query = view.query
-            for column in ADDED.get(name.removeprefix("latest_"), ()):
+            for column in (ADDED | {"runs": ["sources_digest"]}).get(name.removeprefix("latest_"), ()):
                 query = query.replace(f", {quoted(column)}", "")
             query = re.sub(r"WHEN EXISTS \(.*?\) THEN 'failed'", "", query, flags=re.DOTALL)  # It had no repairs.
             if name.removeprefix("latest_") in old_rows or not name.startswith("latest_"):

@@ -92,6 +92,22 @@ def test_score_needs_no_finished_life_and_leaves_the_training_tables(running_pla
     assert "history_shrunk" not in checks
 
 
+def test_an_export_that_is_cut_off_is_refused_until_it_is_accepted(running_plant):
+    plant = running_plant
+    kept = sorted(plant.read("decisions").asset_id)[:3]
+    for table in ("events", "inspections"):
+        plant.edit(table, lambda rows: rows[rows.asset_id.isin(kept)])
+
+    for command in ("run", "score"):
+        assert "3 assets in service gone" in plant.cbm(command, "--as-of", TONIGHT, status=1)
+    assert list(plant.read("decisions").as_of) == [LAST_NIGHT] * 6
+    assert "seems cut off" in (plant.artifacts / "reports" / "pumps" / "latest.html").read_text()
+
+    plant.run(TONIGHT, "--accept-shrinkage")
+    assert plant.statuses() == ["published", "refused", "refused", "published"]
+    assert list(plant.read("decisions").asset_id) == kept
+
+
 def test_score_without_a_model_says_what_to_do(plant):
     assert "Train one with `cbm run`" in plant.add_fleet().cbm("score", status=1)
     assert plant.statuses() == ["failed"]
