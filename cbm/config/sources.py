@@ -167,7 +167,7 @@ class SourceSettings(Spelling):
     event_names: dict[Literal[EventName, "ignore"], Names] = Field(default_factory=dict)
     where: dict[str, Names] = Field(default_factory=dict)
     split: dict[str, Annotated[Names, Field(min_length=1)]] = Field(default_factory=dict, max_length=1)
-    meter: Literal["auto", "resets", "runs_on"] = "auto"
+    meter: Literal["auto", "resets", "runs_on", "since_last"] = "auto"
     reinstalls: Literal["auto", "logged", "at_once"] = "auto"
     records_begin: date | None = None
     records_end: date | Literal["current"] | None = None

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from importlib import import_module
 
+from cbm.sources.parsing.event_names import without_ignored
 from cbm.sources.parsing.extracts import Extract, load_extracts, until
 from cbm.sources.parsing.layouts import in_common_layout
 from cbm.sources.parsing.members import load_logs
@@ -40,7 +41,7 @@ def _read_tables(request: Request, other_readers: list[str]) -> list[Extract]:
         extracts = [until(each, request.last_day, settings, problems) for each in extracts]
     elif other_readers:
         raise InputError(f"{undated.lacks('timestamp')} {other_readers[0]} needs input by calendar.")
-    return in_common_layout(extracts, settings, problems)
+    return [without_ignored(each, settings) for each in in_common_layout(extracts, settings, problems)]
 
 
 def _first_without_dates(extracts: list[Extract]) -> Extract | None:

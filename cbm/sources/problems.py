@@ -9,6 +9,7 @@ import pandas as pd
 
 from cbm.domain.findings import Finding, Severity
 from cbm.domain.histories import Mask
+from cbm.sources.causes import NOT_COUNTED, by_cause
 from cbm.sources.masks import masking
 from cbm.support.arrays import BoolArray, IntArray, TextArray
 from cbm.support.errors import InputError
@@ -40,13 +41,16 @@ class RefusedError(InputError):
 class Problems:
     """The findings so far, and the rows behind them. In working frames `asset_id` is a number into `assets`, or -1.
 
+    `lost` has the rows that were set aside, and `distrusted` also those that lost only a value.
     `detection_limits` has, by measurement, the values that stand for cells such as <1 and >5000.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, zone: str = "UTC") -> None:
+        self._zone = zone
         self.origins: list[str] = []
         self.assets: TextArray = np.array([], dtype=object)
         self.distrusted: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.lost: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.detection_limits: dict[str, set[float]] = defaultdict(set)
         self._findings: list[Finding] = []
         self._rows_found: dict[tuple[Severity, str], int] = defaultdict(int)
@@ -73,8 +77,18 @@ class Problems:
             asset = self.assets[row["asset_id"]] if row["asset_id"] >= 0 else None
             text = message if isinstance(message, str) else message(row)
             if severity == "error" and row.get("event") == "failure":
-                text += " This failure is not counted."
-            self.add(Finding(severity, check_name, text, self.origins[row[ORIGIN]], row[ROW], asset))
+                text += NOT_COUNTED
+            self.add(Finding(severity, check_name, text + self._when(row), self.origins[row[ORIGIN]], row[ROW], asset))
+
+    def _when(self, row: Mapping[Any, Any]) -> str:
+        """The sentence that lets the user look a row up. Rows of lives and of meters have their time in seconds."""
+        time = next((row[name] for name in ("timestamp", "time", "end") if name in row), None)
+        if time is None:
+            return f" The row is at age {row['age']:.10g}." if np.isfinite(row.get("age", np.nan)) else ""
+        if pd.isna(time) or time == np.inf:
+            return ""
+        moment = pd.Timestamp(time, unit="s" if isinstance(time, float) else None, tz="UTC").tz_convert(self._zone)
+        return f" The row is dated {f'{moment:%Y-%m-%d %H:%M}'.removesuffix(' 00:00')}."
 
     def set_aside(
         self, table: str, rows: pd.DataFrame, bad: BoolArray | pd.Series, check_name: str, message: Message
@@ -85,6 +99,7 @@ class Problems:
         self.report(rows[bad], "error", check_name, message)
         self.distrusted[table].append(rows[bad])
         self.count_set_aside(table, int(bad.sum()))
+        self.lost[table].append(rows[bad])
         return rows[~bad]
 
     def set_aside_overfull(self, table: str, rows: pd.DataFrame, overfull: tuple[int, ...]) -> pd.DataFrame:
@@ -105,23 +120,27 @@ class Problems:
         return masking(rows, name, bad, cause)
 
     def findings(self) -> tuple[Finding, ...]:
-        """The gravest first."""
-        unlisted = [
-            Finding(*kind, f"{found - self._rows_listed[kind]:,} more rows have this problem and are not listed.")
-            for kind, found in self._rows_found.items()
-            if found > self._rows_listed[kind]
-        ]
-        return tuple(sorted(self._findings + unlisted, key=lambda finding: SEVERITIES.index(finding.severity)))
+        """The gravest first, and one for all the rows of a cause that has many."""
+        unlisted = {kind: found - self._rows_listed[kind] for kind, found in self._rows_found.items()}
+        return tuple(sorted(by_cause(self._findings, unlisted), key=lambda each: SEVERITIES.index(each.severity)))
 
     def refuse_past(self, share: float, row_counts: Mapping[str, int]) -> None:
         for table, total in row_counts.items():
             bad = self._set_aside[table]
-            # In a handful of rows one slip is a large share, and no sign of a broken export.
-            if share < 1 and bad and (bad == total or bad > share * max(total, _FEWEST_ROWS_JUDGED)):
-                raise InputError(
-                    f"{bad:,} of {total:,} rows of {table} are bad, and max_bad_share allows {share:.0%}. Mend them, "
-                    f"or raise that setting. The first: {describe(self.findings()[0])}"
-                )
+            if bad and (bad == total or is_too_many(bad, total, share)):
+                self.refuse(f"{bad:,} of {total:,} rows of {table} are bad", share)
+
+    def refuse(self, why: str, share: float) -> None:
+        if share < 1:
+            raise InputError(
+                f"{why}, and max_bad_share allows {share:.0%}. Mend them, or raise that setting. The first: "
+                f"{describe(self.findings()[0])}"
+            )
+
+
+def is_too_many(bad: int, total: int, share: float) -> bool:
+    """Among a handful, one slip is a large share, and no sign of a broken export."""
+    return bad > share * max(total, _FEWEST_ROWS_JUDGED)
 
 
 def describe(finding: Finding) -> str:

@@ -25,6 +25,7 @@ from cbm.sources.checks.false_readings import without_false_readings
 from cbm.sources.checks.leakage import warn_of_unused_leakage, without_leakage
 from cbm.sources.checks.renewal import check_renewal
 from cbm.sources.checks.rows import check_values, merge_duplicates
+from cbm.sources.checks.wrapped import without_wraps
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
 from cbm.sources.gathering import gather
@@ -32,6 +33,7 @@ from cbm.sources.lives.by_age import lives_by_age, prefer_failures
 from cbm.sources.lives.by_calendar import lives_by_calendar
 from cbm.sources.lives.repairs import split_repairs
 from cbm.sources.lives.services import services_by_age, split_services
+from cbm.sources.lives.spoiled import refuse_if_spoiled
 from cbm.sources.lives.successive import separate_lives
 from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives
 from cbm.sources.lives.usage import default_decide_every
@@ -88,7 +90,7 @@ def read_fleet(
     exactly those are then read, and the alarms', which may have been set since. Without `readers`, dense readings are
     summarised in this process.
     """
-    problems = Problems()
+    problems = Problems(source.zone)
     last_day = min(as_of, source.records_end) if isinstance(source.records_end, date) else as_of
     needed = (*named_measurements(source, settings), *(model_columns[0] if model_columns else ()))
     request = Request(source, last_day, needed, query, readers or Readers(), problems)
@@ -219,11 +221,16 @@ class _Reading:
             lives = lives_by_age(frames.pop("inspections"), frames["events"], repairs, life_ids, problems)
             lives = replace(lives, services=services_by_age(services, lives.table, problems))
         problems.refuse_past(source.max_bad_share, layout.row_counts)
+        refuse_if_spoiled(lives, source.max_bad_share, problems)
         return lives
 
     def _mask_false_readings(self, lives: Lives, layout: _Layout) -> tuple[Lives, MaskedValues]:
         """A visit that found only a standing machine, or dead or stuck sensors, is no inspection, so its row goes."""
         measurements, conditions = layout.columns
+        names = levels_among((*measurements, *conditions))
+        lives = replace(
+            lives, inspections=without_wraps(lives.inspections, names, self._source.keep_as_read, self._problems)
+        )
         rows = without_false_readings(lives, layout.levels, conditions, self._source.keep_as_read, self._problems)
         if layout.is_summarised:
             rows = missing_with_their_level(rows, measurements)

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from cbm.support.wording import printable
+from cbm.support.wording import counted, printable
 from cbm_flows.night.outcome import Outcome
 
-_FINDINGS_SHOWN = 3
+_CAUSES_SHOWN, _NIGHTS_SHOWN = 8, 3
 
 
 def summary(outcomes: Mapping[str, Sequence[Outcome]], warehouse: str, report: Path | None, plan: str | None) -> str:
@@ -29,11 +29,12 @@ def _one_night(outcome: Outcome) -> list[str]:
         actions = ", ".join(f"{count:,} {action}" for action, count in outcome.actions.items() if count)
         headline += f"  {actions or 'no asset in service'}  (model {outcome.method}, {run.model_version})"
     details = [run.message] if run.message else []
-    if outcome.warnings:
-        messages = outcome.tables["findings"].message.head(min(outcome.warnings, _FINDINGS_SHOWN))
-        details += [message for message in messages if message not in run.message]
-        if (more := outcome.warnings - len(messages)) > 0:
-            details.append(f"... and {more:,} more: see {'the report' if outcome.method else '`cbm validate`'}.")
+    causes = [cause for cause in outcome.causes if cause.partition(" (and ")[0].removesuffix(" ...") not in run.message]
+    details += causes[:_CAUSES_SHOWN]
+    if (more := len(causes) - _CAUSES_SHOWN) > 0:
+        details.append(
+            f"... and {counted(more, 'other cause')}: see {'the report' if outcome.method else '`cbm validate`'}."
+        )
     return [headline.rstrip(), *details]
 
 
@@ -43,5 +44,5 @@ def _many_nights(nights: Sequence[Outcome]) -> list[str]:
     statuses = Counter(night.run.status for night in nights)
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
     troubled = [night.run for night in nights if not night.is_sound]
-    details = [f"{run.as_of} {run.status}: {run.message}" for run in troubled[:_FINDINGS_SHOWN]]
+    details = [f"{run.as_of} {run.status}: {run.message}" for run in troubled[:_NIGHTS_SHOWN]]
     return [f"{nights[0].run.as_of} to {nights[-1].run.as_of}  {counts}", *details]

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +24,8 @@ CONTEXT = {b"context": b""}
 _CHUNK_ROWS = 500
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
 _NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d")
+_VALUE = re.compile(r"[-+]?[.,]?\d[\d.,:/ TZeE+-]*")
+_ANNOTATION = re.compile(r"#(group|datatype|default)$|#.*\s|#.*[:=]|##")
 
 Row = tuple[int, Sequence[str]]
 """The number that the user's editor shows, and the cells."""
@@ -73,9 +75,17 @@ def find_header(head: Sequence[Row], expected: Collection[str]) -> tuple[int, in
     matches = [len({name_key(cell) for cell in cells[:5000]}.intersection(expected)) for _, cells in head]
     if max(matches) >= 2:
         return matches.index(max(matches)), max(matches)
-    widths = [sum(bool(cell.strip()) for cell in cells) for _, cells in head]
-    usual = max(Counter(width for width in widths if width > 1).most_common(1) or [(1, 0)])[0]
-    return next((place for place, width in enumerate(widths) if width >= usual), 0), max(matches)
+    widths = {place: len(_filled(cells)) for place, (_, cells) in enumerate(head) if not _is_annotation(cells)}
+    usual = max(Counter(width for width in widths.values() if width > 1).most_common(1) or [(1, 0)])[0]
+    wide = [place for place, width in widths.items() if width >= usual]
+    first_record = next((place for place in wide if not _is_wordy(head[place][1])), None)
+    # Without known names, the header is the first row of words that, alone or with the next, is as wide as the data.
+    for place in (place for place in widths if place + 1 < len(head) and _is_wordy(head[place][1])):
+        upper, lower = head[place][1], head[place + 1][1]
+        is_pair = _is_second_header(upper, lower, head[place + 2 :]) and len(_filled(upper) | _filled(lower)) >= usual
+        if (place in wide or is_pair) and (first_record is None or place <= first_record + 1):
+            return place, max(matches)
+    return next(iter(wide), 0), max(matches)
 
 
 def is_filled(row: Row) -> bool:
@@ -94,23 +104,34 @@ def table_of(label: str, rows: Iterator[Row], expected: Collection[str]) -> RawT
     if not head:
         raise InputError(f"{label} is empty, as a failed export leaves it. A table with no rows still has its header.")
     start, _ = find_header(head, expected)
-    header, body = head[start][1], head[start + 1 :]
-    width = max(place for place, cell in enumerate(header) if cell.strip(" \t\xa0\0\x1a")) + 1
+    header_rows, body = [head[start][1]], head[start + 1 :]
+    header = header_rows[0]
+    if body and _is_second_header(header, body[0][1], body[1:]):
+        header_rows.append(body.pop(0)[1])
+    elif start and _repeats_names(header) and len({cell for cell in head[start - 1][1] if cell.strip()}) > 1:
+        start -= 1
+        header_rows.insert(0, head[start][1])
+    header = _joined(*header_rows) if len(header_rows) > 1 else header
+    width = max(_filled(header)) + 1
     check_limit(label, "columns", width)
     skipped = [(number, "stands above the header") for number, _ in head[:start]]
-    if body and _holds_units(body[0][1], body[1:]):
+    while body and _holds_units(body[0][1], body[1:]):
         skipped.append((body.pop(0)[0], "holds units"))
+    annotations = {cells[0] for _, cells in head[:start] if _is_annotation(cells)}
 
     # Where the very first row says "mean", that word is data.
     has_totals = not (body and _is_total(body[0][1]))
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    numbers, overfull = [], []
+    numbers, overfull, follows_annotation = [], [], False
     remaining = chain(body, filter(is_filled, rows))
     while chunk := list(islice(remaining, _CHUNK_ROWS)):
         kept = []
         for number, cells in chunk:
-            if cells == header or (has_totals and _is_total(cells)):
-                skipped.append((number, "repeats the header" if cells == header else "holds totals"))
+            if follows_annotation and cells[0] not in annotations and _is_wordy(cells) and cells not in header_rows:
+                raise InputError(f"{label} row {number}: a table with other columns begins. Export each on its own.")
+            follows_annotation = cells[0] in annotations
+            if why := _why_no_record(cells, header_rows, follows_annotation, has_totals):
+                skipped.append((number, why))
                 continue
             if len(cells) > width and "".join(cells[width:]).strip():
                 overfull.append(number)
@@ -129,10 +150,64 @@ def table_of(label: str, rows: Iterator[Row], expected: Collection[str]) -> RawT
 
 def are_records(table: pa.Table) -> bool:
     """Whether surely no row is one that `table_of` would skip."""
-    doubtful = rf"^[^\pL\pN]*({_TOTAL.pattern})?[^\pL\pN]*$"
+    doubtful = rf"^#|^[^\pL\pN]*({_TOTAL.pattern})?[^\pL\pN]*$"
     firsts = pc.unique(table.column(0))
     repeats_header = pc.any(pc.equal(pc.utf8_trim_whitespace(firsts), table.column_names[0].strip())).as_py()
     return not repeats_header and not pc.any(pc.match_substring_regex(firsts, doubtful, ignore_case=True)).as_py()
+
+
+def _why_no_record(
+    cells: Sequence[str], header_rows: list[Sequence[str]], is_annotation: bool, has_totals: bool
+) -> str:
+    if cells in header_rows:
+        return "repeats the header"
+    if is_annotation or (cells[0].startswith("# ") and len(_filled(cells)) == 1):
+        return "is a comment"
+    return "holds totals" if has_totals and _is_total(cells) else ""
+
+
+def _filled(cells: Sequence[str]) -> set[int]:
+    return {place for place, cell in enumerate(cells) if cell.strip(" \t\xa0\0\x1a")}
+
+
+def _is_annotation(cells: Sequence[str]) -> bool:
+    """As the rows that InfluxDB and many loggers write above a header. A column may be called # or #Id, though."""
+    return bool(cells) and _ANNOTATION.match(cells[0]) is not None
+
+
+def _is_wordy(cells: Sequence[str]) -> bool:
+    return not any(_VALUE.fullmatch(cell.strip()) for cell in cells[:5000])
+
+
+def _repeats_names(cells: Sequence[str]) -> bool:
+    names = [cell.strip() for cell in cells if cell.strip()]
+    return len(set(names)) < len(names)
+
+
+def _is_second_header(upper: Sequence[str], lower: Sequence[str], below: Sequence[Row]) -> bool:
+    """Whether `lower` tells apart columns of numbers that `upper` gives one name, as a merged cell does."""
+    numeric = {place for _, cells in below for place in _filled(cells) if _VALUE.fullmatch(cells[place].strip())}
+    named = _filled(upper)
+    shared = {
+        place
+        for place in _filled(lower) & numeric
+        if place > min(named, default=place) and (place not in named or upper[place] == upper[place - 1])
+    }
+    return bool(shared) and len(named) > 1 and _is_wordy(lower) and lower[0].strip() in ("", upper[0].strip())
+
+
+def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    """Names such as "Pump Vibration". An upper cell holds for the empty ones to its right."""
+    groups, pairs = [""], [(top.strip(), own.strip()) for top, own in zip_longest(upper, lower, fillvalue="")]
+    for top, own in pairs:
+        groups.append(top or (groups[-1] if own else ""))
+    sizes = Counter(groups[1:])
+    members = {own for group, (_, own) in zip(groups[1:], pairs, strict=True) if sizes[group] > 1}
+    # Under a name that stands for one column, the lower cell is its unit.
+    return [
+        f"{group} {own}".strip() if own != group and (not group or own in members) else group
+        for group, (_, own) in zip(groups[1:], pairs, strict=True)
+    ]
 
 
 def _holds_units(cells: Sequence[str], below: Sequence[Row]) -> bool:
@@ -144,7 +219,9 @@ def _holds_units(cells: Sequence[str], below: Sequence[Row]) -> bool:
     is_record = has_values or named_row or not {*words_below, "failure", "running"}.isdisjoint(map(name_key, texts))
     # A record that lacks its values still begins with a name; a row of units leaves that place empty or brackets it.
     first = cells[0].strip()
-    return bool(below) and not is_record and (first.lower() in ("", "-", "unit", "units", "id") or first[0] in "([")
+    return (
+        bool(below) and not is_record and (first.lower() in ("", "-", "unit", "units", "id", "ts") or first[0] in "([")
+    )
 
 
 def _is_total(cells: Sequence[str]) -> bool:

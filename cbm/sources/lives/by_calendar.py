@@ -1,6 +1,5 @@
 """Input by calendar: an asset is a position that goes through many lives."""
 
-from collections import defaultdict
 from datetime import date
 
 import numpy as np
@@ -13,6 +12,7 @@ from cbm.domain.findings import Finding
 from cbm.domain.signals import Signal
 from cbm.sources.lives import event_log
 from cbm.sources.lives.clocks import Clock, Elapsed, as_time, date_of, midnight
+from cbm.sources.lives.meter_meanings import added_up
 from cbm.sources.lives.meters import Meter, after_reset, fit_meter, without_idle
 from cbm.sources.lives.record_span import question_lone_install_date, records_begin, records_end
 from cbm.sources.lives.repairs import warn_of_double_entries, within_lives
@@ -20,6 +20,7 @@ from cbm.sources.lives.repeats import without_repeats
 from cbm.sources.lives.services import service_marks
 from cbm.sources.lives.silence import has_stopped, silent_assets
 from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives, life_at
+from cbm.sources.lives.unlogged_installs import back_in_service
 from cbm.sources.lives.usage import (
     metered_calendar,
     nights_between_readings,
@@ -33,6 +34,8 @@ from cbm.support.groups import highest
 from cbm.support.names import listing
 
 _LAST_SECOND = DAY - 1
+_Doubts = dict[str, dict[int, str]]
+"""Why a life's age cannot be trusted, by kind and then by life."""
 
 
 def lives_by_calendar(
@@ -46,76 +49,54 @@ def lives_by_calendar(
     problems: Problems,
 ) -> Lives:
     zone, recorded = source.zone, pd.concat([events["timestamp"], repairs["timestamp"], services["timestamp"]])
+    if source.meter == "since_last":
+        inspections, events, repairs = added_up([inspections, events, repairs])
     metered = any(rows["age"].notna().any() for rows in (inspections, events, repairs))
     unit = np.nan if metered else _unit_seconds(settings.time_unit)
     events, changes = (events[(events["event"] == "meter_change") == wanted] for wanted in (False, True))
     if metered or settings.interval * unit >= DAY:
         events = event_log.align_days(events, inspections, zone)
-    question_lone_install_date(events, source, problems)
-    events = event_log.count_once(events, problems)
-    events, inspections = event_log.without_retired(events, inspections, problems)
-    events = without_repeats(events, source.same_failure_days, problems)
-    warn_of_double_entries(repairs, events, problems)
-    logged = event_log.logs_reinstalls(events, source, problems)
-    events = event_log.without_instant_lives(events, problems) if logged else events
-    lives = event_log.cut_into_lives(events, _visits(inspections, repairs), logged, problems)
+    lives, events, inspections, unlogged = _cut(events, inspections, repairs, source, problems)
     inspections = _place_readings(inspections, lives, problems)
-    is_idle = inspections.pop(IDLE).eq(True) if IDLE in inspections else False
     repairs = repairs.assign(**{LIFE: life_at(lives, repairs["asset_id"].to_numpy(), seconds(repairs["timestamp"]))})
-
-    clock: Clock
-    doubts: dict[str, dict[int, str]] = defaultdict(dict)  # By kind, and then by life.
     if metered:
         inspections = inspections.assign(**{LIFE: inspections[LIFE] + after_reset(inspections, lives)})
-        clock_rate = 1 / length if (length := unit_seconds(settings.time_unit)) else None
-        meter_values = _visits(inspections, repairs[repairs[LIFE] >= 0])
-        clock, doubts["meter_fault"] = fit_meter(
-            meter_values, pd.concat([events, changes]), lives, source.meter, clock_rate, problems
-        )
-    else:
-        plain_dates = all(
-            are_plain_dates(rows["timestamp"].to_numpy(), zone) for rows in (events, inspections, repairs)
-        )
-        clock = Elapsed(lives["start"].to_numpy(), unit, zone if plain_dates else None)
-    life, time = inspections[LIFE].to_numpy(), seconds(inspections["timestamp"])
-    inspections = inspections.assign(**{LIFE_AGE: clock.age(life, time)})
-    if metered:
-        # Of the readings at one value of the meter the newest counts, which must not be a standing machine's.
-        inspections = inspections[~(is_idle & inspections.duplicated([LIFE, LIFE_AGE]))]
-        inspections, doubts["meter_stuck"] = without_idle(inspections, problems)
+    time, repair_time = seconds(inspections["timestamp"]), seconds(repairs["timestamp"])
+    visits = _visits(inspections, repairs[repairs[LIFE] >= 0])
+    last_reading = highest(visits[LIFE].to_numpy(), seconds(visits["timestamp"]), len(lives))
 
-    numbers, running = lives.index.to_numpy(), np.isinf(lives["end"].to_numpy())
-    repaired, repair_time = repairs[LIFE].to_numpy(), seconds(repairs["timestamp"])
-    repairs = repairs.assign(**{LIFE_AGE: _age_at(clock, repaired, repair_time)})
-    serviced = life_at(lives, services["asset_id"].to_numpy(), service_time := seconds(services["timestamp"]))
-    services = services.assign(**{LIFE: serviced, LIFE_AGE: _age_at(clock, serviced, service_time)})
-    last_reading = highest(
-        np.append(life, repaired[repaired >= 0]), np.append(time, repair_time[repaired >= 0]), len(lives)
-    )
-    tonight = midnight(as_of, zone)
-    patience = settings.stale_after_intervals * settings.interval
+    clock: Clock
+    if metered:
+        logged = pd.concat([events, changes])
+        clock, inspections, doubts = _by_meter(lives, inspections, logged, visits, source, settings, problems)
+    else:
+        are_plain = all(are_plain_dates(rows["timestamp"].to_numpy(), zone) for rows in (events, inspections, repairs))
+        clock, doubts = Elapsed(lives["start"].to_numpy(), unit, zone if are_plain else None), {}
+        inspections = _aged(inspections, clock).drop(columns=IDLE, errors="ignore")
+    serviced = life_at(lives, services["asset_id"].to_numpy(), seconds(services["timestamp"]))
+    repairs, services = _aged(repairs, clock), _aged(services.assign(**{LIFE: serviced}), clock)
+
+    tonight, patience = midnight(as_of, zone), settings.stale_after_intervals * settings.interval
     begin = records_begin(lives, time, repair_time, clock, source, settings, problems)
     lives, known_until = _with_ages(lives, clock, last_reading, begin, tonight, patience)
     until, stale_export = records_end(lives, seconds(recorded), time, clock, source, tonight, patience)
     if until < tonight:
         lives, known_until = _with_ages(lives, clock, last_reading, begin, until, patience)
-    for number in np.flatnonzero((tonight - known_until) * clock.rate(numbers) > patience).tolist() if metered else ():
-        if np.isfinite(last_reading[number]):
-            doubts["meter_unread"][number] = (
-                f"Its meter was last read on {date_of(last_reading[number], zone)}, so its age is not known."
-            )
+    if metered:
+        is_unread = np.isfinite(last_reading) & (
+            (tonight - known_until) * clock.rate(lives.index.to_numpy()) > patience
+        )
+        doubts["meter_unread"] = {
+            number: f"Its meter was last read on {date_of(last_reading[number], zone)}, so its age is not known."
+            for number in np.flatnonzero(is_unread).tolist()
+        }
     if stale_export:
         problems.note("warning", "stale_export", stale_export)
-        doubts["stale_export"] = dict.fromkeys(numbers.tolist(), stale_export)
+        doubts["stale_export"] = dict.fromkeys(lives.index, stale_export)
     elif not source.records_end and has_stopped(time, tonight, as_time(patience, clock, lives)):
         message = f"No asset has a reading after {date_of(time.max(), zone)}. Check that their export is refreshed."
         problems.note("warning", "stale_export", message)
-    signals = [
-        Signal(problems.assets[lives["asset_id"][number]], kind, why)
-        for kind, reasons in doubts.items()
-        for number, why in reasons.items()
-        if running[number]
-    ]
+    signals = [*unlogged, *_of_running_lives(doubts, lives, problems)]
     calendar = _calendar(lives, known_until - tonight, clock, settings, as_of, problems)
     nights = nights_between_readings(inspections["asset_id"].to_numpy(), seconds(inspections["timestamp"]))
 
@@ -140,6 +121,56 @@ def lives_by_calendar(
         nights if metered else 1,
         service_marks(services, lives),
     )
+
+
+def _cut(
+    events: pd.DataFrame, inspections: pd.DataFrame, repairs: pd.DataFrame, source: SourceSettings, problems: Problems
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, list[Signal]]:
+    """The lives, the events and inspections that count, and the doubts about lives whose install is assumed."""
+    question_lone_install_date(events, source, problems)
+    events = event_log.count_once(events, problems)
+    events, inspections = event_log.without_retired(events, inspections, problems)
+    events, doubts = without_repeats(events, source.same_failure_days, problems), list[Signal]()
+    warn_of_double_entries(repairs, events, problems)
+    if logged := event_log.logs_reinstalls(events, source, problems):
+        events = event_log.without_instant_lives(events, problems)
+        events, doubts = back_in_service(events, inspections, source, problems)
+    return (
+        event_log.cut_into_lives(events, _visits(inspections, repairs), logged, problems),
+        events,
+        inspections,
+        doubts,
+    )
+
+
+def _by_meter(
+    lives: pd.DataFrame,
+    inspections: pd.DataFrame,
+    events: pd.DataFrame,
+    visits: pd.DataFrame,
+    source: SourceSettings,
+    settings: FleetSettings,
+    problems: Problems,
+) -> tuple[Meter, pd.DataFrame, _Doubts]:
+    """The meter, the inspections with their ages by it, and what it leaves in doubt."""
+    is_idle = inspections.pop(IDLE).eq(True) if IDLE in inspections else False
+    clock_rate = 1 / length if (length := unit_seconds(settings.time_unit)) else None
+    meter, faulty = fit_meter(visits, events, lives, source.meter, clock_rate, problems)
+    inspections = _aged(inspections, meter)
+    # Of the readings at one value of the meter the newest counts, which must not be a standing machine's.
+    inspections, stuck = without_idle(inspections[~(is_idle & inspections.duplicated([LIFE, LIFE_AGE]))], problems)
+    return meter, inspections, {"meter_fault": faulty, "meter_stuck": stuck}
+
+
+def _of_running_lives(doubts: _Doubts, lives: pd.DataFrame, problems: Problems) -> list[Signal]:
+    names, running = problems.assets[lives["asset_id"]], np.isinf(lives["end"].to_numpy())
+    return [
+        Signal(names[life], kind, why) for kind, own in doubts.items() for life, why in own.items() if running[life]
+    ]
+
+
+def _aged(rows: pd.DataFrame, clock: Clock) -> pd.DataFrame:
+    return rows.assign(**{LIFE_AGE: _age_at(clock, rows[LIFE].to_numpy(), seconds(rows["timestamp"]))})
 
 
 def _visits(inspections: pd.DataFrame, repairs: pd.DataFrame) -> pd.DataFrame:
@@ -179,7 +210,7 @@ def _with_ages(
     first_age, end_age = clock.age(numbers, np.clip(begin, lives["start"].to_numpy(), end)), clock.age(numbers, end)
     is_late = lives["start"] < begin
     if isinstance(clock, Meter) and clock.resets:
-        is_late |= ~lives["start_known"] & (first_age > patience) & (first_age < end_age)
+        is_late |= lives["start_known"] | ((first_age > patience) & (first_age < end_age))  # A used part starts late.
     return lives.assign(entry_age=np.where(is_late, first_age, 0.0), end_age=end_age), known_until
 
 

@@ -103,7 +103,10 @@ def without_instant_lives(events: pd.DataFrame, problems: Problems) -> pd.DataFr
 
 
 def cut_into_lives(events: pd.DataFrame, inspections: pd.DataFrame, logged: bool, problems: Problems) -> pd.DataFrame:
-    """A row per life, in order: `start` and `end` in seconds, `start_known`, and the event row that ends it, if any."""
+    """A row per life, in order: `start` and `end` in seconds, `start_known`, and the event row that ends it, if any.
+
+    `fitted_at` is the meter's value on the row of its install, and `meter` that on the row that ends it.
+    """
     count = len(problems.assets)
     event, following = events["event"], _next(events)
     is_install = event == "install"
@@ -120,7 +123,8 @@ def cut_into_lives(events: pd.DataFrame, inspections: pd.DataFrame, logged: bool
     details = [column.name for column in DETAILS_BY_CALENDAR if column.name in events]
     ends = events[["event", ORIGIN, ROW, *details]].assign(end=seconds(events["timestamp"]), meter=events["age"])
     known = ends.groupby(events["asset_id"]).shift(-1)
-    known = known.assign(asset_id=events["asset_id"], start=ends["end"], start_known=True)[opens]
+    known = known.assign(asset_id=events["asset_id"], start=ends["end"], start_known=True)
+    known = known.assign(fitted_at=events["age"].where(is_install))[opens]
 
     # What was in place when an asset's records begin. Before a first install there was nothing, unless the log is
     # one of replacements.
@@ -134,6 +138,7 @@ def cut_into_lives(events: pd.DataFrame, inspections: pd.DataFrame, logged: bool
     lives = pd.concat([first, known], ignore_index=True).sort_values("asset_id", kind="stable").reset_index(drop=True)
     return lives.assign(
         event=lives["event"].astype(object).fillna("running").replace(["install", "retire"], "suspension"),
+        ends_at_install=lives["event"] == "install",
         end=lives["end"].fillna(np.inf),
         **{name: lives[name].fillna(0).astype(int) for name in (ORIGIN, ROW)},
     )

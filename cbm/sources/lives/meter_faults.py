@@ -26,7 +26,7 @@ class Fault(Enum):
     EXCHANGE = (
         "meter_changed",
         "and the later values follow on from it. The meter is taken as exchanged, and the age counts on at the usual "
-        "usage. Log a meter_change, or the replacement that reset it",
+        "usage. Log a meter_change or the replacement that reset it, or give a used part's meter on its install",
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cbm.sources.lives.meter_faults import Fault, mend_meters
+from cbm.sources.lives.meter_meanings import ages_when_fitted, counting_upwards
 from cbm.sources.lives.table import LIFE, LIFE_AGE, life_at
 from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import ORIGIN, ROW, Problems
@@ -74,6 +75,7 @@ def fit_meter(
     ended = lives[[ORIGIN, ROW]].assign(life=lives.index, time=lives["end"], value=lives["meter"])
     points = pd.concat([ended, read]).dropna().sort_values(["life", "time"], kind="stable")
     points["asset"] = lives["asset_id"].to_numpy()[points["life"]]
+    points, unfit = counting_upwards(points, problems)
     resets = _resets(points, lives, problems) if mode == "auto" else mode == "resets"
     track_of_life = np.arange(len(lives)) if resets else lives["asset_id"].to_numpy()
     logged = events[[ORIGIN, ROW]].assign(time=seconds(events["timestamp"]), value=events["age"])
@@ -81,10 +83,15 @@ def fit_meter(
     logged = logged[logged["life"] >= 0]
     is_change = events["event"][logged.index] == "meter_change"
     if resets:
-        new = lives[lives["start_known"]]
-        starts = new[[ORIGIN, ROW]].assign(life=new.index, time=new["start"], value=0.0)
+        new, fitted_at = lives[lives["start_known"]], ages_when_fitted(lives, points, problems)
+        starts = new[[ORIGIN, ROW]].assign(life=new.index, time=new["start"], value=fitted_at[new.index])
+        # Where an install ends a life, its value is of one component or of the other.
+        of_next = lives["fitted_at"].eq(fitted_at) & lives["start_known"]
+        of_next = of_next.shift(-1, fill_value=False) & lives["ends_at_install"]
+        ends_so = of_next.to_numpy()[points["life"]] & (points["time"] == lives["end"].to_numpy()[points["life"]])
+        points = points[~(ends_so & (points["value"] == lives["meter"].to_numpy()[points["life"]]))]
     else:
-        starts = logged[~is_change].dropna()
+        starts = logged[~is_change & ~logged["life"].isin(unfit)].dropna()
     points = pd.concat([starts.assign(is_start=resets), points.assign(is_start=False)])
     points = points.assign(track=track_of_life[points["life"]]).sort_values(["track", "time"], kind="stable")
     points = points.drop_duplicates(["track", "time"], keep="last").reset_index(drop=True)
@@ -95,7 +102,7 @@ def fit_meter(
     points = points.assign(value=mended).dropna(subset="value")
     rates = _rates(points, track_of_life.max() + 1)
     known = (points["track"].to_numpy(), points["time"].to_numpy(), points["value"].to_numpy())
-    return Meter(resets, track_of_life, lives["start"].to_numpy(), *known, rates), doubts
+    return Meter(resets, track_of_life, lives["start"].to_numpy(), *known, rates), doubts | unfit
 
 
 def _report(points: pd.DataFrame, faults: list[tuple[int, Fault]], resets: bool, problems: Problems) -> dict[int, str]:

@@ -16,7 +16,7 @@ from cbm.support.arrays import FloatArray
 
 _SHARES_TO_MERGE, _SHARES_TO_WARN = (0.05, 0.016, 0.005), (0.1, 0.05, 0.016, 0.005)
 """Of the typical life."""
-_LONGEST_REPEAT = 31 * DAY
+LONGEST_REPEAT = 31 * DAY
 _TO_MERGE, _TO_WARN = 0.005, 0.03
 """The chance that real lives are so short."""
 _SHAPES = np.geomspace(0.25, 16, 40)
@@ -67,7 +67,7 @@ def _too_soon(lives: FloatArray, shares: tuple[float, ...]) -> tuple[float, floa
         return 1.0, 0.0
     # Weighted by their length, lives have the same median however often each is reported.
     typical = float(np.quantile(lives, 0.5, weights=lives, method="inverted_cdf"))
-    limits = {min(share * typical, _LONGEST_REPEAT) for share in shares}
+    limits = {min(share * typical, LONGEST_REPEAT) for share in shares}
     return min((_chance_of_so_many(lives, limit), limit) for limit in limits)
 
 

@@ -21,6 +21,8 @@ def separate_lives(
 
     A tag's last life keeps its number, and `problems.assets` gets the tag again for each earlier one.
     """
+    if meter == "since_last":
+        raise InputError('meter = "since_last" needs dates to add the values up by. Give all tables a timestamp.')
     unchanged = {"inspections": inspections, "events": events}, problems.assets
     if events["asset_id"].is_unique:
         return unchanged

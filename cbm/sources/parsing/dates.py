@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,10 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b|[年月日]")
 _SERIAL_ORIGIN = datetime(1899, 12, 30)
 _PLAUSIBLE_SERIALS = (10_000, 80_000)
+_COUNTERS = ((10**7, 11_644_473_600), (10**7, 62_135_596_800), (1, 0), (10**3, 0), (10**6, 0), (10**9, 0))
+"""Steps a second, and seconds before 1970: Windows and OPC file times, .NET ticks, and Unix time in four units."""
+_COUNTED_TIMES = (315_532_800, 2_524_608_000)
+"""From 1980 to 2050, in which the size of a number tells its unit."""
 _EARLIEST = np.datetime64("1900-01-02", "us")
 LATEST = np.datetime64("2200-01-01", "us")
 _FURTHEST_PLAN_YEARS = 10
@@ -89,7 +94,8 @@ def _typed_if_regular(column: pa.ChunkedArray) -> pa.ChunkedArray:
         return column
     if pa.types.is_integer(column.type):
         low, high = (end.as_py() for end in pc.min_max(column).values())
-        units = [unit for unit, start in (("s", 10**9), ("ms", 10**12)) if start <= low and high < 2 * start]
+        starts = {"s": 10**9, "ms": 10**12, "us": 10**15, "ns": 10**18}
+        units = [unit for unit, start in starts.items() if start <= low and high < 2 * start]
         return column.cast(pa.int64()).cast(pa.timestamp(units[0], "UTC")) if units else column
     for zone in (None, "UTC") if is_text(column.type) else ():
         with suppress(pa.ArrowInvalid):
@@ -105,15 +111,9 @@ def _in_its_century(moment: datetime | None, text: str) -> datetime | None:
     return moment if _by_number(text) else moment.replace(year=moment.year - 100)
 
 
-def with_time_of_day(dates: Dates, column: pa.ChunkedArray, zone: str) -> Dates:
-    """Plain dates, joined to a column of clock times. A cell that is none leaves its date as it is."""
-    if not are_plain_dates(dates.instants, zone):
-        return dates
-    codes, texts = distinct_texts(column)
-    moments = [_both_ways(f"1970-01-01 {text}", None)[0] if ":" in text else None for text in texts]
-    since_midnight = np.array([moment.replace(tzinfo=None) if moment else 0 for moment in moments], "datetime64[us]")
-    clock_times = to_clock(dates.instants, zone) + since_midnight.astype("timedelta64[us]")[codes]
-    return replace(dates, instants=to_utc(clock_times, zone))
+def read_moment(text: str) -> datetime | None:
+    """One date and time whose year comes first."""
+    return _both_ways(text, None)[0]
 
 
 def to_utc(clock_times: Instants, zone: str) -> Instants:
@@ -186,7 +186,13 @@ def _read_texts(raw: RawTable, codes: IntArray, texts: list[str], date_format: s
 
 
 def _check_for_lookalikes(raw: RawTable, texts: list[str]) -> None:
-    """Two ways in which a column reads without a hitch, and wrongly."""
+    """Three ways in which a column reads without a hitch, and wrongly."""
+    filled = [text for text in texts if text.lower() not in MISSING]
+    if filled and all(re.fullmatch(r"(1\d|2[0-4])\d{3}([.,]\d+)?", text) for text in filled):
+        raise InputError(
+            f"{raw.label}: a date such as '{filled[0]}' is before 1970 as a spreadsheet's day number, so it may count "
+            'days since 1970. Write the dates as 2024-03-02 or, if they are that old, set date_format = "day_first".'
+        )
     short = [match for text in texts if (match := re.match(r"(\d\d)[-/.]\d\d[-/.](\d\d)\b", text))]
     if len({match[2] for match in short}) > 1 + 2 * len({match[1] for match in short}):
         raise InputError(
@@ -230,13 +236,18 @@ def _by_pattern(text: str, date_format: str | None) -> datetime | None:
 
 
 def _by_number(text: str) -> datetime | None:
-    """ISO 8601, a spreadsheet's day number, or Unix time in seconds or milliseconds."""
+    """ISO 8601, a spreadsheet's day number, digits such as 202405311200, or a count since some epoch."""
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         days = float(text.replace(",", "."))
         plausible = _PLAUSIBLE_SERIALS[0] <= days <= _PLAUSIBLE_SERIALS[1]
         return _SERIAL_ORIGIN + timedelta(seconds=round(days * DAY)) if plausible else None
-    if re.fullmatch(r"1\d{9}(\.\d+|\d{3})?", text):
-        return datetime.fromtimestamp(float(text) / (1000 if text.isdigit() and len(text) == 13 else 1), UTC)
+    if re.fullmatch(r"20\d{8}|(19|20)\d{10}(\d\d)?", text):
+        return _by_pattern(text, "%Y%m%d%H%M%S"[: len(text) - 2])
+    # A spreadsheet's 1.71711E+12 has lost its digits, whereas a program's 1.7171136e+18 has not.
+    if re.fullmatch(r"\d{9,19}(\.\d+)?|\d(\.\d+)?e\+?\d\d?|\d\.\d{8,}E\+?\d\d?", text):
+        since_1970 = (Decimal(text) / per_second - origin for per_second, origin in _COUNTERS)
+        found = next((each for each in since_1970 if _COUNTED_TIMES[0] <= each < _COUNTED_TIMES[1]), None)
+        return datetime.fromtimestamp(0, UTC) + timedelta(microseconds=round(found * 10**6)) if found else None
     try:
         return datetime.fromisoformat(text)
     except ValueError:

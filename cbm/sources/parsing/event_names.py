@@ -3,8 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from cbm.config.sources import SourceSettings
-from cbm.sources.parsing.cells import as_label
+from cbm.sources.parsing.cells import as_label, distinct_texts
+from cbm.sources.parsing.extracts import Extract
 from cbm.support.names import name_key
 
 _PRECEDENCE = ("retire", "meter_change", "failure", "repair", "suspension", "install", "service", "running", "ignore")
@@ -25,3 +28,11 @@ def meanings_of(texts: Sequence[str], settings: SourceSettings) -> list[str]:
         or next((event for pattern, event in patterns if pattern.fullmatch(text.casefold())), "")
         for text in texts
     ]
+
+
+def without_ignored(extract: Extract, settings: SourceSettings) -> Extract:
+    """The rows that `event_names` ignores go before anything counts rows or assets."""
+    if extract.kind != "events" or extract.source.event or "ignore" not in settings.event_names:
+        return extract
+    codes, texts = distinct_texts(extract.column("event"))
+    return extract.keep((np.array(meanings_of(texts, settings), dtype=str) != "ignore")[codes])

@@ -13,9 +13,10 @@ from cbm.domain.findings import Finding
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.loading import Query, load_source
 from cbm.sources.parsing.cells import as_label, distinct_texts, is_filled, trim
-from cbm.sources.parsing.dates import LATEST, Dates, read_dates, to_utc, with_time_of_day
+from cbm.sources.parsing.dates import LATEST, Dates, read_dates, to_utc
 from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.parsing.selection import matcher
+from cbm.sources.parsing.time_of_day import time_place, with_time_of_day
 from cbm.sources.problems import MOST_LISTED, Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.errors import InputError
@@ -152,7 +153,7 @@ def with_dates(extract: Extract, settings: SourceSettings | None = None) -> Extr
     dates = read_dates(extract.raw, extract.require("timestamp"), source.date_format, zone)
     if settings:
         dates = without_placeholders(dates, settings.unknown_dates, zone)
-    if (time_of_day := extract.place("time")) is not None:
+    if (time_of_day := time_place(extract.names, extract.raw.table)) is not None:
         dates = with_time_of_day(dates, extract.raw.table.column(time_of_day), zone)
     return replace(extract, dates=dates)
 
@@ -171,6 +172,9 @@ def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Pro
     if len(rows := extract.raw.rows[dates.last_century].tolist()):
         message = f"The two-digit year is taken for 19xx in rows {listing(map(str, rows))}. If not, write it in full."
         problems.note("warning", "century_assumed", message, extract.raw.label, rows[0])
+    # The time of day is now part of the date, and must not pass for a tag or a measurement.
+    time_of_day = time_place(extract.names, extract.raw.table)
+    extract = replace(extract, names=["" if place == time_of_day else name for place, name in enumerate(extract.names)])
     return extract.keep(~(dates.instants >= day_end))
 
 

@@ -164,7 +164,7 @@ def _numbers(extract: Extract, column: Column, hour: float | None, problems: Pro
 
 
 def read_events(extract: Extract, column: Column, settings: SourceSettings) -> tuple[pd.Categorical, BoolArray]:
-    """Each row's event, missing where it is unknown, and the rows that the user asks to ignore."""
+    """Each row's event, missing where it is unknown, and the rows of a table of lives that end none."""
     if extract.source.event:
         codes, meanings = np.zeros(len(extract.raw.rows), dtype=np.int64), [str(extract.source.event)]
     else:
@@ -174,7 +174,7 @@ def read_events(extract: Extract, column: Column, settings: SourceSettings) -> t
         meanings = ["suspension" if each == "retire" else each for each in meanings]
     numbers = np.array([column.allowed.index(each) if each in column.allowed else -1 for each in meanings], dtype=int)
     meaning = np.array(meanings, dtype=str)
-    ignored = (meaning == "ignore")[codes]
+    ignored = np.zeros(len(codes), dtype=bool)
     if extract.source.installed and extract.dates:
         # In a row per life, no removal date means that the life goes on, unless the row gives a reason for removal.
         undated = np.isnat(extract.dates.instants) & ~extract.dates.unreadable

@@ -131,8 +131,8 @@ def test_the_share_of_bad_rows_is_a_setting_and_every_failure_is_listed(tmp_path
         read(tmp_path, events)
     assert len(found(read(tmp_path, events, extra="max_bad_share = 0.5"), "negative_age")) == 300
     suspensions = found(read(tmp_path, events.assign(event="suspension"), extra="max_bad_share = 0.5"), "negative_age")
-    assert len(suspensions) == 201
-    assert suspensions[-1].message.startswith("100 more rows")
+    assert [(each.row, each.asset_id) for each in suspensions] == [(1, "0")]
+    assert suspensions[0].message.endswith("rows 2-200. 100 more rows have this problem and are not listed.")
 
 
 def test_the_users_names_ignore_case_and_spaces(tmp_path):

@@ -173,9 +173,9 @@ def test_a_meter_that_is_no_longer_read_casts_doubt(tmp_path):
     assert fleet.doubts[1].message == "Its meter was last read on 2024-01-03, so its age is not known."
 
 
-def test_an_asset_with_only_ignored_events_does_not_vanish(tmp_path):
+def test_ignored_events_create_no_asset(tmp_path):
     fleet = night(tmp_path, "A 1 install; B 2 greased", extra='event_names.ignore = "greased"')
-    assert set(doubted(fleet)) == {"B"}
+    assert (list(fleet.histories.asset_id), fleet.doubts) == (["A"], ())
 
 
 def test_cycles_need_a_meter(tmp_path):

@@ -29,7 +29,9 @@ def test_a_breakdown_counts_once_however_often_it_is_reported(tmp_path, repeats)
     events = pd.concat([EVENTS, *repeats])
     fleet = read_records(tmp_path, events)
     assert_same_histories(fleet.histories, read_records(tmp_path).histories)
-    assert sorted(each.row for each in found(fleet, "repeated_event")) == list(range(len(EVENTS) + 2, len(events) + 2))
+    (first, *others), repeated = found(fleet, "repeated_event"), len(events) - len(EVENTS)
+    assert len(others) == repeated - 1 if repeated <= 10 else f"found {repeated - 1} more times" in first.message
+    assert first.row > len(EVENTS) + 1 and "The row is dated 20" in first.message
 
 
 def test_an_install_between_two_failures_or_the_setting_makes_both_count(tmp_path):
