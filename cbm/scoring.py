@@ -109,6 +109,9 @@ def model_findings(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> 
     """What the model found in the records that it was trained on, and what it cannot use of the register."""
     if model.suspension_note:
         yield Finding("info", "suspensions_follow_condition", model.suspension_note)
+    if model.prior_note:
+        remedy = "Check its unit, and that it is for this part and duty. The priors table shows what it still weighs."
+        yield Finding("warning", "prior_disagrees", f"{model.prior_note} {remedy}")
     costs = np.append(fleet.register.preventive_cost, fleet.register.failure_cost)
     if is_set_by_hand(model, settings) and np.isfinite(costs).any():
         message = (

@@ -10,6 +10,7 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.fits import SHAPE_UNKNOWN
+from cbm.lifetime.knowledge_tables import disagreement, prior_rows, sister_rows
 from cbm.lifetime.tables import lifetime_rows, weibull_row
 from cbm.policy.candidates import AGE, CANDIDATES
 from cbm.policy.contest.running import Contest, run_contest
@@ -55,6 +56,8 @@ def train(
         **contest_rows(contest, histories, settings),
         "measurement_significance": contest.significance.table(),
         "lifetime_models": [_lifetime_row(contest)],
+        "priors": prior_rows(contest.life, settings),
+        "sisters": _sister_rows(contest, sisters or {}),
         **lifetime_rows(histories, contest.life, settings.lifetime),
         **recorded_rows(histories),
     }
@@ -77,8 +80,9 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         cost_rate=cost_rate,
         interval=settings.interval,
         time_unit=settings.time_unit,
-        lifetime=contest.lifetime.weibull,
+        lifetime=contest.weibull,
         life=contest.life.model,
+        prior_note=disagreement(contest.life, settings),
         replacement_age=champion.replacement_age,
         cycle=cycle,
         failures=failures,
@@ -133,6 +137,8 @@ def _usual_gap(histories: Histories, measurement: str) -> float:
 def _judge_evidence(contest: Contest, failures: int) -> tuple[str, str]:
     champion = contest.entries[contest.champion]
     kind = "failure" if contest.life.model.ending else "repair"
+    if failures == 0 and (rests_on := contest.life.model.rests_on):
+        return "thin", f"No failure is on record, so how long lives are rests {rests_on}."
     if failures == 0:
         return "none", "No failure is on record, so no forecast could be checked against one."
     if failures < _SOUND_FAILURES:
@@ -157,6 +163,11 @@ def _method_tables(contest: Contest) -> dict[str, pd.DataFrame]:
         for name, table in entry.fit.tables.items() if entry.fit else ():
             tables[name] = pd.concat([tables[name], table]) if name in tables and "model" in table else table
     return tables
+
+
+def _sister_rows(contest: Contest, sisters: Mapping[str, Histories]) -> list[Any]:
+    of_methods = _method_tables(contest).get("sisters", pd.DataFrame()).to_dict("records")
+    return [*(row | {"model": AGE} for row in sister_rows(contest.life, sisters)), *of_methods]
 
 
 def _lifetime_row(contest: Contest) -> dict[str, Any]:

@@ -38,6 +38,7 @@ TRAINING_TABLES = (
     training.FAILURE_MODES,
     training.REPAIR_MODELS,
     training.ATTRIBUTE_EFFECTS,
+    training.PRIORS,
     training.SISTERS,
     training.KAPLAN_MEIER,
     training.ERROR_MODELS,

@@ -229,6 +229,26 @@ ATTRIBUTE_EFFECTS = Table(
     ordered=(("life_ratio_low", "life_ratio"), ("life_ratio", "life_ratio_high")),
 )
 
+PRIORS = Table(
+    "priors",
+    "For a fleet with a `prior`, one row per figure of its Weibull: what was stated, and what the records make of it.",
+    (
+        text("figure", "The figure.", allowed=("shape", "b10", "mean_life")),
+        amount("stated", "What the prior says; NULL if it does not give this figure.", nullable=True),
+        amount("records", "What the fleet's own records say, as a median; NULL without a failure.", nullable=True),
+        amount("records_low", "Lower end of its 95% interval.", nullable=True),
+        amount("records_high", "Upper end of its 95% interval.", nullable=True),
+        amount("combined", "What the records, the prior and any sisters say together.", nullable=True),
+        amount("combined_low", "Lower end of its 95% interval.", nullable=True),
+        amount("combined_high", "Upper end of its 95% interval.", nullable=True),
+        probability("weight", "The prior's share in what is known of the shape, or of how long lives are."),
+        flag("agrees", "Whether the records allow the stated figure.", nullable=True),
+        text("note", "How they disagree, or why the prior is not used; else empty."),
+    ),
+    key=("figure",),
+    ordered=(("records_low", "records_high"), ("combined_low", "combined_high")),
+)
+
 SISTERS = Table(
     "sisters",
     "One row per fleet in `learns_from` and method that can learn from it.",

@@ -62,6 +62,8 @@ def explain(
             return ""
         basis = model.basis(is_read=not math.isnan(row.last_inspection_age))
         said = f"{basis}, the chance of {model.foretells} {within} is {chance(row.risk)}{verdict(row)}"
+        if model.life.rests_on and not model.inputs:
+            said += f" {'That' if model.failures else 'No failure is on record, so that'} rests {model.life.rests_on}."
         if row.has_own_costs:
             said += " That goes by its own costs."
         if has_repairs:

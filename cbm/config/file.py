@@ -12,6 +12,7 @@ from cbm.config.base import Settings
 from cbm.config.fleet import METHODS, Alarm, FleetSettings, own_method_names
 from cbm.config.plan import ImportFile, JobSettings, PlanSettings
 from cbm.config.plant import Configuration, FleetConfiguration, PlantSettings
+from cbm.config.prior import Prior
 from cbm.config.sisters import SisterSettings, sisters_of
 from cbm.config.sources import RunningWhen, Source, SourceSettings
 from cbm.config.toml import read_toml
@@ -25,6 +26,7 @@ _FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS, *JobSettings.model_fi
 _UNUSED_COSTS = {"preventive_cost": 1.0, "failure_cost": 1.0}
 _INNER_KEYS = {
     "running_when": RunningWhen.model_fields,
+    "prior": Prior.model_fields,
     **dict.fromkeys(("alarm", "alarms"), Alarm.model_fields),
     **dict.fromkeys(("inspections", "events", "assets", "shutdowns", "stock", "answers"), Source.model_fields),
     "import_file": ImportFile.model_fields,

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from cbm.config.base import Settings
+from cbm.config.prior import Prior
 from cbm.domain.calendar import DAY, DAYS_A_YEAR, unit_seconds
 from cbm.domain.economics import Economics
 from cbm.support.names import name_key
@@ -27,7 +28,7 @@ METHODS = (
 """What `model` may name, besides "auto" and the user's own."""
 SHAPE_THE_MODEL = (
     *("preventive_cost", "failure_cost", "failure_costs", "repair_cost", "discount_rate", "lifetime", "threshold"),
-    *("model", "decide_every", "ann_variant", "ann_hidden_layers", "ann_starts", "trend_forgetting"),
+    *("prior", "model", "decide_every", "ann_variant", "ann_hidden_layers", "ann_starts", "trend_forgetting"),
 )
 """The settings that only a new training can apply."""
 _RESERVED = {*METHODS, "auto", "block", "current_practice"}
@@ -78,6 +79,7 @@ class FleetSettings(Settings):
     repair_cost: float | None = Field(default=None, gt=0)
     discount_rate: float = Field(default=0.0, ge=0)
     lifetime: Literal["auto", "weibull", "lognormal", "loglogistic", "gamma", "competing"] = "auto"
+    prior: Prior | None = None
     time_unit: str = "days"
     currency: str = ""
     model: str = "auto"
@@ -129,6 +131,14 @@ class FleetSettings(Settings):
         for each, key in zip(self.all_alarms, seen, strict=True):
             if seen.count(key) > 1:
                 raise ValueError(f"alarms: {each.measurement} has two alarms {each.direction}. Keep one")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_weibull_for_its_prior(self) -> Self:
+        if self.prior and self.lifetime not in ("auto", "weibull"):
+            raise ValueError(
+                f'prior describes a Weibull, so it cannot be used with lifetime = "{self.lifetime}". Remove one'
+            )
         return self
 
     @property

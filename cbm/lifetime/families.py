@@ -111,10 +111,10 @@ FAMILIES: dict[str, type[Family]] = {
 class Competing(Lifetime):
     """The first to end of independent lifetimes, whose hazards therefore add up."""
 
-    parts: tuple[Family, ...]
+    parts: tuple[Lifetime, ...]
 
     @staticmethod
-    def of(parts: tuple[Family, ...]) -> Lifetime:
+    def of(parts: tuple[Lifetime, ...]) -> Lifetime:
         return parts[0] if len(parts) == 1 else Competing(parts)
 
     @property

@@ -61,6 +61,8 @@ def _why_chosen(life: LifeFit, setting: str) -> str:
         note = f"There are too few failures to fit {setting}, which the configuration names."
     if len({cause.mode for cause in model.causes if not cause.is_repair}) > 1:
         note = f"{note if setting != 'auto' else ''} Decisions rest on a fit to each failure mode, not on this one."
+    if model.is_in_doubt:
+        note += " Failures are few, so decisions weigh all shapes and scales that are still possible."
     if model.effects.terms:
         note += f" Each asset's life is stretched by its {' and '.join(model.effects.attributes)}."
     return note.strip()

@@ -18,8 +18,8 @@ def weak_forecast(watch: Watch) -> Iterator[Signal]:
         message = f"Most components fail within one interval of {interval}. Inspect more often, or check `interval`."
         yield from (Signal(asset, "interval_too_long", message) for asset in running.asset_id)
 
-    # With no failure and no readings to go by, the only comfort is that other lives have got this far.
-    if not model.failures and not model.inputs:
+    # With no failure, no readings and no word of how long lives are, the only comfort is that others have got this far.
+    if not model.failures and not model.inputs and (not model.life.rests_on or model.life.earliest_replacement):
         message = (
             "Not enough evidence: no failure is on record, and hardly any component has run through its next interval. "
         ) + ("Look at it." if settings.alarm else "Look at it, or set an alarm limit.")

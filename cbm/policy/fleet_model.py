@@ -31,7 +31,8 @@ class FleetModel:
     if suspensions follow condition, as `suspension_note` then says, or if many lives end past the worst state run.
     `lifetime` is the fleet's one Weibull, and `life` its full model. The age policy has a `replacement_age`, that of a
     typical asset. `failures` counts the repairs if no failure has ended a life. `new_part_risk` is the failure
-    probability that readings give a component in its first interval, as a median.
+    probability that readings give a component in its first interval, as a median. `prior_note` says where the records
+    contradict the stated prior.
     """
 
     method: str
@@ -57,6 +58,7 @@ class FleetModel:
     wear: WearIndex | None = None
     replacement_age: float | None = None
     new_part_risk: float = 0.0
+    prior_note: str = ""
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -91,7 +93,7 @@ class FleetModel:
 
     def basis(self, *, is_read: bool) -> str:
         """What an asset's forecast goes by, as the start of a sentence."""
-        if self.failures == 0 and not self.inputs:
+        if self.failures == 0 and not self.inputs and not self.life.rests_on:
             return "Not enough evidence for a forecast: no failure is on record. As a cautious bound"
         return "From its readings" if self.inputs and is_read else "At its age"
 

@@ -13,6 +13,7 @@ from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.completion import Completion
 from cbm.lifetime.fits import fit_weibull
+from cbm.lifetime.knowledge import Knowledge
 from cbm.lifetime.learning import learn_life
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
@@ -92,10 +93,13 @@ class FitContext:
 
     def lifetime(self, histories: Histories) -> Weibull:
         """The Weibull that the papers' methods assume, and that a method falls back on past its horizon."""
-        return fit_weibull(Ages.completed(self.endings(histories))).weibull
+        return (self.life and self.life.weibull) or fit_weibull(Ages.completed(self.endings(histories))).weibull
 
     def life_model(self, histories: Histories) -> LifeModel:
-        return self.life or learn_life(histories, self.completion, self.settings.lifetime, self.seed).model
+        if self.life:
+            return self.life
+        knowledge = Knowledge.of(self.settings, self.sisters)
+        return learn_life(histories, self.completion, self.settings.lifetime, self.seed, knowledge=knowledge).model
 
 
 class Predictor(ABC):

@@ -255,8 +255,8 @@ class _Reading:
             return histories
         if not (lives.events["event"] == "failure").any() and lives.repairs.empty:
             message = "The log yields no failure at all. If there have been some, check events, event_names and where."
-            # An alarm is how a fleet without failures is meant to start.
-            problems.note("info" if settings.alarmed else "warning", "no_failures", message)
+            # An alarm or a prior is how a fleet without failures is meant to start.
+            problems.note("info" if settings.alarmed or settings.prior else "warning", "no_failures", message)
         check_failure_costs(histories, settings, problems)
         return without_leakage(histories, layout.named, problems)
 

@@ -19,6 +19,7 @@ _SHAPE_THE_POLICY = (
     "repair_cost",
     "discount_rate",
     "lifetime",
+    "prior",
 )
 
 

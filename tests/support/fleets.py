@@ -8,7 +8,7 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Event, Histories
 from cbm.lifetime.ages import Ages
 from cbm.lifetime.fits import fit_weibull
-from cbm.lifetime.learning import LifeFit
+from cbm.lifetime.learning import Estimate, LifeFit
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
 from cbm.policy.replay.paths import RiskPaths
@@ -83,4 +83,5 @@ def age_cost_rate(weibull, economics, age):
 
 def weibull_life(endings):
     fit = fit_weibull(Ages.completed(endings))
-    return LifeFit(LifeModel.of(fit.weibull), (fit.covariance,))
+    model = LifeModel.of(fit.weibull)
+    return LifeFit(model, (Estimate(model.causes[0], fit.covariance),))

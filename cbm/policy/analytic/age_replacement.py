@@ -15,9 +15,13 @@ from cbm.support.arrays import FloatArray
 
 LEAST_SAVING = 1e-4
 """A policy that saves less than this share over running to failure is running to failure."""
-_POINTS = 4000
+_LEAST_SAVING_IN_DOUBT = 0.02
+"""For less, it is better to let lives run on and show what the lifetime is."""
+_POINTS, _POINTS_IN_DOUBT = 4000, 600
 _FIRST_HAZARD = 1e-12
 _LEADING_AT = np.array([_FIRST_HAZARD, 1e-3, 1.0, 30.0])
+_CERTAIN = 1e6
+"""A cumulative hazard that stands for any greater one, and still leaves digits to the steps before it."""
 _MOST_EXACT = 200
 _ROUNDING = 0.02
 """Past so many distinct cost ratios or stretches, each is rounded by up to half of this share to find its best age."""
@@ -26,6 +30,7 @@ _ROUNDING = 0.02
 def age_grid(life: LifeModel, start: float, end: float, points: int = _POINTS) -> FloatArray:
     """Rising ages from `start` to `end`, evenly spaced in the log hazard of each cause that leads at some time."""
     lifetimes = [cause.lifetime for cause in life.causes]
+    points = min(points, _POINTS_IN_DOUBT) if life.is_in_doubt else points
     if len(lifetimes) > 1:
         lifetimes = [
             lifetimes[place] for place in set(np.argmin([each.age_at(_LEADING_AT) for each in lifetimes], axis=0))
@@ -44,14 +49,26 @@ def age_grid(life: LifeModel, start: float, end: float, points: int = _POINTS) -
 
 
 def cycles_until(life: LifeModel, economics: Economics, ages: FloatArray, stretch: float = 1.0) -> Cycles:
-    """What a cycle comes to from the first of these ages of a typical asset, if it is replaced at each later one."""
-    time = stretch * np.diff(ages)
-    expected = life.expected_failures(ages[:-1], np.diff(ages))
+    """What a cycle comes to from the first of these ages of a typical asset, if it is replaced at each later one.
+
+    All cycles follow the same lifetime, whichever that is. So for a lifetime in doubt, a whole cycle is weighted to
+    give the mean of the possible cost rates. The mean cost over the mean length would flatter it.
+    """
+    if ages[0] > 0 or not life.is_in_doubt:
+        return _cycles(life, economics, stretch * np.diff(ages), life.expected_failures(ages[:-1], np.diff(ages)))
+    expected = np.array(np.broadcast_arrays(*(cause.possible_failures(ages) for cause in life.causes)))
+    possible = _cycles(life, economics, stretch * np.diff(ages), np.minimum(expected, _CERTAIN))
+    return Cycles.combine(lambda figure: np.average(figure, axis=0, weights=1 / possible.length), possible)
+
+
+def _cycles(life: LifeModel, economics: Economics, time: FloatArray, expected: FloatArray) -> Cycles:
+    """From the length of each step, and each cause's cumulative hazard in it, (causes, ..., steps)."""
     ending = expected[~life.is_repair].sum(axis=0)
     # The mean over each step of survival times the discount factor, which is exact for a constant hazard.
     decay = ending + economics.discount_rate * time
-    worth = np.exp(decay - np.cumsum(decay)) * exprel(-decay)
-    return Cycles(*(np.cumsum(worth * each) for each in (ending, time, life.severities(economics) @ expected)))
+    worth = np.exp(decay - np.cumsum(decay, axis=-1)) * exprel(-decay)
+    damage = np.tensordot(life.severities(economics), expected, 1)
+    return Cycles(*(np.cumsum(worth * each, axis=-1) for each in (ending, time, damage)))
 
 
 def fleet_cycles(
@@ -97,24 +114,31 @@ def best_ages(
         for ratio in np.unique(ratios[alike]):
             rows = alike[ratios[alike] == ratio]
             costs = cycles.cost_rate(replace(unit, failure_cost=ratio))
-            age[rows], cost_rate[rows] = _cheapest(ages[1:], costs, ratio * damage - ending - unit.discount_rate)
-    return age * stretch, cost_rate / stretch
+            marginal = None if life.is_in_doubt else ratio * damage - ending - unit.discount_rate
+            age[rows], cost_rate[rows] = _cheapest(ages[1:], costs, marginal)
+    return np.maximum(age, life.earliest_replacement) * stretch, cost_rate / stretch
 
 
 def ages_for_repairs(
     life: LifeModel, economics: Economics, stretch: FloatArray, cost_ratio: FloatArray | None = None
 ) -> FloatArray:
     """The age at which each asset's repairs alone call for a new one, whatever its readings say; else infinite."""
-    repairs = replace(life, causes=tuple(cause for cause in life.causes if cause.is_repair))
+    repairs = replace(life, causes=tuple(cause for cause in life.causes if cause.is_repair), earliest_replacement=0.0)
     return best_ages(repairs, economics, stretch, cost_ratio)[0] if repairs.causes else np.full(len(stretch), np.inf)
 
 
-def _cheapest(ages: FloatArray, costs: FloatArray, marginal: FloatArray) -> tuple[float, float]:
-    """The best age is where one more instant of service comes to cost as much as the cycle's average."""
+def _cheapest(ages: FloatArray, costs: FloatArray, marginal: FloatArray | None) -> tuple[float, float]:
+    """The best age is where one more instant of service comes to cost as much as the cycle's average.
+
+    A lifetime in doubt has no one `marginal` cost, so there it is where the slope of the costs is 0.
+    """
     best = int(costs.argmin())
-    if costs[best] >= (1 - LEAST_SAVING) * costs[-1]:
+    if costs[best] >= (1 - (_LEAST_SAVING_IN_DOUBT if marginal is None else LEAST_SAVING)) * costs[-1]:
         return np.inf, float(costs[-1])
     near = slice(max(best - 3, 0), best + 4)
+    if marginal is None:
+        slopes = np.maximum.accumulate(np.gradient(costs[near], ages[near]))
+        return float(np.interp(0.0, slopes, ages[near])), float(costs[best])
     return float(np.interp(0.0, np.maximum.accumulate((marginal - costs)[near]), ages[near])), float(costs[best])
 
 

@@ -86,6 +86,8 @@ def _unprofitable(lifetime: Weibull | LifeModel, economics: Economics) -> Analyt
         reason = "a failure costs no more than a planned replacement"
     elif len(shapes) == len(life.causes) and max(shapes) <= 1:
         reason = f"the hazard does not rise with age (shape {max(shapes):.3g})"
+    elif life.is_in_doubt:
+        reason = "the failures so far do not show that the hazard rises enough for planned replacement to pay"
     else:
         reason = "the hazard rises too slowly for planned replacement to pay at these costs"
     return run_to_failure_policy(lifetime, economics, f"Run to failure: {reason}.")

@@ -10,12 +10,15 @@ from cbm.domain.economics import Economics
 from cbm.domain.folds import assign_folds
 from cbm.domain.histories import Histories
 from cbm.lifetime.ages import Ages
+from cbm.lifetime.completion import Completion
 from cbm.lifetime.fits import fit_weibull
 from cbm.lifetime.individuals import as_individuals, with_failure_ages
 from cbm.lifetime.intervals import WeibullFit, weibull_of
+from cbm.lifetime.knowledge import Knowledge
 from cbm.lifetime.learning import LifeFit, learn_life
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
+from cbm.lifetime.weibull import Weibull
 from cbm.policy.candidates import AGE, CANDIDATES, LIMIT, RUN_TO_FAILURE
 from cbm.policy.contest.champion import champion_without_replay, choose_champion
 from cbm.policy.contest.cross_validation import cross_validate
@@ -40,7 +43,7 @@ _FAILURES_ENOUGH = 1000
 
 @dataclass(frozen=True)
 class Contest:
-    """`recorded_lifetime` takes every suspension for plain censoring; `lifetime` is corrected, and is the one used.
+    """`recorded_lifetime` takes every suspension for plain censoring, and `lifetime` is corrected for that.
 
     `life` is the lifetime model of the age policy, and `economics` the costs as that fleet's failures have them.
     `interval_costs` is the champion's cost rate by inspection interval, without the inspections.
@@ -59,6 +62,11 @@ class Contest:
     sample: Histories
     interval_costs: dict[float, float]
 
+    @property
+    def weibull(self) -> Weibull:
+        """For whatever knows only one Weibull."""
+        return self.life.model.weibull or self.lifetime.weibull
+
 
 def run_contest(
     histories: Histories,
@@ -75,9 +83,13 @@ def run_contest(
     held_out = [ALL_LIVES, *np.unique(fold).tolist()]
     corrections = workers.map(_correct, (sample, fold, settings.interval, seed), held_out, "Completing suspended lives")
     correction, completion = corrections[0], corrections[0].completion
-    life = learn_life(
-        sample if correction.wear else lives, completion if correction.wear else None, settings.lifetime, seed
+    sisters = {name: _bounded_sample(each, seed) for name, each in sisters.items()}
+    theirs = workers.map(
+        _complete_sister, (sisters, settings.interval, seed), list(sisters), "Completing sisters' lives"
     )
+    knowledge = Knowledge.of(settings, sisters, dict(zip(sisters, theirs, strict=True)))
+    learned, completed = (sample, completion) if correction.wear else (lives, None)
+    life = learn_life(learned, completed, settings.lifetime, seed, knowledge=knowledge)
     by_fold = list(zip(held_out[1:], corrections[1:], strict=True))
     fold_models = workers.map(_learn_life, (sample, fold, settings.lifetime, seed, life), by_fold, "Fitting lifetimes")
     economics = fleet_economics(settings, life.model)
@@ -94,13 +106,13 @@ def run_contest(
         schedule=Schedule.of(sample, settings.interval, settings.decide_every),
         completions={number: each.completion for number, each in zip(held_out, corrections, strict=True)},
         life_models=dict(zip(held_out, [life.model, *fold_models], strict=True)),
-        lifetime=lifetime.weibull,
+        lifetime=life.model.weibull or lifetime.weibull,
         follows_condition=correction.follows_condition,
         trusts_replay=evidence.sum() >= FAILURES_TO_TRUST_REPLAY,
         settings=settings,
         economics=economics,
         seed=seed,
-        sisters={name: _bounded_sample(each, seed) for name, each in sisters.items()},
+        sisters=sisters,
     )
     methods = _entrants(settings.model)
     has_readings = bool(np.isfinite(sample.readings).any())
@@ -145,6 +157,12 @@ def run_contest(
 def _correct(shared: tuple[Histories, IntArray, float, int], held_out: int) -> Correction:
     histories, fold, interval, seed = shared
     return correct_suspensions(histories.select(fold != held_out), interval, seed)
+
+
+def _complete_sister(shared: tuple[Mapping[str, Histories], float, int], name: str) -> Completion | None:
+    sisters, interval, seed = shared
+    correction = correct_suspensions(sisters[name], interval, seed) if sisters[name].count is None else None
+    return correction.completion if correction and correction.wear else None
 
 
 def _learn_life(shared: tuple[Histories, IntArray, str, int, LifeFit], job: tuple[int, Correction]) -> LifeModel:

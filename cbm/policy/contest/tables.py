@@ -52,7 +52,7 @@ def _block_row(contest: Contest) -> dict[str, Any]:
     row = {"model": "block", "status": "reference", "is_champion": False}
     if not _has_plain_costs(contest):
         return row | {"note": "Not costed: its formula knows neither discounting nor repairs."}
-    block = block_policy(contest.lifetime.weibull, replace(contest.economics, severities={}))
+    block = block_policy(contest.weibull, replace(contest.economics, severities={}))
     return row | {
         "analytic_cost_rate": block.cost_rate,
         "replacement_age": block.replacement_age,
