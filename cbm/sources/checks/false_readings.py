@@ -4,37 +4,28 @@ They would pass for a sudden recovery, so they are left out. What lives often sh
 otherwise, is kept.
 """
 
-import re
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from cbm.domain.histories import Mask
+from cbm.sources.checks.error_codes import FEWEST, UNUSUAL, error_codes
 from cbm.sources.checks.series import Series
 from cbm.sources.lives.table import LIFE, Lives
 from cbm.sources.masks import masking
 from cbm.sources.problems import READING, Problems
-from cbm.support.arrays import BoolArray, FloatArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.names import name_key
 
-_CODE = re.compile(
-    r"-?(9{3,}|8{4,})(\.(9+|25))?|-99(\.9+)?|-?(3276[678]|3276\.[78]|6553\.?[45]|21474836[4][78]|429496729[56])|4095|327\.67|-127|-273\.15"
-)
 _REMEDY = 'so it counts as missing. If such values are real, set keep_as_read = ["{}"].'
 _TIMES = "#times"
 _SHORTEST_STUCK_RUN, _STUCK_BY_CHANCE = 6, 1e-4
-_MOST_CODES = 4
-FAR, ABSURD = 10, 10_000
-"""In widths of the range of all other values."""
 _NEAR_ZERO, _LOW = 0.1, 0.25
 """As shares of what a new component reads."""
 _READINGS_WHEN_NEW = 5
-_FEWEST = 3
 _LOWEST_VALUES = 8
 _COMMON = 0.02
-_UNUSUAL_FALL = 6
-"""In usual steps from one reading to the next."""
 
 
 def without_false_readings(
@@ -61,7 +52,7 @@ def without_false_readings(
 
     names, dead = [name for name in (*measurements, *conditions) if name_key(name) not in kept], {}
     for name in names:
-        if len((series := series_of(name)).rows) <= _FEWEST:
+        if len((series := series_of(name)).rows) <= FEWEST:
             continue
         if (codes := _error_codes(series, failed)).any():
             message = f"{name} reads what looks like an error code, {_REMEDY.format(name)}"
@@ -97,8 +88,11 @@ def _stuck(series: Series, known_dead: BoolArray) -> BoolArray:
     # A value at which many lives rest is the end of the scale, or a detection limit.
     resting = np.unique(np.column_stack([values[is_long], series.life[firsts[is_long]]]), axis=0)[:, 0]
     levels, lives = np.unique(resting, return_counts=True)
-    is_usual = np.isin(values, levels[lives > max(_FEWEST, 0.1 * np.count_nonzero(~series.continues))])
-    by_chance = 1 + np.log(_STUCK_BY_CHANCE / len(series.values)) / np.log(series.repeat_share)
+    is_usual = np.isin(values, levels[lives > max(FEWEST, 0.1 * np.count_nonzero(~series.continues))])
+    # A controlled temperature repeats far more readily once it has begun to, which shows in the shorter runs.
+    runs = np.bincount(lengths[~is_long], minlength=_SHORTEST_STUCK_RUN)[2:]
+    goes_on = min(max(series.repeat_share, (runs[1:] / (runs[:-1] + UNUSUAL)).max()), 0.9)
+    by_chance = 1 + np.log(_STUCK_BY_CHANCE / len(series.values)) / np.log(goes_on)
     return np.repeat(is_long & (lengths >= by_chance) & ~is_usual, lengths) & series.repeats & ~known_dead
 
 
@@ -117,52 +111,17 @@ def _without_stuck(rows: pd.DataFrame, name: str, series: Series, stuck: BoolArr
 
 
 def _error_codes(series: Series, failed: BoolArray) -> BoolArray:
-    """Values at either end of the range that lie far from all others. The more code-like, the less far they need be."""
-    rest = series.values
-    if series.is_counter and rest.min() >= 0:
-        return np.zeros(len(rest), dtype=bool)
-    candidates: list[float] = []
-    for extreme in (np.min,) if series.is_counter else (np.min, np.max):
-        for _ in range(_MOST_CODES):
-            if len(others := rest[rest != (value := float(extreme(rest)))]) < max(_FEWEST, len(series.values) / 2):
-                break
-            candidates.append(value)
-            rest = others
-    # A candidate may be the true end of the range. With it among the others, those beyond are judged anew.
-    low, high = float(rest.min()), float(rest.max())
-    while real := [value for value in candidates if not _is_code(series, failed, value, low, high)]:
-        candidates = [value for value in candidates if value not in real]
-        low, high = min(low, *real), max(high, *real)
-    return np.isin(series.values, candidates)
+    values, counts = np.unique(series.values, return_counts=True)
 
+    def lasts(place: int) -> IntArray:
+        return series.runs(series.values == values[place])[1]
 
-def is_usual_code(value: float) -> bool:
-    """Single precision turns 999.9 into 999.900024, and 2147483647 into the next power of two."""
-    return _CODE.fullmatch(f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}") is not None
+    def recurs(place: int) -> bool:
+        return len(np.unique(series.life[lasts(place)[~series.ends_life(lasts(place))]])) >= FEWEST
 
-
-def _is_code(series: Series, failed: BoolArray, value: float, low: float, high: float) -> bool:
-    is_usual = is_usual_code(value)
-    if high == low:
-        return is_usual and abs(value - low) > abs(low)
-    widths = max(low - value, value - high) / (high - low)
-    if value < 0 <= low:
-        # Among small whole numbers, -1 is only the next one.
-        is_apart = value == -1 and (not series.is_whole or low > 1)
-        return (
-            is_usual
-            or is_apart
-            or (widths > 0.5 and low - value > _UNUSUAL_FALL * series.usual_step(series.values >= 0) > 0)
-        )
-    if value == 0 or widths <= (1 if is_usual else FAR):
-        return False
-    lasts = series.runs(series.values == value)[1]
-    if is_usual or widths > ABSURD:
-        return not series.foretells_failure(lasts, failed)
-    if 0 < value < _UNUSUAL_FALL * high:
-        return False  # a second speed, say
-    recovered = np.unique(series.life[lasts[~series.ends_life(lasts)]])
-    return len(recovered) >= _FEWEST and not series.foretells_failure(lasts, failed)
+    codes = error_codes(values, values, counts.astype(float), recurs, counter_share=0.5)
+    false = [place for place in codes if values[place] < 0 or not series.foretells_failure(lasts(place), failed)]
+    return np.isin(series.values, values[false])
 
 
 def _collapses(series: Series, failed: BoolArray) -> BoolArray:
@@ -186,14 +145,13 @@ def _collapses(series: Series, failed: BoolArray) -> BoolArray:
     sudden = (peaks <= 2 * _NEAR_ZERO * level) & (level > _LOW * when_new) & ~(at_start & at_end)
     if at_start.sum() > 1 and low[~series.continues].mean() > 3 * low.mean():
         sudden &= ~at_start  # Wear starts from nothing, and so does a machine that is starting up.
-    # Counts, noise and signed values touch 0 by nature. Values a little higher are then common too.
     lowest = np.unique(values[values > 0])[:_LOWEST_VALUES]
-    near = max(_LOW * when_new, 1.5 * np.diff(lowest, prepend=0).min())
-    by_nature = np.count_nonzero(~low & (values <= near)) + np.count_nonzero(~sudden)
-    if by_nature > min(int(sudden.sum()), _COMMON * len(values)):
+    just_above = ~low & (values <= max(_LOW * when_new, 1.5 * np.diff(lowest, prepend=0).min()))
+    # Counts, noise and signed values reach 0 by degrees. A machine that stops, or a sensor that dies, leaves a gap.
+    if just_above.sum() + np.count_nonzero(~sudden) > min(int(sudden.sum()), _COMMON * len(values)):
         keeps_off_zero = len(lowest) == _LOWEST_VALUES and lowest[0] > lowest[-1] - lowest[0]
         step = series.usual_step(~low, 0.9)
-        is_steep = ~at_start & (step > 0) & (level > _UNUSUAL_FALL * step)
+        is_steep = ~at_start & (step > 0) & (level > UNUSUAL * step)
         sudden &= (peaks == 0) & (values.min() >= 0) & (is_steep | keeps_off_zero)
     elif sudden.any():
         sudden |= at_start & at_end & (peaks == 0)  # A sensor that was dead for a whole life.
@@ -206,7 +164,7 @@ def _collapses(series: Series, failed: BoolArray) -> BoolArray:
 
 def _is_another_unit(run: FloatArray) -> bool:
     """Small values that go on as steadily as real ones are left to the check for a change of unit."""
-    return bool(len(run) >= _FEWEST and run.min() > 0 and np.abs(np.diff(np.log(run))).max() < np.log(1.5))
+    return bool(len(run) >= FEWEST and run.min() > 0 and np.abs(np.diff(np.log(run))).max() < np.log(1.5))
 
 
 def _falls_with(series: Series, stopped: BoolArray) -> BoolArray:
@@ -215,4 +173,4 @@ def _falls_with(series: Series, stopped: BoolArray) -> BoolArray:
         return stopped
     sound = pd.Series(np.where(stopped, np.nan, series.values)).groupby(series.life)
     level = sound.ffill().fillna(sound.bfill()).to_numpy()
-    return stopped & (level - series.values > _UNUSUAL_FALL * series.usual_step(~stopped))
+    return stopped & (level - series.values > UNUSUAL * series.usual_step(~stopped))

@@ -11,7 +11,7 @@ from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Counts
 from cbm.sources.dense.cuts import Cuts
 from cbm.sources.dense.days import DAY_BITS, DAY_MASK
-from cbm.sources.dense.error_codes import Histogram, bins_of_codes
+from cbm.sources.dense.histogram import Histogram, bins_of_codes
 from cbm.sources.dense.kernels import FAULTY, KIND_BITS, SIZE_OF_ONE
 from cbm.sources.dense.passes import Instructions, Survey
 from cbm.sources.dense.sorted_keys import Runs

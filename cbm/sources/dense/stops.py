@@ -1,4 +1,7 @@
-"""Finding in the survey when machines stood still: a measurement is then a small part of its level that day."""
+"""Finding in the survey when machines stood still within a day: a tag is then a small part of its level that day.
+
+A day that is low throughout is only marked. It is judged with the readings of tables, against the whole life.
+"""
 
 from dataclasses import dataclass
 
@@ -7,13 +10,13 @@ import numpy as np
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Counts
 from cbm.sources.dense.days import DAY_BITS
-from cbm.sources.dense.error_codes import Histogram
+from cbm.sources.dense.histogram import Histogram
 from cbm.sources.dense.kernels import KIND_BITS, SIZE_OF_ONE
 from cbm.sources.dense.sorted_keys import Runs, places_in
 from cbm.support.arrays import BoolArray, IntArray
 
 _FALL = 3
-"""In powers of two. An eighth of the level is always so far down, and a quarter never."""
+"""A stop is a fall by so many size classes, which are powers of two: always to an eighth, never to a quarter."""
 _ONE, _NO_SLOTS = np.uint64(1), np.uint64(0)
 
 
@@ -39,7 +42,7 @@ def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_re
     top, seen = runs.reduce(np.maximum, size), runs.reduce(np.bitwise_or, counts.slots)
     held = _highest_held(runs, counts, seen)
     usual = _usual_size(held[held > 0], measurement[held > 0], catalogue)[measurement]
-    # Measured against the fleet too, since beside one spike all other readings of the day are small.
+    # The day's level is capped by the fleet's, since beside one spike all other readings of the day are small.
     is_running = size > (np.minimum(top, usual) - _FALL)[runs.number]
     low_size = np.maximum(np.minimum(_median(runs, size, counts.count * is_running), usual) - _FALL, 0)
     above = size - low_size[runs.number]
@@ -47,7 +50,7 @@ def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_re
     low_slots, run_slots = (
         runs.reduce(np.bitwise_or, np.where(marked, counts.slots, _NO_SLOTS)) for marked in (is_low, ~is_low)
     )
-    # A small or new machine reads far less than the fleet. Unlike noise at rest, its low readings last.
+    # A small machine reads far less than the fleet even while it runs. It has run if its day has two clear levels.
     has_run = (top > np.maximum(usual - _FALL, 0)) | (
         (top > 0)
         & (np.bitwise_count(low_slots & run_slots) < np.bitwise_count(low_slots & ~run_slots))
@@ -60,9 +63,9 @@ def find_stops(counts: Counts, catalogue: Catalogue, histogram: Histogram, is_re
     lows, highest_lows, next_up = (
         total(runs.reduce(np.add, counts.count * marked)) for marked in (is_low, above == 0, above == 1)
     )
-    # Noise and signed values touch 0 by nature, and then have no gap above the low readings. A count has one, but is
-    # never 0 for long.
+    # Noise and signed values reach 0 by degrees, so they leave no gap above the low readings.
     by_nature = (4 * next_up > highest_lows) & (10 * highest_lows > next_up) & (3 * (highest_lows + next_up) > lows)
+    # Whole numbers leave a gap above 0 too. Unlike a stop's, their zeros are scattered among other values.
     is_scattered = total(np.bitwise_count(low_slots & ~run_slots)) < total(np.bitwise_count(low_slots & run_slots))
     is_counter = histogram.zero_share(is_real) >= np.where(is_scattered, 0.5, 0.9)
     by_nature |= histogram.is_whole(is_real) & (is_counter | (is_scattered & is_real[:, 2 * SIZE_OF_ONE]))
@@ -82,7 +85,7 @@ def _highest_held(runs: Runs, counts: Counts, seen: np.ndarray) -> IntArray:
 
 
 def _median(runs: Runs, size: IntArray, weights: IntArray) -> IntArray:
-    """Of each run's sizes, which rise."""
+    """The weighted median size of each day, whose cells are in order of size."""
     passed, total = np.cumsum(weights), runs.reduce(np.add, weights)
     before = (passed - weights)[runs.starts]
     return size[np.searchsorted(passed, before + (total + 1) // 2)]

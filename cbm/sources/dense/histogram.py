@@ -1,16 +1,15 @@
-"""Finding error codes in the survey: one exact value, far from all real readings."""
+"""The survey as a tally of each measurement's values, in which the error codes show."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cbm.sources.checks.false_readings import ABSURD, FAR, is_usual_code
+from cbm.sources.checks.error_codes import FEWEST, error_codes, is_usual_code
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Counts
 from cbm.sources.dense.kernels import FAULTY
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
-_FEWEST_ASSETS = 3
 _SMALLEST_USUAL_CODE = 99
 
 
@@ -59,34 +58,12 @@ class Histogram:
 
 def bins_of_codes(histogram: Histogram, catalogue: Catalogue) -> BoolArray:
     """By measurement and bin, whether it holds nothing but error codes."""
-    is_used = histogram.count > 0
-    is_usual = np.zeros_like(is_used)
-    ends = zip(histogram.low[is_used], histogram.high[is_used], strict=True)
-    is_usual[is_used] = [is_usual_code(low) and is_usual_code(high) for low, high in ends]
-    is_code, is_whole = np.zeros_like(is_used), histogram.is_whole(is_used & ~is_usual)
-    # A count of faults is mostly 0, and may leap to any height.
-    is_counter = is_whole & (histogram.zero_share(is_used & ~is_usual) >= 0.9)
+    is_code = np.zeros(histogram.count.shape, dtype=bool)
     for each in np.flatnonzero(~catalogue.is_spared):
-        used = is_used[each]
-        assets, low, high = (values[each, used] for values in (histogram.assets, histogram.low, histogram.high))
-        found = _are_codes(assets, low, high, is_usual[each, used], bool(is_whole[each]))
-        is_code[each, used] = found & (high < 0) if is_counter[each] else found
+        used = np.flatnonzero(histogram.count[each])
+        bins = used[np.argsort(histogram.low[each, used])]
+        low, high, count = (values[each, bins] for values in (histogram.low, histogram.high, histogram.count))
+        recurs = (histogram.assets[each, bins] >= FEWEST).tolist()
+        # A machine that mostly stands is mostly 0 too, so it takes more zeros than in a table to make a counter.
+        is_code[each, bins[error_codes(low, high, count, recurs.__getitem__, counter_share=0.9)]] = True
     return is_code
-
-
-def _are_codes(assets: FloatArray, low: FloatArray, high: FloatArray, is_usual: BoolArray, is_whole: bool) -> BoolArray:
-    """A high value of one or two assets stays: it may be a sensor at the end of its scale."""
-    is_suspect = is_usual | ((low == high) & (low != 0))
-    is_real = ~is_suspect
-    if not (is_real & (low != 0)).any():  # A coarse scale has one value a class.
-        is_real = ~is_usual & ((low != -1) | (low < -1).any())
-    if not is_real.any():
-        return is_real
-    bottom, top = low[is_real].min(), high[is_real].max()
-    widths = np.maximum(bottom - high, low - top) / (top - bottom or abs(top) or 1)
-    # Among small whole numbers, -1 is only the next one.
-    is_negative = (
-        (high < 0) & (bottom >= 0) & np.where(low == -1, not is_whole or bottom > 1, is_usual | (widths > 0.5))
-    )
-    is_far = widths > np.where(is_usual, 1, np.where(assets >= _FEWEST_ASSETS, FAR, ABSURD))
-    return np.asarray(is_suspect & (is_negative | is_far))
