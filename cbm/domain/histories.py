@@ -51,6 +51,8 @@ class Mask(IntEnum):
     COLLAPSED = 4
     """It alone fell to next to nothing, so it may be a dead sensor or a real loss of pressure."""
     STUCK = 5
+    EARLIER_PART = 6
+    """The readings have since fallen back to new, so it was read before a replacement that the log lacks."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,10 @@ class Marks:
     def until(self, end_age: FloatArray) -> Self:
         """Those up to each life's age."""
         return self.select(self.age <= end_age[self.life] * (1 + AGE_TOLERANCE))
+
+    def counted_from(self, begin: FloatArray) -> Self:
+        """Those from each life's age on, which becomes its age 0."""
+        return replace(self, age=self.age - begin[self.life]).select(self.age >= begin[self.life])
 
     def of_lives(self, lives: IntArray) -> Self:
         """Those of these lives, which may repeat and are numbered anew."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cbm.domain.findings import Finding, Severity
 from cbm.domain.histories import Mask
+from cbm.domain.signals import Signal
 from cbm.sources.causes import NOT_COUNTED, by_cause
 from cbm.sources.masks import masking
 from cbm.support.arrays import BoolArray, IntArray, TextArray
@@ -42,7 +43,8 @@ class Problems:
     """The findings so far, and the rows behind them. In working frames `asset_id` is a number into `assets`, or -1.
 
     `lost` has the rows that were set aside, and `distrusted` also those that lost only a value.
-    `detection_limits` has, by measurement, the values that stand for cells such as <1 and >5000.
+    `detection_limits` has, by measurement, the values that stand for cells such as <1 and >5000. `doubts` may
+    name assets that turn out to be out of service.
     """
 
     def __init__(self, zone: str = "UTC") -> None:
@@ -52,6 +54,7 @@ class Problems:
         self.distrusted: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.lost: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.detection_limits: dict[str, set[float]] = defaultdict(set)
+        self.doubts: list[Signal] = []
         self._findings: list[Finding] = []
         self._rows_found: dict[tuple[Severity, str], int] = defaultdict(int)
         self._rows_listed: dict[tuple[Severity, str], int] = defaultdict(int)

@@ -18,13 +18,13 @@ from cbm.sources.checks.doubtful_assets import (
     doubts_from_blanks,
     doubts_from_missing_columns,
     doubts_from_rows,
-    doubts_from_sensor_faults,
 )
 from cbm.sources.checks.failure_modes import check_failure_costs, with_tidy_modes
 from cbm.sources.checks.false_readings import without_false_readings
 from cbm.sources.checks.leakage import warn_of_unused_leakage, without_leakage
 from cbm.sources.checks.renewal import check_renewal
 from cbm.sources.checks.rows import check_values, merge_duplicates
+from cbm.sources.checks.two_lives import explain_steps
 from cbm.sources.checks.wrapped import without_wraps
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
@@ -231,7 +231,7 @@ class _Reading:
         lives = replace(
             lives, inspections=without_wraps(lives.inspections, names, self._source.keep_as_read, self._problems)
         )
-        rows = without_false_readings(lives, layout.levels, conditions, self._source.keep_as_read, self._problems)
+        rows = without_false_readings(lives, layout.levels, conditions, self._source, self._problems)
         if layout.is_summarised:
             rows = missing_with_their_level(rows, measurements)
         life = lives.table.index.get_indexer(rows[LIFE])
@@ -248,6 +248,7 @@ class _Reading:
     def _check_histories(self, histories: Histories, lives: Lives, layout: _Layout) -> Histories:
         settings, problems = self._settings, self._problems
         histories = with_tidy_modes(histories, settings, problems)
+        histories = explain_steps(histories, lives.inspections, layout.levels, self._source.zone, problems)
         check_renewal(histories, problems)
         if layout.by_calendar and not layout.is_summarised:
             suggest_summarising(lives, settings, problems)
@@ -261,11 +262,12 @@ class _Reading:
         return without_leakage(histories, layout.named, problems)
 
     def _find_doubts(self, histories: Histories, lives: Lives, layout: _Layout) -> tuple[Signal, ...]:
+        in_service = set(histories.asset_id[histories.running]) if self._problems.doubts else set()
         doubts = [
             *lives.doubts,
             *doubts_from_rows(lives, self._problems),
             *doubts_from_blanks(histories, self._settings),
-            *doubts_from_sensor_faults(histories, layout.levels, lives, self._problems),
+            *(each for each in self._problems.doubts if each.asset_id in in_service),
             *doubts_from_missing_columns(histories, layout.missing, self._problems),
         ]
         distinct = {(each.asset_id, each.kind, each.measurement or ""): each for each in doubts}

@@ -9,7 +9,6 @@ import pandas as pd
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories
 from cbm.domain.signals import Signal
-from cbm.sources.checks.sensor_faults import find_sensor_faults
 from cbm.sources.lives.table import Lives
 from cbm.sources.parsing.dates import seconds
 from cbm.sources.problems import ORIGIN, READING, ROW, Problems
@@ -69,24 +68,6 @@ def doubts_from_missing_columns(histories: Histories, missing: list[str], proble
         reason = f"The input lacks {listing(missing)}, which the model in service or the alarm names."
         problems.note("warning", "column_missing", f"{reason} Restore it, or retrain with `cbm run`.")
         yield from (Signal(asset, "column_missing", reason) for asset in histories.asset_id[histories.running])
-
-
-def doubts_from_sensor_faults(
-    histories: Histories, checked: tuple[str, ...], lives: Lives, problems: Problems
-) -> Iterator[Signal]:
-    """Report every sensor fault, and doubt the running assets whose newest readings have one."""
-    found = pd.DataFrame(map(vars, find_sensor_faults(histories, checked)))
-    if found.empty:
-        return
-    rows = lives.inspections[["asset_id", ORIGIN, ROW]].iloc[found["row"]].assign(message=found["message"].to_numpy())
-    for check_name in found["check_name"].unique():
-        own = rows[(found["check_name"] == check_name).to_numpy()]
-        problems.report(own, "warning", check_name, lambda row: row["message"])
-    life = histories.life_of_row[found["row"]]
-    in_doubt = found["current"].to_numpy() & histories.running[life]
-    for own, fault in zip(life[in_doubt], found[in_doubt].to_dict("records"), strict=True):
-        about = {"measurement": fault["measurement"], "since_age": histories.age[fault["row"]]}
-        yield Signal(histories.asset_id[own], fault["check_name"], fault["message"], **about)
 
 
 def _position(rows: pd.DataFrame) -> FloatArray:

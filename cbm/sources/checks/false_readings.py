@@ -4,11 +4,10 @@ They would pass for a sudden recovery, so they are left out. What lives often sh
 otherwise, is kept.
 """
 
-from collections.abc import Collection
-
 import numpy as np
 import pandas as pd
 
+from cbm.config.sources import SourceSettings
 from cbm.domain.histories import Mask
 from cbm.sources.checks.error_codes import FEWEST, UNUSUAL, error_codes
 from cbm.sources.checks.series import Series
@@ -21,7 +20,7 @@ from cbm.support.names import name_key
 _REMEDY = 'so it counts as missing. If such values are real, set keep_as_read = ["{}"].'
 _TIMES = "#times"
 _SHORTEST_STUCK_RUN, _STUCK_BY_CHANCE = 6, 1e-4
-_NEAR_ZERO, _LOW = 0.1, 0.25
+_NEAR_ZERO, _LOW, _DIP = 0.1, 0.25, 0.4
 """As shares of what a new component reads."""
 _READINGS_WHEN_NEW = 5
 _LOWEST_VALUES = 8
@@ -32,11 +31,11 @@ def without_false_readings(
     lives: Lives,
     measurements: tuple[str, ...],
     conditions: tuple[str, ...],
-    spared: Collection[str],
+    source: SourceSettings,
     problems: Problems,
 ) -> pd.DataFrame:
     """The inspections, with such values masked."""
-    rows, kept = lives.inspections, set(map(name_key, spared))
+    rows, kept = lives.inspections, set(map(name_key, source.keep_as_read))
     life = lives.table.index.get_indexer(rows[LIFE])
     failed = (lives.table["event"] == "failure").to_numpy()
 
@@ -50,7 +49,9 @@ def without_false_readings(
         mask[series.rows[marked]] = True
         return mask
 
-    names, dead = [name for name in (*measurements, *conditions) if name_key(name) not in kept], {}
+    names = [name for name in (*measurements, *conditions) if name_key(name) not in kept]
+    nowhere = np.zeros(len(rows), dtype=bool)
+    dead, dips = dict.fromkeys(names, nowhere), dict.fromkeys(names, nowhere)
     for name in names:
         if len((series := series_of(name)).rows) <= FEWEST:
             continue
@@ -58,24 +59,54 @@ def without_false_readings(
             message = f"{name} reads what looks like an error code, {_REMEDY.format(name)}"
             rows = problems.without_reading(rows, name, at_rows(series, codes), Mask.ERROR_CODE, "error_code", message)
             series = series_of(name)
-        if name in measurements and (collapsed := _collapses(series, failed)).any():
-            dead[name] = at_rows(series, collapsed)
-        if name in measurements and (stuck := _stuck(series, collapsed)).any():
+        if name not in measurements:
+            continue
+        dead[name] = at_rows(series, collapsed := _collapses(series, failed))
+        # Where the user says what shifts the readings, or when machines run, a mere dip is no stop.
+        if not conditions and not source.running_when and len(measurements) > 1:
+            dips[name] = at_rows(series, _dips(series, failed))
+        if (stuck := _stuck(series, collapsed)).any():
             rows = _without_stuck(rows, name, series, stuck, problems)
-    if not dead:
+    is_dead, is_dip = (np.any([nowhere, *each.values()], axis=0) for each in (dead, dips))
+    if not (is_suspect := is_dead | is_dip).any():
         return rows
-    is_suspect, fallen = np.any(list(dead.values()), axis=0), {}
+    fallen = {}
     for name in names:
         series = series_of(name)
-        fallen[name] = at_rows(series, _falls_with(series, is_suspect[series.rows])) | dead.get(name, False)
-    cause = np.where(np.sum(list(fallen.values()), axis=0) > 1, Mask.STOPPED, Mask.COLLAPSED)
+        fallen[name] = at_rows(series, _falls_with(series, is_suspect[series.rows])) | dead[name]
+    has_stood = np.sum(list(fallen.values()), axis=0) > 1
+    cause = np.where(has_stood, Mask.STOPPED, Mask.COLLAPSED)
     for name in (name for name in names if name in measurements):
-        own = dead.get(name, np.zeros(len(rows), dtype=bool))
         message = f"{name} falls to next to nothing, as from a stopped machine or a dead sensor, {_REMEDY.format(name)}"
-        rows = problems.without_reading(rows, name, own, cause, "stopped_or_dead", message)
-        message = f"{name} falls at the same time, as on a stopped machine, so it counts as missing too."
-        rows = problems.without_reading(rows, name, fallen[name] & ~own, cause, "stopped_or_dead", message)
+        rows = problems.without_reading(rows, name, dead[name], cause, "stopped_or_dead", message)
+        message = (
+            f"{name} falls together with another measurement, as on a machine that stands, so it counts as missing. "
+            "Set running_when if a state or a current shows when it does."
+        )
+        cooled = fallen[name] & has_stood & ~dead[name]
+        rows = problems.without_reading(rows, name, cooled, cause, "stopped_or_dead", message)
     return rows
+
+
+def _dips(series: Series, failed: BoolArray) -> BoolArray:
+    """Passing falls to well under what a new component reads, as where a standing pump shakes with its neighbour."""
+    values, none = series.values, np.zeros(len(series.values), dtype=bool)
+    if series.is_counter or values.min() < 0 or not (low := values < _DIP * _when_new(series)).any():
+        return none
+    firsts, lasts = series.runs(low)
+    has_gap = 2 * np.count_nonzero(~low & (values < 1.5 * _DIP * _when_new(series))) < len(firsts)
+    if not has_gap or series.foretells_failure(lasts, failed):
+        return none
+    # One that lasts may as well be a change of unit, unless such falls are known to pass.
+    passes = ~series.ends_life(lasts)
+    low[low] = np.repeat(passes | (lasts - firsts + 1 < FEWEST) | (passes.sum() >= FEWEST), lasts - firsts + 1)
+    return _falls_with(series, low)
+
+
+def _when_new(series: Series) -> float:
+    """The usual value of a life's first readings, zeros aside."""
+    life, values = series.life[series.values > 0], series.values[series.values > 0]
+    return float(np.median(values[np.arange(len(life)) - np.searchsorted(life, life) < _READINGS_WHEN_NEW]))
 
 
 def _stuck(series: Series, known_dead: BoolArray) -> BoolArray:
@@ -129,10 +160,7 @@ def _collapses(series: Series, failed: BoolArray) -> BoolArray:
     values, marked = series.values, np.zeros(len(series.values), dtype=bool)
     if series.is_counter or values.min() > _NEAR_ZERO * values.max() or values.max() <= 0:
         return marked
-    life = series.life[values > 0]
-    when_new = float(
-        np.median(values[values > 0][np.arange(len(life)) - np.searchsorted(life, life) < _READINGS_WHEN_NEW])
-    )
+    when_new = _when_new(series)
     if not (low := np.abs(values) <= _NEAR_ZERO * when_new).any():
         return marked
     firsts, lasts = series.runs(low)
