@@ -130,11 +130,13 @@ class Source(Spelling):
     where: dict[str, Names] = Field(default_factory=dict)
     tag: Names = ()
     value: Names = ()
+    unit: str | None = Field(default=None, min_length=1)
     tag_pattern: _Pattern | None = None
     file_pattern: _Pattern | None = None
     installed: str | None = None
     fill_down: Names = ()
     summarise: Annotated[str, AfterValidator(_known_window)] | None = None
+    stored: Literal["on_change", "regularly"] | None = None
 
     @property
     def window_seconds(self) -> int:
@@ -149,6 +151,8 @@ class Source(Spelling):
             raise ValueError("give exactly one of path, table and query")
         if self.value and not self.tag:
             raise ValueError("value needs tag, the column that says what each value measures")
+        if self.stored and not self.summarise:
+            raise ValueError("stored says how summarise weighs the rows, so it needs summarise")
         if self.summarise and self.fill_down:
             raise ValueError("summarise reads rows in pieces, so it cannot be used with fill_down")
         return self
@@ -174,6 +178,7 @@ class SourceSettings(Spelling):
     unknown_dates: Annotated[tuple[date, ...], BeforeValidator(as_list)] | None = None
     same_failure_days: float | None = Field(default=None, ge=0)
     keep_as_read: Names = ()
+    units: dict[str, Annotated[str, Field(min_length=1)]] = Field(default_factory=dict)
     running_when: RunningWhen | None = None
     max_bad_share: float = Field(default=0.2, ge=0, le=1)
 
@@ -201,9 +206,9 @@ class SourceSettings(Spelling):
         return self
 
     def steering_columns(self, source: Source) -> list[str]:
-        """The columns that say which of a source's rows count, and so are no measurements."""
+        """The columns that say which of a source's rows count, or in which unit, and so are no measurements."""
         state = self.running_when.column if self.running_when else None
-        return [*self.where, *source.where, *filter(None, [state])]
+        return [*self.where, *source.where, *filter(None, [state, source.unit])]
 
     def spelling_of(self, source: Source) -> Source:
         """The source, with the fleet's spelling wherever it has none of its own."""

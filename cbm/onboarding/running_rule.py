@@ -13,9 +13,9 @@ from cbm.onboarding.survey import Survey
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.parsing.cells import as_label, distinct_texts
 from cbm.sources.parsing.numbers import read_numbers
+from cbm.sources.parsing.running import RUNS
 from cbm.support.names import listing, words_of
 
-_RUNS = re.compile(r"run(ning)?( .*)?|on( ?line| load)?|operating|in (service|operation)|duty|started|loaded")
 _STANDS = re.compile(r"stop(ped)?|off( ?line)?|stand ?by|standstill|idle|(shut ?)?down|not (running|operating)|at rest")
 _FLAG = re.compile(r"(.* )?(run|running|on)( (status|state|flag|fb|feedback))?")
 _DRIVE = re.compile(r"\b(amps?|amperes?|current|rpm|speed|kw|power)\b")
@@ -69,7 +69,7 @@ def _by_state(name: str, columns: list[pa.ChunkedArray]) -> str | None:
         return None
     labels = sorted({as_label(text) for column in columns for text in distinct_texts(column)[1]} - {""})
     yes, no = (("1", "true", "yes"), ("0", "false", "no")) if is_flag else ((), ())
-    running = [label for label in labels if _RUNS.fullmatch(words_of(label)) or label.lower() in yes]
+    running = [label for label in labels if RUNS.fullmatch(words_of(label)) or label.lower() in yes]
     others = [label for label in labels if label not in running]
     standing = [label for label in others if _STANDS.fullmatch(words_of(label)) or label.lower() in no]
     if not running or not standing:

@@ -26,12 +26,14 @@ from cbm.sources.checks.renewal import check_renewal
 from cbm.sources.checks.rows import check_values, merge_duplicates
 from cbm.sources.checks.two_lives import explain_steps
 from cbm.sources.checks.wrapped import without_wraps
+from cbm.sources.checks.unused_columns import check_unused_columns
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
 from cbm.sources.gathering import gather
 from cbm.sources.lives.by_age import lives_by_age, prefer_failures
 from cbm.sources.lives.by_calendar import lives_by_calendar
 from cbm.sources.lives.repairs import split_repairs
+from cbm.sources.lives.restarts import with_unlogged_ends
 from cbm.sources.lives.services import services_by_age, split_services
 from cbm.sources.lives.spoiled import refuse_if_spoiled
 from cbm.sources.lives.successive import separate_lives
@@ -155,7 +157,7 @@ class _Reading:
         if source.measurements and (names := [name for each in extracts if each.summarised for name in each.names]):
             source = source.model_copy(update={"measurements": with_statistics(source.measurements, names)})
         inspected = [extract for extract in extracts if extract.kind == "inspections" and len(extract.raw.rows)]
-        check_declarations(inspected)
+        check_declarations(inspected, source)
         require_state(inspected, source.running_when)
         measurements, conditions = self._model_columns or choose_columns(inspected, source, settings, problems)
         measurements += tuple(name for name in settings.alarmed if name not in (*measurements, *conditions))
@@ -197,6 +199,11 @@ class _Reading:
             frames[kind] = check_values(rows, contract, problems)
             counts = sum(np.bincount(numbers + 1, minlength=len(problems.assets) + 1)[1:] for _, numbers in own)
             named[kind] = set(problems.assets[np.flatnonzero(counts)])
+        if not layout.by_calendar:
+            readings, meter = list(layout.columns[0]), self._source.meter
+            frames["events"] = with_unlogged_ends(frames["inspections"], frames["events"], readings, meter, problems)
+        for kind, measurements in (("events", ()), ("inspections", layout.levels)):
+            frames[kind] = check_unused_columns(frames[kind], measurements, self._source.meter, problems)
         may_differ = not layout.by_calendar and not (frames["events"]["event"] == "running").any()
         check_shared_assets(named["events"], named["inspections"], may_differ=may_differ, problems=problems)
         return frames

@@ -1,25 +1,17 @@
 """Telling error codes from real values. The rule goes by a tally of the values, so it serves any kind of source."""
 
-import re
 from collections.abc import Callable
 
+from cbm.sources.parsing.numbers import is_usual_code
 from cbm.support.arrays import FloatArray
 
 FEWEST = 3
 """What has happened less often is no pattern."""
 UNUSUAL = 6
 """So many times the usual is no chance."""
-_CODE = re.compile(
-    r"-?(9{3,}|8{4,})(\.(9+|25))?|-99(\.9+)?|-?(3276[678]|3276\.[78]|6553\.?[45]|21474836[4][78]|429496729[56])|4095|327\.67|-127|-273\.15"
-)
 _MOST_CODES = 4
 _FAR, _ABSURD = 10, 10_000
 """How far a value lies outside the range of all others, in widths of that range."""
-
-
-def is_usual_code(value: float) -> bool:
-    """Single precision turns 999.9 into 999.900024, and 2147483647 into the next power of two."""
-    return _CODE.fullmatch(f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}") is not None
 
 
 def error_codes(

@@ -188,6 +188,8 @@ def _lives_apart(levels: _Levels) -> list[Step]:
     # The life as a whole must lie apart too, or its first reading was merely an outlier.
     means = np.add.reduceat(level, firsts) / (levels.ends - firsts)
     apart &= np.abs(means - np.median(means[~apart])) > (high[0] - low[-1]) / 2
+    # One or two lives at a few times the usual level are more likely bad parts.
+    apart &= (apart.sum() >= FEWEST) | (np.abs(means - np.median(most)) > _CONVERSIONS[0] - 2 * _TOLERANCE)
     rows, usual = levels.series.rows[firsts[apart]].tolist(), float(np.exp(np.median(most)))
     values = levels.series.values[firsts[apart]].tolist()
     return [

@@ -40,7 +40,7 @@ def explain_steps(
         said = f"{step.measurement} goes from {step.before:.4g} to {step.after:.4g} {when}"
         if step.cause is Cause.OTHER_SCALE:
             check_name, times = "unit_jump", f"{step.after / step.before:.3g} times what most lives show"
-            message = f"{step.measurement} is about {times}, from {step.after:.4g} {when} on. If its unit differs, convert it."
+            message = f"{step.measurement} is about {times}, starting at {step.after:.4g} {when}. Check its unit."
         elif step.cause is not Cause.RENEWED:
             check_name, message = _OF_SCALE[step.cause][0], f"{said} {_OF_SCALE[step.cause][1]}"
         elif histories.running[life] and histories.offsets[life + 1] - step.row < FEWEST:

@@ -61,16 +61,23 @@ class Cells:
 
 @dataclass(frozen=True)
 class Counts(Cells):
-    """Of the survey. `slots` says when in the day; single precision is enough for `low` and `high`."""
+    """Of the survey. `slots` says when in the day; single precision is enough for the others.
+
+    Two gaps in a row between a series' readings were both at most `shortest`, and two both at least `longest`.
+    `covered` is the sum of the gaps within the day. All three are of the gaps that show within a batch.
+    """
 
     slots: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    shortest: np.ndarray
+    longest: np.ndarray
+    covered: np.ndarray
 
     @classmethod
     def none(cls) -> Self:
         whole, real = np.empty(0, np.int64), np.empty(0, np.float32)
-        return cls(whole, whole, np.empty(0, np.uint64), real, real)
+        return cls(whole, whole, np.empty(0, np.uint64), real, real, real, real, real)
 
     def _added_up(self, runs: Runs) -> Self:
         return type(self)(
@@ -79,16 +86,36 @@ class Counts(Cells):
             runs.reduce(np.bitwise_or, self.slots),
             runs.reduce(np.minimum, self.low),
             runs.reduce(np.maximum, self.high),
+            runs.reduce(np.minimum, self.shortest),
+            runs.reduce(np.maximum, self.longest),
+            runs.reduce(np.add, self.covered),
         )
 
 
 @dataclass(frozen=True)
-class Sums(Cells):
-    """`sums` is (n, 4): the values' sum and its rounding error, and the same of their squares.
+class Edges(Cells):
+    """Of tags that are stored on change: a batch's first and last reading in each window. `count` is 1."""
 
+    time: IntArray
+    value: FloatArray
+    row: IntArray
+    is_last: BoolArray
+
+    @classmethod
+    def none(cls) -> Self:
+        whole = np.empty(0, np.int64)
+        return cls(whole, whole, whole, np.empty(0), whole, np.empty(0, bool))
+
+
+@dataclass(frozen=True)
+class Sums(Cells):
+    """`sums` is (n, 4): the values' weighted sum and its rounding error, and the same of their squares.
+
+    A reading's `weight` is 1, or the seconds for which it holds if its tag is stored on change.
     `last` is the time of the newest reading, and `row` where it stands.
     """
 
+    weight: FloatArray
     sums: FloatArray
     low: FloatArray
     high: FloatArray
@@ -98,13 +125,14 @@ class Sums(Cells):
     @classmethod
     def none(cls) -> Self:
         whole, real = np.empty(0, np.int64), np.empty(0)
-        return cls(whole, whole, np.empty((0, 4)), real, real, whole, whole)
+        return cls(whole, whole, real, np.empty((0, 4)), real, real, whole, whole)
 
     def _added_up(self, runs: Runs) -> Self:
         newest = runs.place_of_highest(self.last)
         return type(self)(
             self.key[runs.starts],
             runs.reduce(np.add, self.count),
+            runs.reduce(np.add, self.weight),
             add_sums(runs.number, len(runs.starts), self.sums),
             runs.reduce(np.minimum, self.low),
             runs.reduce(np.maximum, self.high),
@@ -114,6 +142,6 @@ class Sums(Cells):
 
     def level_and_spread(self) -> tuple[FloatArray, FloatArray]:
         """The mean and the standard deviation."""
-        mean, mean_square = ((self.sums[:, ::2] + self.sums[:, 1::2]) / self.count[:, None]).T
+        mean, mean_square = ((self.sums[:, ::2] + self.sums[:, 1::2]) / self.weight[:, None]).T
         is_flat = self.low == self.high
         return np.where(is_flat, self.low, mean), np.where(is_flat, 0, np.sqrt(np.maximum(mean_square - mean**2, 0)))

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cbm.sources.checks.error_codes import FEWEST, error_codes, is_usual_code
+from cbm.sources.checks.error_codes import FEWEST, error_codes
 from cbm.sources.dense.catalogue import Catalogue
 from cbm.sources.dense.cells import Counts
 from cbm.sources.dense.kernels import FAULTY
+from cbm.sources.parsing.numbers import is_usual_code
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 _SMALLEST_USUAL_CODE = 99

@@ -17,14 +17,20 @@ from cbm.sources.dense.passes import Instructions, Survey
 from cbm.sources.dense.sorted_keys import Runs
 from cbm.sources.dense.states import States, switches_on
 from cbm.sources.dense.stops import find_stops
-from cbm.support.arrays import IntArray
+from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.groups import positions_within
 
 _PART_SHIFT = 40
 
 
 def instruct(
-    surveys: Sequence[Survey], catalogue: Catalogue, cuts: Cuts, states: States, zone: str, window_seconds: int
+    surveys: Sequence[Survey],
+    catalogue: Catalogue,
+    cuts: Cuts,
+    states: States,
+    is_held: BoolArray,
+    zone: str,
+    window_seconds: int,
 ) -> tuple[list[Instructions], IntArray]:
     """The instructions for each part, and the idle days as in `Stops`."""
     cells = Counts.joined([each.counts.renumbered(catalogue.numbers[each.series]) for each in surveys])
@@ -66,7 +72,16 @@ def instruct(
         strict=True,
     )
     instructions = [
-        Instructions(survey.series, window_seconds, coded[0] >> DAY_BITS, coded[1], *stopped, *cut, *switched)
+        Instructions(
+            survey.series,
+            window_seconds,
+            is_held[catalogue.numbers[survey.series]],
+            coded[0] >> DAY_BITS,
+            coded[1],
+            *stopped,
+            *cut,
+            *switched,
+        )
         for survey, coded, stopped, cut, switched in told
     ]
     return instructions, stops.days[stops.is_idle]

@@ -23,7 +23,7 @@ GRADE_MASK, KIND_MASK = (1 << GRADE_BITS) - 1, (1 << KIND_BITS) - 1
 FAULTY = 512
 """In the survey, this plus the grade is the kind of a reading that is declared bad."""
 SIZE_OF_ONE = 127
-_SLOTS = 64
+SLOTS = 64
 """A day's slots, 22.5 minutes each, are the bits of one number."""
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -86,7 +86,7 @@ def survey_keys(
         if not start <= times[row] < end:
             day = _count_below(midnights, times[row] + 1) - 1
             start, end = midnights[day], midnights[day + 1]
-            per_slot = _SLOTS / (end - start)
+            per_slot = SLOTS / (end - start)
         size = max(((bits[row] >> 52) & 0x7FF) - 1023 + SIZE_OF_ONE, 0)
         is_read = grades[row] == SOUND or grades[row] == BELOW_RANGE
         kind = 2 * size + (values[row] < 0 and size > 0) if is_read else FAULTY + grades[row]
@@ -128,7 +128,7 @@ def sum_keys(
         if not start <= time < end:
             day = _count_below(midnights, time + 1) - 1
             start, end = midnights[day], midnights[day + 1]
-            per_slot = _SLOTS / (end - start)
+            per_slot = SLOTS / (end - start)
         series_day = series[row] << DAY_BITS | day
         if known_day[own] != day:
             known_day[own], floor[own], near[own] = day, 0.0, 0
@@ -211,6 +211,53 @@ def count_readings(
     return counts, seen, low, high
 
 
+@compiled()
+def is_in_order(series: IntArray, count: int, times: IntArray, grades: np.ndarray) -> bool:
+    """Whether the readings of each of `count` series follow each other in time."""
+    newest = np.full(count, np.iinfo(np.int64).min)
+    for row in range(len(times)):
+        if grades[row] >= 0:
+            if times[row] < newest[series[row]]:
+                return False
+            newest[series[row]] = times[row]
+    return True
+
+
+@compiled()
+def measure_gaps(
+    cells: IntArray, keys: IntArray, series_count: int, times: IntArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Each cell's `shortest`, `longest` and `covered`, as in `Counts`, of readings in order."""
+    shortest, longest, covered = np.full(len(keys), np.inf), np.zeros(len(keys)), np.zeros(len(keys))
+    newest, gap_before, day_before = np.zeros(series_count, np.int64), np.zeros(series_count), np.full(series_count, -1)
+    for row, cell in enumerate(cells):
+        if cell < 0:
+            continue
+        day = keys[cell] >> KIND_BITS
+        own = day >> DAY_BITS
+        gap = float(times[row] - newest[own]) if day_before[own] >= 0 else 0.0
+        if gap and gap_before[own]:
+            shortest[cell] = min(shortest[cell], max(gap, gap_before[own]))
+            longest[cell] = max(longest[cell], min(gap, gap_before[own]))
+        covered[cell] += gap * (day == day_before[own])
+        newest[own], gap_before[own], day_before[own] = times[row], gap or gap_before[own], day
+    return shortest, longest, covered
+
+
+@compiled()
+def hold_times(keys: IntArray, series: IntArray, times: IntArray, is_held: BoolArray) -> tuple[FloatArray, BoolArray]:
+    """Of readings in order: each one's weight, which is 0 for the last of a held series in a window; and its first."""
+    weights, is_first, newest = np.ones(len(keys)), np.zeros(len(keys), np.bool_), np.full(len(is_held), -1)
+    for row, key in enumerate(keys):
+        if key >= 0 and is_held[series[row]]:
+            before = newest[series[row]]
+            is_first[row] = before < 0 or keys[before] >> GRADE_BITS != key >> GRADE_BITS
+            if not is_first[row]:
+                weights[before] = max(times[row] - times[before], 1) / 1e6
+            weights[row], newest[series[row]] = 0.0, row
+    return weights, is_first
+
+
 @compiled(inline="always")
 def _add(sums: FloatArray, cell: int, place: int, value: float) -> None:
     """Knuth's two-sum keeps each rounding error in the next place, so that the order of adding leaves no trace."""
@@ -223,22 +270,23 @@ def _add(sums: FloatArray, cell: int, place: int, value: float) -> None:
 
 @compiled()
 def sum_readings(
-    cells: IntArray, count: int, values: FloatArray, times: IntArray, rows: IntArray
-) -> tuple[IntArray, FloatArray, FloatArray, FloatArray, IntArray, IntArray]:
-    """The fields of `Sums` after its keys."""
-    counts, sums = np.zeros(count, np.int64), np.zeros((count, 4))
+    cells: IntArray, count: int, values: FloatArray, weights: FloatArray, times: IntArray, rows: IntArray
+) -> tuple[IntArray, FloatArray, FloatArray, FloatArray, FloatArray, IntArray, IntArray]:
+    """The fields of `Sums` after its keys. Without any `weights`, each is 1."""
+    counts, totals, sums = np.zeros(count, np.int64), np.zeros(count), np.zeros((count, 4))
     low, high = np.full(count, np.inf), np.full(count, -np.inf)
     last, last_row = np.full(count, np.iinfo(np.int64).min), np.zeros(count, np.int64)
     for row, cell in enumerate(cells):
         if cell >= 0:
-            value = values[row]
+            value, weight = values[row], weights[row] if len(weights) else 1.0
+            totals[cell] += weight
             counts[cell] += 1
-            _add(sums, cell, 0, value)
-            _add(sums, cell, 2, value * value)
+            _add(sums, cell, 0, weight * value)
+            _add(sums, cell, 2, weight * value * value)
             low[cell], high[cell] = min(low[cell], value), max(high[cell], value)
             if times[row] > last[cell]:
                 last[cell], last_row[cell] = times[row], rows[row]
-    return counts, sums, low, high, last, last_row
+    return counts, totals, sums, low, high, last, last_row
 
 
 @compiled()

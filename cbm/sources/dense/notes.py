@@ -15,6 +15,13 @@ def other_names(notes: Iterable[Notes]) -> list[str]:
     return sorted({name for each in notes for name in each.other_names if name})
 
 
+def units_found(notes: Iterable[Notes]) -> dict[str, Counter[str]]:
+    found: dict[str, Counter[str]] = {}
+    for name, counts in (item for each in notes for item in each.units.items()):
+        found.setdefault(name, Counter()).update(counts)
+    return found
+
+
 def report(notes: Iterable[Notes], problems: Problems) -> None:
     """Thousands of files may have the same thing to say. An error is told of each, up to a number."""
     seen: set[tuple[str, str]] = set()

@@ -23,6 +23,7 @@ from cbm.sources.parsing.pooling import evident_tag, value_places
 from cbm.sources.parsing.quality import quality_labels
 from cbm.sources.parsing.running import states_in, states_of
 from cbm.sources.parsing.tags import by_measurement, measurement_name, tagged_rows
+from cbm.sources.parsing.unit_columns import Units, converted, units_of
 from cbm.sources.parsing.unnamed_assets import by_file_pattern
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
@@ -50,12 +51,17 @@ class Readings:
     grades: np.ndarray
     rows: IntArray
 
+    def take(self, places: IntArray) -> "Readings":
+        series, times, values = (_read_only(each[places]) for each in (self.series, self.times, self.values))
+        return Readings(series, times, values, self.grades[places], self.rows[places])
+
 
 @dataclass
 class Notes:
     """What a part holds besides readings. `lost` rows have no usable time or asset; `poor` ones a poor quality.
 
     `qualities` counts some rows by their label. `other_names` are measurements that were not asked for.
+    `units` counts each measurement's readings by their unit.
     """
 
     label: str = ""
@@ -65,6 +71,7 @@ class Notes:
     poor: int = 0
     qualities: dict[str, int] = field(default_factory=dict)
     other_names: list[str] = field(default_factory=list)
+    units: dict[str, dict[str, int]] = field(default_factory=dict)
     zoned: bool = False
     findings: list[Finding] = field(default_factory=list)
 
@@ -80,6 +87,7 @@ class SeriesReader:
             settings.running_when and settings.running_when.measurement and settings.measurements is None
         )
         self._named |= {self._state} if self._state else set()
+        self._units = {name_key(name): unit for name, unit in settings.units.items()}
         self._ranges = {name_key(name): limits for name, limits in source.valid_ranges.items()}
         self._own_name = cache(lambda name: translate([name], source)[0])
         self._key = cache(name_key)
@@ -130,7 +138,8 @@ class SeriesReader:
             free, poor = free_places(table, self._settings), self._poor(table)
             for place, name in enumerate(table.names):
                 if (place in free and place != self._quality(table)) or self._key(name) in self._named:
-                    yield from self._column(table, place, assets, [(label, name) for label in labels], poor)
+                    series, units = [(label, name) for label in labels], units_of(table, place, self._settings)
+                    yield from self._column(table, place, assets, series, poor, units)
 
     def _from_rows(self, extract: Extract, problems: Problems) -> Iterator[Readings]:
         if not self._source.value:  # Which columns hold numbers would be judged anew in each batch.
@@ -153,14 +162,15 @@ class SeriesReader:
             column, is_alone = extract.names[place], len(tagged.value_places) == 1
             names = [measurement_name(each["measurement"], column, is_alone) if each else "" for each in parts]
             series = list(zip(assets, map(self._own_name, names), strict=True))
-            yield from self._column(extract, place, codes, series, poor)
+            units = units_of(extract, place, self._settings, is_only=is_alone)
+            yield from self._column(extract, place, codes, series, poor, units)
         for place, name in enumerate(extract.names):
             if self._key(name) in self._named and place not in tagged.value_places:
                 series = [(asset, name if each else "") for asset, each in zip(assets, parts, strict=True)]
-                yield from self._column(extract, place, codes, series, poor)
+                yield from self._column(extract, place, codes, series, poor, None)
 
     def _column(
-        self, extract: Extract, place: int, codes: IntArray, series: list[Series], poor: BoolArray
+        self, extract: Extract, place: int, codes: IntArray, series: list[Series], poor: BoolArray, units: Units | None
     ) -> Iterator[Readings]:
         """`codes` gives each row's place in `series`."""
         assert extract.dates
@@ -173,6 +183,11 @@ class SeriesReader:
             check_limit(extract.raw.label, "measurements and conditions", len(set(measurements)))
             self._valid = np.array([self._ranges.get(key, (-np.inf, np.inf)) for key in measurements], dtype=float)
         cells = read_numbers(extract.raw, place, self._source.decimal)
+        if units:
+            values, is_foreign = self._in_one_unit(cells.values, units, codes, series, numbers >= 0)
+            cells, poor = replace(cells, values=values), poor | is_foreign
+            fault = "has a unit that cannot be converted to that of the others. Mend it"
+            self._note(extract, is_foreign, "foreign_unit", fault)
         is_same = (numbers == np.arange(len(numbers))).all()
         own, values = _read_only(codes if is_same else numbers[codes]), _read_only(cells.values)
         declared = np.array(self._source.error_codes, dtype=float)
@@ -181,6 +196,20 @@ class SeriesReader:
         if self._state and (is_state := np.array([self._key(name) == self._state for _, name in series])).any():
             self._keep_states(extract, place, np.flatnonzero(is_state[codes] & (own >= 0)), readings, poor)
         yield readings
+
+    def _in_one_unit(
+        self, values: FloatArray, units: Units, codes: IntArray, series: list[Series], is_wanted: BoolArray
+    ) -> tuple[FloatArray, BoolArray]:
+        """Count the units, and convert those measurements for which one is set."""
+        measurement, names = pd.factorize(np.array([name for _, name in series], dtype=object))
+        width = len(units[1])
+        counts = np.bincount(measurement[codes] * width + units[0], is_wanted[codes], len(names) * width)
+        for pair in np.flatnonzero(counts).tolist():
+            own, unit = self.notes.units.setdefault(names[pair // width], {}), units[1][pair % width]
+            own[unit] = own.get(unit, 0) + int(counts[pair])
+        if not any(targets := [self._units.get(self._key(name)) for name in names]):
+            return values, np.zeros(len(values), dtype=bool)
+        return converted(values, units, targets, self._source.error_codes, measurement[codes])
 
     def _keep_states(self, extract: Extract, place: int, rows: IntArray, readings: Readings, poor: BoolArray) -> None:
         rule = self._settings.running_when

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from cbm.config.sources import Source
+from cbm.config.sources import Source, SourceSettings
 from cbm.domain.calendar import DAY
 from cbm.sources.dense.catalogue import Catalogue
-from cbm.sources.dense.cells import Sums
+from cbm.sources.dense.cells import Counts, Edges, Sums
 from cbm.sources.dense.cuts import find_cuts
 from cbm.sources.dense.days import NO_DAY, day_at, day_of
+from cbm.sources.dense.holds import held_over, uneven_series
 from cbm.sources.dense.instructions import instruct
 from cbm.sources.dense.kernels import FAULTY, POOR_QUALITY, UNREADABLE
-from cbm.sources.dense.notes import check_quality, other_names, report
-from cbm.sources.dense.passes import Job, Survey, sum_part, survey_part
+from cbm.sources.dense.notes import check_quality, other_names, report, units_found
+from cbm.sources.dense.passes import Job, Summed, Survey, sum_part, survey_part
 from cbm.sources.dense.sorted_keys import places_in
 from cbm.sources.dense.states import States
 from cbm.sources.dense.tasks import run_pass
@@ -28,12 +29,14 @@ from cbm.sources.parsing.extracts import Extract, Summarised, header_keys
 from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.parsing.running import note_states
 from cbm.sources.parsing.statistics import level_of, statistics_of
+from cbm.sources.parsing.unit_columns import choose_units
 from cbm.sources.problems import Problems
 from cbm.sources.readers import Request
-from cbm.support.arrays import BoolArray
+from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.groups import highest
 from cbm.support.names import listing, name_key, suggestion
+from cbm.support.wording import counted
 
 
 def read(request: Request) -> list[Extract]:
@@ -54,6 +57,12 @@ def read(request: Request) -> list[Extract]:
             jobs += [Job(part, source) for part in parts]
         label = listing(without_secrets(source.path or source.table or "query") for source in own)
         surveyed = _surveys(request, jobs, label)
+        # Which unit is the commonest is known only now. If any has to be converted, the parts are surveyed again.
+        units = choose_units(units_found(each.notes for _, each in surveyed), request.settings, problems)
+        if len(units) > len(request.settings.units):
+            request = replace(request, settings=request.settings.model_copy(update={"units": units}))
+            surveyed = _surveys(request, jobs, label)
+        surveyed = _checked(surveyed, request.settings, label, problems)
         if any((survey.counts.day > NO_DAY).any() for _, survey in surveyed):
             extracts.append(_summary(request, surveyed, label))
         else:
@@ -63,20 +72,26 @@ def read(request: Request) -> list[Extract]:
 
 
 def _surveys(request: Request, jobs: list[Job], label: str) -> list[tuple[Job, Survey]]:
-    """Of the parts that have readings up to the night, and without the later ones."""
-    settings, problems, last_day = request.settings, request.problems, day_of(request.last_day)
+    """Without what was read after the night."""
+    settings, last_day = request.settings, day_of(request.last_day)
     surveys, cells = {}, 0
     for position, survey in run_pass(request, survey_part, jobs, Survey, "survey readings"):
         state_day = day_at(survey.states.time, settings.zone)
         states = survey.states.take((state_day > NO_DAY) & (state_day <= last_day))
         surveys[position] = replace(survey, counts=survey.counts.take(survey.counts.day <= last_day), states=states)
         check_limit(label, "partial summaries", cells := cells + len(surveys[position].counts.key))
-    surveyed = [(job, surveys[position]) for position, job in enumerate(jobs)]
+    return [(job, surveys[position]) for position, job in enumerate(jobs)]
+
+
+def _checked(
+    surveyed: list[tuple[Job, Survey]], settings: SourceSettings, label: str, problems: Problems
+) -> list[tuple[Job, Survey]]:
+    """Report what the parts hold besides readings, and keep those that have any."""
     notes = [survey.notes for _, survey in surveyed]
     report(notes, problems)
     problems.count_set_aside("dense readings", sum(each.lost for each in notes))
     problems.refuse_past(settings.max_bad_share, {"dense readings": sum(each.rows for each in notes)})
-    for source in {id(job.source): job.source for job in jobs}.values():
+    for source in {id(job.source): job.source for job, _ in surveyed}.values():
         check_quality(source, [survey.notes for job, survey in surveyed if job.source is source], problems)
     if all(survey.series == "[]" for _, survey in surveyed) and settings.measurements and (names := other_names(notes)):
         wanted = settings.measurements[0]
@@ -85,7 +100,7 @@ def _surveys(request: Request, jobs: list[Job], label: str) -> list[tuple[Job, S
 
 
 def _summary(request: Request, surveyed: list[tuple[Job, Survey]], label: str) -> Extract:
-    settings, problems, last_day = request.settings, request.problems, day_of(request.last_day)
+    settings, problems = request.settings, request.problems
     surveys, first = [survey for _, survey in surveyed], surveyed[0][0].source
     catalogue = Catalogue((survey.series for survey in surveys), settings, label)
     cuts = find_cuts(request.logs, catalogue.assets, settings)
@@ -97,14 +112,12 @@ def _summary(request: Request, surveyed: list[tuple[Job, Survey]], label: str) -
     )
     if settings.running_when:
         note_states(int((~states.runs).sum()), int(states.runs.sum()), settings.running_when, label, problems)
-    instructions, idle_days = instruct(surveys, catalogue, cuts, states, settings.zone, first.window_seconds)
+    is_held = _stored_on_change(surveyed, catalogue, label, problems)
+    instructions, idle_days = instruct(surveys, catalogue, cuts, states, is_held, settings.zone, first.window_seconds)
     jobs = [replace(job, instructions=told) for (job, _), told in zip(surveyed, instructions, strict=True)]
-    parts, cells = {}, 0
-    for position, sums in run_pass(request, sum_part, jobs, Sums, "sum readings"):
-        sums = sums.take(sums.day <= last_day).renumbered(catalogue.numbers[surveys[position].series])
-        parts[position] = replace(sums, row=sums.row | position << ROW_BITS)
-        check_limit(label, "partial summaries", cells := cells + len(sums.key))
-    sums = Sums.joined([parts.pop(position) for position in range(len(jobs))])
+    sums, edges = _sums(request, jobs, [catalogue.numbers[each.series] for each in surveys], label)
+    if len(edges.key):
+        sums = Sums.joined([sums, held_over(edges, catalogue, cuts, settings.zone, first.window_seconds)])
 
     lost, sums = _lost_rows(sums, catalogue), sums.take(sums.day > NO_DAY)
     is_numeric, files = _numeric_measurements(surveys, catalogue, problems), [each.notes.label for each in surveys]
@@ -142,6 +155,41 @@ def _summary(request: Request, surveyed: list[tuple[Job, Survey]], label: str) -
             files, part, windows.is_idle, masked, np.array([lost_in, lost_files, lost_rows])[:, lost_in >= 0], others
         ),
     )
+
+
+def _stored_on_change(
+    surveyed: list[tuple[Job, Survey]], catalogue: Catalogue, label: str, problems: Problems
+) -> BoolArray:
+    """By series: as its source says, or else by how unevenly its rows come."""
+    counts = Counts.joined([each.counts.renumbered(catalogue.numbers[each.series]) for _, each in surveyed])
+    is_held = uneven_series(counts.merged(), len(catalogue.asset))
+    is_guessed = is_held.copy()
+    for job, survey in surveyed:
+        if job.source.stored:
+            own = catalogue.numbers[survey.series]
+            is_held[own], is_guessed[own] = job.source.stored == "on_change", False
+    if is_guessed.any():
+        message = (
+            f"The rows of {counted(int(is_guessed.sum()), 'tag')} seem to be stored on change, so each value is "
+            'weighed by the time until the next. If the gaps are missing data instead, set stored = "regularly".'
+        )
+        problems.note("info", "weighed_by_time", message, label)
+    return is_held
+
+
+def _sums(request: Request, jobs: list[Job], numbers: list[IntArray], label: str) -> tuple[Sums, Edges]:
+    """The second pass, up to the night. `numbers` translates each part's series."""
+    parts, cells, last_day = {}, 0, day_of(request.last_day)
+    for position, summed in run_pass(request, sum_part, jobs, Summed, "sum readings"):
+        sums = summed.sums.take(summed.sums.day <= last_day).renumbered(numbers[position])
+        edges = summed.edges.take((summed.edges.day > NO_DAY) & (summed.edges.day <= last_day))
+        parts[position] = (
+            replace(sums, row=sums.row | position << ROW_BITS),
+            replace(edges.renumbered(numbers[position]), row=edges.row | position << ROW_BITS),
+        )
+        check_limit(label, "partial summaries", cells := cells + len(sums.key))
+    in_order = [parts.pop(position) for position in range(len(jobs))]
+    return Sums.joined([sums for sums, _ in in_order]), Edges.joined([edges for _, edges in in_order])
 
 
 def _lost_rows(sums: Sums, catalogue: Catalogue) -> Sums:

@@ -12,7 +12,7 @@ from cbm.support.records import digest, from_record, to_record
 logger = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
-_READ_BY_A_PASS = {"measurements", "conditions", "where", "split", "timezone", "running_when"}
+_READ_BY_A_PASS = {"measurements", "conditions", "where", "split", "timezone", "running_when", "units"}
 
 
 def run_pass(

@@ -16,12 +16,13 @@ from cbm.sources.parsing.numbers import count_numbers
 from cbm.sources.parsing.quality import quality_place
 from cbm.sources.parsing.statistics import level_of
 from cbm.sources.problems import Problems
-from cbm.support.names import name_key, natural_order
+from cbm.support.names import name_key, natural_order, words_of
 from data_contracts.inputs import DETAILS_BY_AGE, DETAILS_BY_CALENDAR, FIXED_COLUMNS
 
 Columns = tuple[tuple[str, ...], tuple[str, ...]]
 """The names of the measurements, and of the conditions."""
 
+UNIT_WORDS = re.compile(r"((eng|engineering|meas|measurement) )?units?( of measure(ment)?)?|uo ?m|eu|einheit")
 _ROW_INDEX = re.compile(r"|__index_level_\d+__|Unnamed: \d+|#(row|origin|cell)")
 
 
@@ -75,6 +76,7 @@ def name_unused_columns(extracts: list[Extract], columns: Columns, source: Sourc
             own |= _warn_of_details(extract, own, used, problems)
         if extract.kind == "inspections":
             own |= {extract.place(name) for name in sum(columns, ())}
+            own |= {place for place, name in enumerate(extract.names) if UNIT_WORDS.fullmatch(words_of(name))}
             own |= set(free_places(extract, source)) if source.measurements is None else set()
         unused[extract.kind] |= {
             name

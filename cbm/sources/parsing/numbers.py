@@ -38,6 +38,9 @@ _UNDETECTED = re.compile(r"bdl|< ?(lod|loq|m?dl)|not detected")
 _DURATION = re.compile(r"(-?)(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _BLANKS = pa.array([*MISSING, *map(str.upper, MISSING)])
 _SAMPLE_ROWS = 10_000
+_CODE = re.compile(
+    r"-?(9{3,}|8{4,})(\.(9+|25))?|-99(\.9+)?|-?(3276[678]|3276\.[78]|6553\.?[45]|21474836[4][78]|429496729[56])|4095|327\.67|-127|-273\.15"
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class Numbers:
     unreadable: BoolArray
     beyond: BoolArray | None = None
     in_hours: BoolArray | None = None
+
+
+def is_usual_code(value: float) -> bool:
+    """Single precision turns 999.9 into 999.900024, and 2147483647 into the next power of two."""
+    return _CODE.fullmatch(f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}") is not None
 
 
 def read_numbers(raw: RawTable, place: int, decimal: str | None, *, exact: bool = False) -> Numbers:

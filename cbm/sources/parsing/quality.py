@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cbm.config.sources import Source
+from cbm.config.sources import Source, SourceSettings
 from cbm.domain.histories import Mask
 from cbm.sources.parsing.cells import MISSING, as_label, distinct_texts
 from cbm.sources.parsing.extracts import Extract, names_by_key
@@ -36,16 +36,16 @@ def is_mostly_good(column: pa.ChunkedArray) -> bool:
     return 2 * np.array([bool(_GOOD.fullmatch(as_label(text))) for text in texts], dtype=bool)[codes].sum() > len(codes)
 
 
-def check_declarations(extracts: list[Extract]) -> None:
+def check_declarations(extracts: list[Extract], settings: SourceSettings) -> None:
     """A misspelt name would leave the bad readings in, and nobody would know."""
     known = names_by_key(extracts)
     known |= {name_key(name): name for each in extracts if each.summarised for name in each.summarised.other_names}
     for extract in extracts:
-        for name in filter(None, (extract.source.quality, *extract.source.valid_ranges)):
+        for name in filter(None, (extract.source.quality, *extract.source.valid_ranges, *settings.units)):
             if name_key(name) not in known:
                 raise InputError(
-                    f"{extract.raw.label} has no column '{name}', which quality or valid_ranges names; it has "
-                    f"{listing(known.values())}."
+                    f"{extract.raw.label} has no column '{name}', which quality, valid_ranges or units names; "
+                    f"it has {listing(known.values())}."
                 )
 
 

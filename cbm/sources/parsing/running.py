@@ -1,5 +1,6 @@
 """`running_when`: when each asset stood still, by a state or a current that is recorded with its readings."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import name_key, suggestion
 
+RUNS = re.compile(r"run(ning)?( .*)?|on( ?line| load)?|operating|in (service|operation)|duty|started|loaded")
+"""The words for the state of a machine that runs."""
 STATE = "#state"
 """While a source's rows are tidied: 1 where the asset runs, 0 where it stands, and NaN where the row does not say."""
 _ONE_VISIT = 600.0

@@ -1,6 +1,7 @@
 """From the user's columns to typed frames with the contract's."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -16,9 +17,11 @@ from cbm.sources.parsing.cells import distinct_texts
 from cbm.sources.parsing.details import LONG_AGO, read_labels, read_last_good
 from cbm.sources.parsing.event_names import meanings_of
 from cbm.sources.parsing.extracts import Extract
+from cbm.sources.parsing.labels import labels_in
 from cbm.sources.parsing.numbers import Numbers, read_numbers
 from cbm.sources.parsing.quality import without_declared
 from cbm.sources.parsing.running import STATE, note_states, states_in, without_stopped
+from cbm.sources.parsing.unit_columns import Units, choose_units, converted, count_units, units_of
 from cbm.sources.problems import IDLE, ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
@@ -42,17 +45,24 @@ def tidy(
 
     `hour` is the length of an hour in the fleet's time unit, if that is a length of time.
     """
-    frames = []
+    frames, readings = [], [name for name in contract.column_names if is_reading(contract.name, name)]
+    units = {id(extract): _units_in(extract, readings, settings) for extract, _ in extracts}
+    found: dict[str, Counter[str]] = defaultdict(Counter)
+    for name, own_units in (item for each in units.values() for item in each.items()):
+        found[name] += count_units(own_units)
+    settings = settings.model_copy(update={"units": choose_units(found, settings, problems)})
     # Tags cut a source into many tables, and the decimal mark is settled for each.
     for _, own in groupby(extracts, lambda each: each[0].source.model_copy(update={"decimal": None})):
         tables = list(own)
-        parts = [_tidy_one(extract, assets, contract, settings, hour, problems) for extract, assets in tables]
+        parts = [
+            _tidy_one(extract, assets, units[id(extract)], contract, settings, hour, problems)
+            for extract, assets in tables
+        ]
         if settings.running_when and any(STATE in part for part in parts):
             rows, first = pd.concat(parts, ignore_index=True), tables[0][0]
             note_states(
                 (rows[STATE] == 0).sum(), (rows[STATE] == 1).sum(), settings.running_when, first.raw.label, problems
             )
-            readings = [name for name in contract.column_names if is_reading(contract.name, name)]
             parts = [without_stopped(rows, readings, is_tagged=bool(first.source.tag))]
         frames += parts
     if frames:
@@ -64,9 +74,26 @@ def tidy(
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in (dtypes | {ORIGIN: int, ROW: int}).items()})
 
 
+def _units_in(extract: Extract, readings: list[str], settings: SourceSettings) -> dict[str, Units]:
+    places = {name: place for name in readings if (place := extract.place(name)) is not None and not extract.summarised}
+    return {name: units for name, place in places.items() if (units := units_of(extract, place, settings))}
+
+
+def _in_one_unit(
+    frame: pd.DataFrame, name: str, units: Units, target: str, extract: Extract, problems: Problems
+) -> pd.DataFrame:
+    own = units[0][frame.index], units[1]
+    values, is_foreign = converted(frame[name].to_numpy(), own, [target], extract.source.error_codes)
+    foreign = listing(units[1][code] for code in np.unique(own[0][is_foreign]))
+    message = f"This value of {name} counts as missing, since {foreign} cannot be converted to {target}. Mend its unit."
+    frame = frame.assign(**{name: values})
+    return problems.without_reading(frame, name, is_foreign, Mask.DECLARED_BAD, "foreign_unit", message)
+
+
 def _tidy_one(
     extract: Extract,
     assets: IntArray,
+    units: dict[str, Units],
     contract: Table,
     settings: SourceSettings,
     hour: float | None,
@@ -93,7 +120,7 @@ def _tidy_one(
         elif column.kind == "number":
             numbers = _numbers(extract, column, hour, problems)
             values[column.name], unreadable[column] = numbers.values, numbers.unreadable
-    frame = pd.DataFrame(values, copy=False)
+    frame = pd.DataFrame(values | ({} if windows else labels_in(extract, contract, settings)), copy=False)
     if windows:
         window, file, row = windows.lost
         lost = frame.iloc[window].assign(timestamp=pd.NaT, **{ORIGIN: origin[window] + file, ROW: row})
@@ -116,6 +143,9 @@ def _tidy_one(
             frame = with_marks(frame, own, cause[frame.index], left_out[frame.index])
             is_faulty = ~np.isin(cause[frame.index], (0, Mask.STOPPED))
             problems.distrusted[contract.name].append(frame[is_faulty].assign(**{READING: own}))
+    for name, own_units in units.items():
+        if target := settings.units.get(name_key(name)):
+            frame = _in_one_unit(frame, name, own_units, target, extract, problems)
     return without_declared(frame, readings, extract, problems)
 
 
