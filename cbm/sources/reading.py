@@ -25,8 +25,8 @@ from cbm.sources.checks.leakage import warn_of_unused_leakage, without_leakage
 from cbm.sources.checks.renewal import check_renewal
 from cbm.sources.checks.rows import check_values, merge_duplicates
 from cbm.sources.checks.two_lives import explain_steps
-from cbm.sources.checks.wrapped import without_wraps
 from cbm.sources.checks.unused_columns import check_unused_columns
+from cbm.sources.checks.wrapped import without_wraps
 from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import Query
 from cbm.sources.gathering import gather

@@ -196,9 +196,13 @@ def _is_another_unit(run: FloatArray) -> bool:
 
 
 def _falls_with(series: Series, stopped: BoolArray) -> BoolArray:
-    """Those of the `stopped` values that lie far below their life's last sound one, or else its next."""
+    """Those of the `stopped` values that lie far below their life's last sound one, or else its next.
+
+    They must lie below all its sound ones too, since the readings of a worn machine scatter widely.
+    """
     if not stopped.any():
         return stopped
     sound = pd.Series(np.where(stopped, np.nan, series.values)).groupby(series.life)
     level = sound.ffill().fillna(sound.bfill()).to_numpy()
-    return stopped & (level - series.values > UNUSUAL * series.usual_step(~stopped))
+    is_lowest = series.values < sound.transform("min").to_numpy()
+    return stopped & is_lowest & (level - series.values > UNUSUAL * series.usual_step(~stopped))

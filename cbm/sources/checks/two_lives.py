@@ -43,8 +43,8 @@ def explain_steps(
             message = f"{step.measurement} is about {times}, starting at {step.after:.4g} {when}. Check its unit."
         elif step.cause is not Cause.RENEWED:
             check_name, message = _OF_SCALE[step.cause][0], f"{said} {_OF_SCALE[step.cause][1]}"
-        elif histories.running[life] and histories.offsets[life + 1] - step.row < FEWEST:
-            continue  # It is too soon to tell. A monitor asks for a look at what suddenly reads well.
+        elif histories.running[life] and histories.offsets[life + 1] - step.row == 1:
+            continue  # One reading is too few to tell. A monitor asks for a look at what suddenly reads well.
         else:
             check_name, meaning = _renewal(step, histories, begin, end)
             message = f"{said}, back to the level of a new component. {meaning}"
@@ -72,10 +72,11 @@ def _renewal(step: Step, histories: Histories, begin: FloatArray, end: FloatArra
             f"The replacement that the log has soon after was probably done by then{done}. Date events by the job, "
             "not by the closing of its work order."
         )
-    begin[life] = age if step.is_plain else 0.0
+    is_plain = step.is_plain and int(histories.offsets[life + 1]) - step.row >= FEWEST
+    begin[life] = age if is_plain else 0.0
     done = "Its earlier readings are left out. " if is_running else "The life is counted from there. "
     return "replacement_not_logged", (
-        f"No event explains that, so it was probably replaced or serviced then. {done * step.is_plain}Log the "
+        f"No event explains that, so it was probably replaced or serviced then. {done * is_plain}Log the "
         "replacement or the service, or mend its date."
     )
 
