@@ -3,17 +3,19 @@
 from collections import Counter, defaultdict
 
 import numpy as np
+import pandas as pd
 
 from cbm.config.toml import toml_value
+from cbm.domain.calendar import DAY
 from cbm.onboarding import vocabulary as words
-from cbm.onboarding.lines import TO_FILL_IN, comment, to_fill_in
+from cbm.onboarding.event_words import event_lines, texts_say_more
+from cbm.onboarding.lines import comment, tally, to_confirm, to_fill_in
 from cbm.onboarding.survey import Survey
 from cbm.onboarding.vocabulary import guess_event, guess_events, says
-from cbm.sources.parsing.cells import as_label, distinct_texts
 from cbm.sources.parsing.details import detail_like
-from cbm.support.names import listing, name_key
+from cbm.support.names import name_key, words_of
 
-_COMMONEST = 20
+_LONG_UNLOGGED = 365 * DAY
 
 
 def is_log(survey: Survey) -> bool:
@@ -30,7 +32,7 @@ def is_log(survey: Survey) -> bool:
 
 def settle_event(survey: Survey) -> None:
     """Choose the column that says what happened or, without one, the event that every row is."""
-    if "text" in survey.roles and not survey.is_flagged and not any(guess_events(survey.labels("event")).values()):
+    if "text" in survey.roles and not survey.is_flagged and texts_say_more(survey):
         if "event" in survey.roles:
             survey.roles["code"] = survey.roles["event"]
         survey.roles["event"] = survey.roles["text"]
@@ -56,100 +58,73 @@ def settle_details(survey: Survey) -> None:
 
 
 def log_settings(logs: list[Survey]) -> list[str]:
-    return [*_event_names(logs), *_done_only(logs), *_reinstalls(logs)]
+    return [*event_lines(logs), *_done_only(logs), *_reinstalls(logs), *_records_begin(logs)]
 
 
 def _lists_installs(survey: Survey) -> bool:
     return "timestamp" in survey.roles and says(words.INSTALL_DATE, survey.name("timestamp"))
 
 
-def _event_names(logs: list[Survey]) -> list[str]:
-    meanings: dict[str, str | None] = {}
-    asked: list[str] = []
+def settle_statuses(logs: list[Survey]) -> None:
+    """A fleet's `where` needs its column in every log. Otherwise each log gets its own."""
     for survey in logs:
-        if "text" in survey.roles and survey.roles["text"] == survey.roles.get("event"):
-            asked += _commonest_texts(survey)
-        elif not survey.is_flagged:
-            meanings |= _meanings(survey)
-        elif _flags_lasting_state(survey):
-            question = (
-                f"{survey.name('event')} in {survey.raw.label} is set in several rows in a row, so it is a label or a "
-                "state, and no event. Give a log with one row for each failure"
-            )
-            asked.append(to_fill_in("event_names = { failure = [], ignore = [] }", question))
-        else:
-            labels = map(as_label, distinct_texts(survey.raw.table.column(survey.roles["event"]))[1])
-            meanings |= {label: "failure" if label.lower() in words.YES else "ignore" for label in labels}
-    labels_of = defaultdict(list)
-    for label, meaning in sorted(meanings.items()):
-        if name_key(label) != name_key(meaning or "?"):
-            labels_of[meaning].append(label)
-    unknown = labels_of.pop(None, [])
-    lines = [f"event_names.{meaning} = {toml_value(names)}" for meaning, names in labels_of.items()]
-    if lines:
-        lines.insert(0, "# Guessed from the words. A failure or suspension must mean that the component was replaced.")
-    if unknown and not any(meanings.values()):
-        question = f"which of {listing(unknown)} mean a failure, and which a removal before failure"
-        lines.append(to_fill_in("event_names = { failure = [], suspension = [] }", question))
-    elif unknown:
-        question = "ignore these if nothing was replaced, or else add them to failure, suspension or install"
-        lines.append(to_fill_in(f"event_names.ignore = {toml_value(unknown)}", question))
-    return lines + asked
+        for name, rows in _statuses(survey).items():
+            if not all(name in _statuses(each) for each in logs):
+                survey.where[name] = _done(rows)
 
 
-def _flags_lasting_state(survey: Survey) -> bool:
-    """In a table of readings, failures are single rows."""
-    by_asset = survey.in_order(survey.flags())
-    return survey.flags_readings and (by_asset.shift(0) * by_asset.shift(1)).sum() > survey.flags().sum() / 4
+def _statuses(survey: Survey) -> dict[str, Counter[str]]:
+    """The rows by their status, for each column that tells finished jobs from others."""
+    named = (place for place, name in survey.free if says("status|state", name) and place not in survey.numeric)
+    others = [place for place in named if any(says(words.NOT_DONE, label) for label in survey.labels_at(place))]
+    places = [survey.roles["status"], *others] if "status" in survey.roles else []
+    return {survey.names[place]: Counter(survey.cells(place)) for place in places}
 
 
-def _meanings(survey: Survey) -> dict[str, str | None]:
-    """Most planned jobs replace nothing. So where they far outnumber the failures, the word must say that they do."""
-    meanings = guess_events(survey.labels("event"))
-    if "event" not in survey.roles or "timestamp" not in survey.roles or "installed" in survey.roles:
-        return meanings
-    codes, texts = distinct_texts(survey.raw.table.column(survey.roles["event"]))
-    rows = Counter(np.array(list(map(as_label, texts)), dtype=object)[codes])
-    failures = sum(rows[label] for label, meaning in meanings.items() if meaning == "failure")
-    return {
-        label: None
-        if meaning == "suspension" and rows[label] > 2 * failures and not says(words.REPLACEMENT, label)
-        else meaning
-        for label, meaning in meanings.items()
-    }
-
-
-def _commonest_texts(survey: Survey) -> list[str]:
-    codes, texts = distinct_texts(survey.raw.table.column(survey.roles["event"]))
-    counts: dict[str, int] = defaultdict(int)
-    for text, count in zip(texts, np.bincount(codes), strict=True):
-        counts[" ".join(text.lower().split())] += int(count)
-    commonest = sorted(counts, key=lambda text: (-counts[text], text))[:_COMMONEST]
-    question = "which texts mean that this component was replaced, after failure or before; * stands for any words"
-    lines = [
-        to_fill_in('event_names = { failure = ["*broken*"], suspension = [], ignore = ["*"] }', question),
-        comment(f"The commonest of the {len(counts):,} texts in {survey.name('event')}:"),
-        *(comment(f"{counts[text]:,} times: {text}") for text in commonest),
-    ]
-    if "code" in survey.roles:
-        lines.append(comment(f"Or make {survey.name('code')} the event column: {listing(survey.labels('code'))}."))
-    return lines
+def _done(rows: Counter[str]) -> list[str]:
+    """A second status, such as SAP's user status, may say only which jobs were not carried out."""
+    carried_out = sorted(label for label in rows if not says(words.NOT_DONE, label))
+    is_by_exception = not any(says(f"{words.DONE}|cancel\\w*", label) for label in rows)
+    return [label for label in carried_out if is_by_exception or says(words.DONE, label)]
 
 
 def _done_only(logs: list[Survey]) -> list[str]:
-    holders = [survey for survey in logs if "status" in survey.roles]
-    if not holders:
+    statuses: dict[str, Counter[str]] = defaultdict(Counter)
+    for name, rows in (each for survey in logs for each in _statuses(survey).items()):
+        statuses[name] += rows
+    lines = []
+    for name, rows in statuses.items():
+        done = _done(rows)
+        taken, others = ({label: rows[label] for label in rows if (label in done) == is_in} for is_in in (True, False))
+        counts = f"it takes {tally(taken) or 'nothing'}, and leaves out {tally(others) or 'nothing'}"
+        is_own, setting = any(name in survey.where for survey in logs), f"where.{toml_value(name)} = {toml_value(done)}"
+        # One plain word leaves no doubt. With no value, no row counts, so no cancelled job can pass for a failure.
+        if (
+            done
+            and all(len(words_of(label).split()) == 1 for label in done)
+            and all(says(words.NOT_DONE, each) for each in others)
+        ):
+            lines.append(f"{'' if is_own else f'{setting}  '}{comment(f'Finished jobs only, by {name}: {counts}')}")
+        elif is_own:
+            lines.append(to_fill_in(f"where {name}", f"in events above, keep the jobs that were carried out: {counts}"))
+        else:
+            lines.append(to_confirm(setting, f"keep only the jobs that were really carried out: {counts}"))
+    return lines
+
+
+def _records_begin(logs: list[Survey]) -> list[str]:
+    """A register knows installs from long before the log of work orders began."""
+    firsts = {True: np.inf, False: np.inf}  # By whether the table is a register.
+    for survey in (each for each in logs if "timestamp" in each.roles and not each.has_open_dates):
+        is_register = survey.keys.get("event") == "install"
+        firsts[is_register] = np.fmin.reduce((survey.whole or survey).times("timestamp"), initial=firsts[is_register])
+    if np.isinf(firsts[False]) or firsts[False] - firsts[True] <= _LONG_UNLOGGED:
         return []
-    labels = sorted({label for survey in holders for label in survey.labels("status")})
-    done = [label for label in labels if says(words.DONE, label) and not says(words.NOT_DONE, label)]
-    setting = f"where = {{ {toml_value(holders[0].name('status'))} = {toml_value(done)} }}"
-    if not done:
-        # With no value, no row counts, so that cancelled jobs cannot pass for failures meanwhile.
-        return [f"{setting}  {comment(f'{TO_FILL_IN}: list those of {listing(labels)} that mean a finished job')}"]
-    if {survey.name("status") if "status" in survey.roles else "" for survey in logs} != {holders[0].name("status")}:
-        return [to_fill_in(setting, "only finished jobs should count, but not every log has this column")]
-    others = [label for label in labels if label not in done]
-    return [f"{setting}  {comment(f'finished jobs only; left out: {listing(others)}')}"]
+    installed, logged = (pd.Timestamp(firsts[each], unit="s") for each in (True, False))
+    question = (
+        f"since when every failure is logged. The log begins on {logged:%Y-%m-%d}, the installs in {installed.year}"
+    )
+    return [to_confirm(f"records_begin = {logged:%Y-%m}-01", question)]
 
 
 def _reinstalls(logs: list[Survey]) -> list[str]:

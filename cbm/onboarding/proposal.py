@@ -3,6 +3,8 @@
 import glob
 import os
 import re
+from collections import Counter
+from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
@@ -11,8 +13,10 @@ import pandas as pd
 
 from cbm.config.toml import toml_value
 from cbm.domain.calendar import DAY, HOUR
-from cbm.onboarding.lines import TO_FILL_IN, comment, to_fill_in
-from cbm.onboarding.log_settings import is_log, log_settings, settle_details, settle_event
+from cbm.onboarding import vocabulary as words
+from cbm.onboarding.fleets import ProposedFleet, find_fleets
+from cbm.onboarding.lines import TO_FILL_IN, comment, to_confirm, to_fill_in
+from cbm.onboarding.log_settings import is_log, log_settings, settle_details, settle_event, settle_statuses
 from cbm.onboarding.reading_layouts import find_layouts
 from cbm.onboarding.roles import EXPECTED, survey_file
 from cbm.onboarding.running_rule import running_lines
@@ -21,10 +25,12 @@ from cbm.sources.checks.leakage import is_outcome_name
 from cbm.sources.formats.contents import data_files
 from cbm.sources.formats.files import find_files
 from cbm.sources.parsing.cells import is_filled
+from cbm.sources.problems import describe
 from cbm.support.errors import ConfigurationError, InputError
 from cbm.support.names import name_key
 
-_DENSE_SECONDS = HOUR
+NOT_USED = "Not used:"
+_MANY_CELLS = 1_000_000
 _MOST_BYTES, _MOST_ROWS, _FEWEST_ROWS = 200_000_000, 10_000_000, 10_000
 """Of a folder with more bytes, such as a historian's, only about so many rows are looked at."""
 _COLUMNS = ("asset_id", "timestamp", "age", "entry_age")
@@ -38,10 +44,6 @@ def propose_configuration(folder: Path) -> str:
     inspections = [each for each in timed if each.readings and (each.flags_readings or not is_log(each))]
     find_layouts(inspections, {label for survey in logs for label in survey.labels("asset_id")})
     inspections = [each for each in inspections if _is_history(each)]
-    for survey in logs:
-        settle_event(survey)
-        if survey not in inspections:
-            settle_details(survey)
     used = list(dict.fromkeys([*logs, *inspections]))
     skipped += [f"{each.raw.label}: no history of assets by date or age." for each in surveys if each not in used]
     if not used:
@@ -49,23 +51,36 @@ def propose_configuration(folder: Path) -> str:
             f"no table in {folder} has both a column that names assets and one of dates or ages. {' '.join(skipped)} "
             "Name those columns asset_id and timestamp or age, or write cbm.toml yourself."
         )
-    for survey in inspections:
-        if "timestamp" in survey.roles and (_usual_step(survey, "timestamp") or np.inf) < _DENSE_SECONDS:
-            survey.keys["summarise"] = "1d"
-    name = re.sub(r"[^a-z0-9]+", "_", folder.resolve().name.lower()).strip("_") or "fleet"
+    _mark_dense(inspections)
     labels = [file.label for file in find_files(".", folder) if not file.is_hidden]
-    columns, split = _columns(used, logs)
     lines = [
-        f"# Proposed by `cbm init`. Check each line, fill in those marked {TO_FILL_IN}, then run `cbm validate`.",
-        *(comment(f"Not used: {note}") for note in skipped),
-        "",
-        f"[fleets.{name}]",
-        *_sources("inspections", inspections, surveys, labels, columns),
-        *_sources("events", logs, surveys, labels, columns),
+        f"# Proposed by `cbm init`. Check each line, settle those marked {TO_FILL_IN}, then run `cbm validate`.",
+        *(comment(f"{NOT_USED} {note}") for note in skipped),
+        to_fill_in("plan = { crew_hours = 8 }", "for a work plan, the crew's hours on a working day; optional"),
+    ]
+    for fleet in find_fleets(folder.resolve().name, logs, inspections):
+        lines += ["", *_section(fleet, surveys, labels)]
+    return "\n".join(lines) + "\n"
+
+
+def _section(fleet: ProposedFleet, everything: list[Survey], labels: list[str]) -> list[str]:
+    logs, inspections = fleet.logs, fleet.inspections
+    for survey in logs:
+        settle_event(survey)
+        if not survey.flags_readings:
+            settle_details(survey)
+    settle_statuses(logs)
+    used = list(dict.fromkeys([*logs, *inspections]))
+    columns, split = _columns(used, logs)
+    return [
+        f"[fleets.{fleet.name}]",
+        *_sources("inspections", inspections, everything, labels, columns),
+        *_sources("events", logs, everything, labels, columns),
         *[to_fill_in('events = "..."', "no log of failures and replacements was found")] * (not logs),
         *[f"columns = {_inline({role: names[0] if len(names) == 1 else names for role, names in columns.items()})}"]
         * bool(columns),
         *split,
+        *fleet.lines,
         *dict.fromkeys(to_fill_in(*question) for survey in used for question in _questions(survey)),
         *log_settings(logs),
         *_measurements(inspections),
@@ -73,9 +88,20 @@ def propose_configuration(folder: Path) -> str:
         *_timing(inspections, used),
         to_fill_in("preventive_cost =", "the full cost of a planned replacement"),
         to_fill_in("failure_cost =", "the full cost of a failure, lost production included"),
+        to_fill_in("job_hours =", "for a work plan, the crew's hours for one replacement; optional"),
         "# lead_time = 0  # the time to get a part and a crew",
     ]
-    return "\n".join(lines) + "\n"
+
+
+def _mark_dense(inspections: list[Survey]) -> None:
+    """Readings by the hour are summarised only if they are many, in all the files that have the same columns."""
+    cells = Counter[tuple[str, ...]]()
+    for survey in inspections:
+        cells[tuple(survey.names)] += len(survey.raw.rows) * len(survey.readings)
+    for survey in (each for each in inspections if "timestamp" in each.roles):
+        step = _usual_step(survey, "timestamp") or np.inf
+        if step < HOUR or (step < DAY / 2 and cells[tuple(survey.names)] > _MANY_CELLS):
+            survey.keys["summarise"] = "1d"
 
 
 def _survey_folder(folder: Path) -> tuple[list[Survey], list[str]]:
@@ -83,7 +109,7 @@ def _survey_folder(folder: Path) -> tuple[list[Survey], list[str]]:
     if not files:
         raise ConfigurationError(f"{folder} holds no Parquet, CSV, TSV or Excel file. Name the exports' folder.")
     surveys: list[Survey] = []
-    skipped = [f"{finding.source}: {finding.message}" for finding in findings if finding.source]
+    skipped = [describe(finding).removeprefix("Not read, as ") for finding in findings]
     sizes = [file.filesystem.du(file.path) for file in files]
     for file, size in zip(files, sizes, strict=True):
         is_sampled = sum(sizes) > _MOST_BYTES and size > _MOST_BYTES / len(files)
@@ -97,7 +123,7 @@ def _survey_folder(folder: Path) -> tuple[list[Survey], list[str]]:
 def _is_history(survey: Survey) -> bool:
     """Whether it says which asset, and follows them over time; a list of assets with their age does not."""
     if "asset_id" not in survey.roles:
-        return bool({"tag", "file"}.intersection(survey.roles) or "tag_pattern" in survey.keys)
+        return bool(survey.asset_of_file or "tag" in survey.roles or "tag_pattern" in survey.keys)
     return (
         "age" not in survey.roles
         or "timestamp" in survey.roles
@@ -115,10 +141,12 @@ def _questions(survey: Survey) -> list[tuple[str, str]]:
     return [*survey.questions, (f"fill_down = {toml_value(survey.name('asset_id'))}", question)]
 
 
-def _inline(keys: dict[str, str | list[str]]) -> str:
+def _inline(keys: Mapping[str, str | list[str]]) -> str:
     """A pattern is easier to read between single quotes, where a backslash stands for itself."""
     pairs = (
-        f"{key} = '{value}'" if key == "tag_pattern" and "'" not in value else f"{key} = {toml_value(value)}"
+        f"{key} = '{value}'"
+        if key == "tag_pattern" and "'" not in value
+        else f"{key if key.isascii() and key.isidentifier() else toml_value(key)} = {toml_value(value)}"
         for key, value in keys.items()
     )
     return f"{{ {', '.join(pairs)} }}"
@@ -134,10 +162,10 @@ def _sources(
             key: value for key, value in survey.keys.items() if (key in ("event", "installed")) == (kind == "events")
         }
         keys = {"path": path, **({"sheet": survey.source.sheet} if survey.source.sheet else {}), **keys}
-        entry = toml_value(path) if len(keys) == 1 else _inline(keys)
-        if own := _own_columns(survey, columns):
-            entry = f"{_inline(keys)[:-2]}, columns = {_inline(own)} }}"
-        entries.append(entry)
+        tables: dict[str, Mapping[str, str | list[str]]]
+        tables = {"columns": _own_columns(survey, columns), "where": survey.where if kind == "events" else {}}
+        nested = "".join(f", {key} = {_inline(table)}" for key, table in tables.items() if table)
+        entries.append(toml_value(path) if len(keys) == 1 and not nested else f"{_inline(keys)[:-2]}{nested} }}")
     entries = list(dict.fromkeys(entries))
     if len(entries) > 1:
         return [f"{kind} = [", *(f"  {entry}," for entry in entries), "]"]
@@ -189,6 +217,10 @@ def _measurements(inspections: list[Survey]) -> list[str]:
     if not inspections:
         return []
     conditions = "# conditions = []  # columns such as load or speed, which shift readings without being wear"
+    names = {name for survey in inspections for name in _reading_names(survey)}
+    if likely := sorted(name for name in names if words.says(words.CONDITION, name)):
+        question = "keep those that shift other readings without being wear, and leave them out of `measurements`"
+        conditions = to_fill_in(f"conditions = {toml_value(likely)}", question)
     if any({"tag", "tag_pattern"}.intersection(survey.keys) for survey in inspections):
         return [
             "# Every tag is a measurement, unless `measurements` lists some. `cbm validate` shows them.",
@@ -204,14 +236,28 @@ def _measurements(inspections: list[Survey]) -> list[str]:
     return [f"{setting}  {comment(remark[2:])}", conditions]
 
 
+def _reading_names(survey: Survey) -> list[str]:
+    """As the fleet will know them. A point's name with a column's is left out, since a condition has no point."""
+    if "tag" in survey.keys and "value" not in survey.keys:
+        return []
+    tags = survey.labels("tag") or survey.labels("tag 0") if "tag" in survey.keys else survey.readings
+    pattern = str(survey.keys.get("tag_pattern", "(?P<measurement>.+)"))
+    return [match["measurement"] if (match := re.fullmatch(pattern, tag)) else tag for tag in tags]
+
+
 def _timing(inspections: list[Survey], surveys: list[Survey]) -> list[str]:
     lines = []
     for survey in [each for each in surveys if each.has_open_dates][:1]:
         lines.append(to_fill_in('date_format = "day_first"', f'or "month_first": {survey.raw.label} fits both'))
     role = "age" if any("age" in survey.roles for survey in surveys) else "timestamp"
-    step = next(filter(None, (_usual_step(survey, role) for survey in inspections if role in survey.roles)), None)
-    if any("summarise" in survey.keys for survey in inspections):
-        step = None if role == "age" else DAY
+    # The rarest readings are a route's or a laboratory's, on whose visits the plant acts.
+    steps = [
+        (None if role == "age" else DAY) if "summarise" in survey.keys else _usual_step(survey, role)
+        for survey in inspections
+        if role in survey.roles
+    ]
+    step = max(filter(None, steps), default=None)
+    is_mixed = step and min(filter(None, steps)) < step / 2
     if role == "age":
         lines.append(to_fill_in('time_unit = "hours"', "the unit of the ages or of the meter, if it is not days"))
     else:
@@ -220,7 +266,10 @@ def _timing(inspections: list[Survey], surveys: list[Survey]) -> list[str]:
         lines += [f'time_unit = "{unit}"', '# timezone = "Europe/Berlin"  # of times that give none; default UTC']
     if step is None:
         return [*lines, to_fill_in("interval =", "the time between two inspections, in time_unit")]
-    return [*lines, f"interval = {float(f'{step:.3g}'):.10g}  # the usual time between an asset's readings"]
+    setting = f"interval = {float(f'{step:.3g}'):.10g}"
+    if is_mixed:
+        return [*lines, to_confirm(setting, "the time between two inspections; this is the rarest source's")]
+    return [*lines, f"{setting}  # the usual time between an asset's readings"]
 
 
 def _usual_step(survey: Survey, role: str) -> float | None:

@@ -17,14 +17,23 @@ _SEPARATORS = "._-:/| \\"
 
 
 def find_layouts(surveys: list[Survey], known: set[str]) -> None:
-    """Fill in each survey's keys, and the role "tag" or "file" if that names its assets. `known` are the log's ids."""
+    """Fill in each survey's keys, and where it names its assets. `known` are the log's ids."""
     for survey in surveys:
+        _find_known_ids(survey, known)
         _find_tags(survey, known)
     nameless = [each for each in surveys if not {"asset_id", "tag"}.intersection(each.roles) and not each.keys]
     assets = assets_of_files({each.raw.label: each.raw.title for each in nameless}, known)
     for survey in nameless:
         if survey.raw.label in assets:
-            survey.roles["file"] = -1
+            survey.asset_of_file = assets[survey.raw.label]
+
+
+def _find_known_ids(survey: Survey, known: set[str]) -> None:
+    """A column that holds the log's ids names the assets, whatever it is called."""
+    for place, _ in survey.free if known.isdisjoint(survey.labels("asset_id")) else ():
+        if place not in survey.numeric and 2 * len(known.intersection(labels := survey.labels_at(place))) > len(labels):
+            survey.roles["asset_id"] = place
+            return
 
 
 def _find_tags(survey: Survey, known: set[str]) -> None:
@@ -64,6 +73,7 @@ def _evident_tag(survey: Survey, *, has_assets: bool) -> list[str]:
     names = [roles.get(place, name) for place, name in enumerate(survey.names)]
     if len(set(map(str.casefold, names))) < len(names) or not {"timestamp", "age"}.intersection(survey.roles):
         return []
+    names = ["" if place == survey.roles.get("time") else name for place, name in enumerate(names)]
     dates = survey.dates(survey.roles["timestamp"]) if "timestamp" in survey.roles else None
     extract = Extract("inspections", survey.source, survey.raw, names, dates)
     extract = extract if has_assets else extract.with_assets(pa.repeat("one", len(survey.raw.rows)))

@@ -19,6 +19,7 @@ from cbm.sources.parsing.cleanliness import holds_codes
 from cbm.sources.parsing.dates import read_dates
 from cbm.sources.parsing.numbers import count_numbers
 from cbm.sources.parsing.quality import is_mostly_good
+from cbm.sources.parsing.time_of_day import time_place
 from cbm.support.names import listing, name_key
 
 EXPECTED = {"assetid", "age", "timestamp", "event"}
@@ -77,6 +78,8 @@ def _find_asset(survey: Survey) -> None:
 
 
 def _find_dates(survey: Survey) -> None:
+    if (time_of_day := time_place(survey.names, survey.raw.table)) is not None:
+        survey.roles["time"] = time_of_day
     dated = {place: name for place, name in survey.free if _is_dated(survey, place, name)}
     if _find_life_span(survey, dated):
         return
@@ -135,6 +138,10 @@ def _find_ages(survey: Survey) -> None:
             if is_ours or (place in survey.numeric and (not is_dated or _counts_up(survey, place))):
                 survey.roles[role] = place
                 break
+    for place in _candidates(survey, "age")[:1] if "age" not in survey.roles and len(survey.readings) > 1 else ():
+        if place in survey.numeric and (name := survey.names[place]) in survey.readings:
+            question = f'set this if {name} is the usage since the reading before, and add age = "{name}" to columns'
+            survey.questions.append(('meter = "since_last"', question))
 
 
 def _counts_up(survey: Survey, place: int) -> bool:
@@ -165,7 +172,7 @@ def _find_event(survey: Survey) -> None:
 
 
 def _is_status(labels: set[str]) -> bool:
-    return any(says(f"{words.DONE}|cancel\\w*", label) for label in labels)
+    return any(says(f"{words.DONE}|cancel\\w*|ncmp", label) for label in labels)
 
 
 def _find_others(survey: Survey) -> None:

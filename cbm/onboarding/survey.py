@@ -1,6 +1,8 @@
 """An unknown table, with what has been guessed of it for `cbm init` to propose."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from cbm.sources.formats.grids import RawTable
 from cbm.sources.parsing.cells import as_label, distinct_texts, trim
 from cbm.sources.parsing.dates import Dates, read_dates, seconds
 from cbm.sources.parsing.numbers import read_numbers
+from cbm.sources.parsing.time_of_day import with_time_of_day
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.errors import InputError
 
@@ -20,7 +23,8 @@ from cbm.support.errors import InputError
 class Survey:
     """`roles` maps our column names to places in the table, and "component", "status", "installed" and "text" too.
 
-    `keys` are those of its source besides the path, and `questions` pairs of a setting and what to ask about it.
+    `keys` and `where` are those of its source, and `questions` pairs of a setting and what to ask about it.
+    `whole` is the table that it was cut from, if it holds only one fleet's rows.
     """
 
     raw: RawTable
@@ -29,7 +33,10 @@ class Survey:
     numeric: list[int] = field(default_factory=list)
     keys: dict[str, str | list[str]] = field(default_factory=dict)
     questions: list[tuple[str, str]] = field(default_factory=list)
+    where: dict[str, list[str]] = field(default_factory=dict)
     is_flagged: bool = False
+    asset_of_file: str | None = None
+    whole: "Survey | None" = None
 
     @property
     def names(self) -> list[str]:
@@ -55,6 +62,32 @@ class Survey:
     def labels_at(self, place: int) -> list[str]:
         return sorted({as_label(text) for text in distinct_texts(self.raw.table.column(place))[1]} - {""})
 
+    def cells(self, place: int) -> list[str]:
+        codes, texts = distinct_texts(self.raw.table.column(place))
+        return list(np.array(list(map(as_label, texts)), dtype=object)[codes])
+
+    @cached_property
+    def assets(self) -> set[str]:
+        """By its column of ids, its tags or its file's name, once the layout is known."""
+        if "tag_pattern" not in self.keys:
+            return {*self.labels("asset_id"), *filter(None, [self.asset_of_file])}
+        tags = self.labels("tag") if "tag" in self.roles else self.names
+        return {match["asset_id"] for tag in tags if (match := re.fullmatch(str(self.keys["tag_pattern"]), tag))}
+
+    def of_assets(self, assets: set[str]) -> "Survey":
+        """A copy to guess on, without the rows whose id is another asset's."""
+        own = np.isin(self.cells(self.roles["asset_id"]), list(assets)) if "asset_id" in self.roles else np.True_
+        raw = self.raw.keep(np.asarray(own))
+        return replace(
+            self,
+            raw=raw,
+            roles=dict(self.roles),
+            keys=dict(self.keys),
+            where={},
+            whole=self,
+            questions=list(self.questions),
+        )
+
     def codes(self, *roles: str) -> IntArray:
         """A number for each row, the same where these roles' cells are."""
         codes = np.zeros(len(self.raw.rows), dtype=np.int64)
@@ -69,9 +102,11 @@ class Survey:
     def dates(self, place: int) -> Dates:
         """Where the order of day and month is open, one of them; `has_open_dates` tells."""
         try:
-            return read_dates(self.raw, place, None, "UTC")
+            dates = read_dates(self.raw, place, None, "UTC")
         except InputError:
-            return read_dates(self.raw, place, "day_first", "UTC")
+            dates = read_dates(self.raw, place, "day_first", "UTC")
+        has_time = "time" in self.roles and place == self.roles.get("timestamp")
+        return with_time_of_day(dates, self.raw.table.column(self.roles["time"]), "UTC") if has_time else dates
 
     def times(self, role: str) -> FloatArray:
         """Ages in their own unit, and dates in seconds."""

@@ -1,7 +1,7 @@
 """The words that plants and their systems use for our columns and events. Patterns fit `words_of` a name.
 
-The odd ones are field names and statuses of SAP notifications (equnr, tplnr, ausvn, msaus, teco) and of Maximo work
-orders (faildate, actfinish, comp, can).
+The odd ones are field names and statuses of SAP notifications (equnr, tplnr, ausvn, msaus, teco, ncmp) and of Maximo
+work orders (faildate, actfinish, comp, can).
 """
 
 import re
@@ -42,7 +42,10 @@ FAILURE_FLAG = (
 )
 YES, NO = ("1", "x", "y", "yes", "true"), ("0", "n", "no", "false", "")
 DONE = r"closed?|comp|completed?|done|finished|finali[sz]ed|teco|clsd|noco"
-NOT_DONE = r"can|cancel\w*|void|reject\w*|deleted|dlfl|not"
+NOT_DONE = (
+    r"can|canc|cancel\w*|void\w*|reject\w*|deleted|dlfl|dlt|ncmp|not|no (work|action|fault)|incomplete|duplicate\w*"
+    r"|skip\w*|defer\w*|missed|abandon\w*|withdrawn|unexecuted|storn\w*"
+)
 FREE_TEXT = r"\w*text|desc\w*|comments?|remarks?|summary"
 NOT_A_READING = (
     r"id|no|nr|\w*num(ber)?|order|wo|costs?|notification|document|priority|downtime|labou?r|dur(ation)?"
@@ -50,6 +53,19 @@ NOT_A_READING = (
 )
 LOG_NAME = r"maint\w*|work ?orders?|events?|replacements?|failures?|breakdowns?|installs?|notifications?"
 REPLACEMENT = r"replace\w*|overhaul\w*|remov\w*|suspen\w*|censored|change\w*"
+ORDER_TYPE = (
+    r"corrective|cm|em|emergency|unplanned|unscheduled|break ?downs?|störung|preventa?t?ive|pm|planned|scheduled"
+)
+"""These say why a job was ordered, and not that the component was replaced."""
+ASSET_CLASS = r"(asset|equipment|equip|machine|object) ?(type|class|category|group|kind)|eqart|objektart"
+CONDITION = r"amps?|amperes?|current|load|speed|rpm|ambient|outdoor|outside|air temp\w*|throughput"
+JOB_WORDS = {
+    "failure": r"fail\w*|break ?downs?|broken?|seiz\w*|collaps\w*|burn[te]\w*|crack\w*|snapped|destroyed|ausfall",
+    "suspension": r"replac\w*|overhaul\w*|renew\w*|rebuil\w*|changed? out|swap\w*",
+    "service": r"(re)?greas\w*|(re)?lub\w*|(re)?align\w*|(re)?balanc\w*|(re)?calibrat\w*|oil change|top\w* up"
+    r"|clean\w*|tighten\w*|adjust\w*",
+}
+"""What the text of a work order says was done."""
 
 _EVENT_WORDS = {
     "retire": r"retire\w*|scrap\w*|decommission\w*|disposed",
@@ -61,6 +77,8 @@ _EVENT_WORDS = {
 }
 _NOT_A_REPLACEMENT = r"no|not|non|inspect\w*|lubric\w*|clean\w*|check\w*|test\w*|finding|outage|before|prior|pm \d+"
 _DAMAGE = r"seiz\w*|worn|leak\w*|burn\w*|crack\w*|damag\w*|defect\w*|trip\w*|fault\w*|nois\w*"
+_NOT_CARRIED_OUT = r"cancel\w*|duplicate|not (done|required|needed|carried out|executed)|no fault found|raised in error"
+_LOOK = r"inspect\w*|check\w*|investigat\w*|survey|test\w*|paint\w*|reset"
 _INITIALS = {"f": "failure", "s": "suspension", "c": "suspension"}
 
 
@@ -74,6 +92,22 @@ def guess_event(label: str) -> str | None:
         return None
     event = next((event for event, pattern in _EVENT_WORDS.items() if says(pattern, label)), None)
     return None if event == "suspension" and says(_DAMAGE, label) else event
+
+
+def guess_job(text: str, by_type: str | None) -> str | None:
+    """What a work order's text seems to mean, given what its type does."""
+    failed, replaced, serviced = (says(pattern, text) for pattern in JOB_WORDS.values())
+    if says(_NOT_CARRIED_OUT, text):
+        return "ignore"
+    if failed and (replaced or by_type == "failure"):
+        return "failure"
+    if replaced:
+        return by_type if by_type in ("failure", "install") else "suspension"
+    if failed:
+        return None
+    if serviced or (says(_LOOK, text) and not says(_DAMAGE, text)):
+        return "service" if serviced else "ignore"
+    return by_type if by_type in ("install", "retire", "meter_change") else None
 
 
 def guess_events(labels: Collection[str]) -> dict[str, str | None]:

@@ -14,7 +14,7 @@ FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The folder 
 def init(folder: FolderArgument = Path()) -> None:
     """Look at the files in DIR and write a commented cbm.toml there."""
     from cbm.onboarding.lines import TO_FILL_IN
-    from cbm.onboarding.proposal import propose_configuration
+    from cbm.onboarding.proposal import NOT_USED, propose_configuration
 
     path = folder / DEFAULT_CONFIG
     if path.exists():
@@ -24,8 +24,11 @@ def init(folder: FolderArgument = Path()) -> None:
         path.write_text(proposal, encoding="utf-8")
     except OSError as error:
         raise ConfigurationError(f"{path} cannot be written: {error.strerror}. Work on a copy of the folder.") from None
-    print(f"Wrote {path}. Fill in the lines marked {TO_FILL_IN}, which only you know:")
-    for line in proposal.splitlines():
-        if f"# {TO_FILL_IN}:" in line:
+    lines = proposal.splitlines()
+    for line in (line for line in lines if line.startswith(f"# {NOT_USED}")):
+        print(line.removeprefix("# "))
+    print(f"Wrote {path}. Settle the lines marked {TO_FILL_IN}, which only you know:")
+    for line in lines:
+        if f"# {TO_FILL_IN}:" in line or line.startswith("[fleets."):
             print(f"  {line.removeprefix('# ')}")
     print(f"Then check it with: cbm validate --config {path}")

@@ -20,7 +20,8 @@ from cbm.support.names import listing, name_key, words_of
 
 TAG_WORDS = re.compile(
     r"(tag|param(eter)?|measure(ment)?|metric|variable|signal|sensor|characteristic|channel|quantity|attribute|test|"
-    r"analyte|(meas(uring|urement)? )?(point|pt|location|position)|direction|axis|meter|name)( ?(name|id|type|no))?"
+    r"analyte|field|(meas(uring|urement)? )?(point|pt|location|position)|direction|axis|meter|name)"
+    r"( ?(name|id|type|no))?"
 )
 VALUE_WORDS = re.compile(r"((meas(ured)?|numeric|tag|sensor|meter) )?(val(ue)?|reading|result)|(mess)?wert")
 _SAME_VISIT = 0.05

@@ -23,10 +23,8 @@ def as_proposed(folder):
 
 
 def questions(proposal):
-    return {line.split()[1] for line in proposal.splitlines() if "# TODO:" in line} - {
-        "preventive_cost",
-        "failure_cost",
-    }
+    asked = {line.removeprefix("# ").split()[0] for line in proposal.splitlines() if "# TODO:" in line}
+    return asked - {"preventive_cost", "failure_cost", "plan", "job_hours"}
 
 
 def days_later(times, days):
@@ -80,7 +78,7 @@ def test_a_maintenance_systems_export(tmp_path, export):
     write(tmp_path, "fans/export.xlsx", table)
     proposal, fleet = as_proposed(tmp_path / "fans")
     assert lives(fleet) == lives(read_records(tmp_path, meant))
-    assert questions(proposal) == {"interval"}
+    assert questions(proposal) == {"interval", *["event_names.failure"] * (export is work_orders)}
 
 
 def flagged(rows_before):
