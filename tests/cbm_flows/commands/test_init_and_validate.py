@@ -32,7 +32,9 @@ def test_init_proposes_all_but_what_only_the_user_knows(tmp_path):
     write(folder, "orders.csv", ORDERS)
     write(folder, "route.xlsx", ROUTE)
     path = folder / "cbm.toml"
-    assert "failure_cost" in cbm("init", folder).stdout
+    write(folder, "prices.csv", "part,price\nseal,20\n")
+    printed = cbm("init", folder).stdout
+    assert "failure_cost" in printed and "Not used: prices.csv" in printed
     unfinished = cbm("validate", "--config", path)
     assert unfinished.exit_code == 2
     assert "preventive_cost: it is missing" in unfinished.stderr
