@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cbm.advice.answers import Verdicts, answer_rows
 from cbm.advice.decisions import Advice, advise
 from cbm.advice.explanation import explanation_tables
 from cbm.advice.prognosis import InService
@@ -53,14 +54,16 @@ def score(
     _require_same_clock(model, settings)
     running = fleet.histories.select(fleet.histories.running)
     policies = AssetPolicies.of(model, running, fleet.register, settings)
+    verdicts = Verdicts(fleet, settings.quiet_days)
     assets, advice = _advise(
-        InService(model, running, policies, np.zeros(len(running), bool)), fleet, settings, threads
+        InService(model, running, policies, np.zeros(len(running), bool)), fleet, verdicts, settings, threads
     )
 
     stamp = {"model": model.method, "model_version": version}
     in_service = set(running.asset_id)
     others = without_running_life(fleet, in_service, model.threshold, settings)
     decisions = decisions_table([others, *(part.decisions for part in advice)], fleet, settings).assign(**stamp)
+    decisions = verdicts.told_in(decisions)
     signals = [each for each in fleet.doubts if each.asset_id not in in_service]
     signals += chain.from_iterable(part.signals for part in advice)
 
@@ -70,7 +73,7 @@ def score(
     rows: dict[str, Any] = {
         "decisions": decisions,
         "signals": signals_table(signals, decisions, calendar),
-        "given_answers": None,
+        "given_answers": answer_rows(fleet.answers),
         "survival_curves": pd.concat([part.curves for part in advice]) if advice else None,
         "delay_costs": delay_costs(assets, decisions, calendar, reach_days) if reach_days and calendar else None,
         "findings": findings_table(findings),
@@ -81,15 +84,19 @@ def score(
     return {table.name: as_table(table, rows[table.name]) for table in SCORING_TABLES}
 
 
-def _advise(assets: InService, fleet: Fleet, settings: FleetSettings, threads: int) -> tuple[InService, list[Advice]]:
+def _advise(
+    assets: InService, fleet: Fleet, verdicts: Verdicts, settings: FleetSettings, threads: int
+) -> tuple[InService, list[Advice]]:
     """Each part's advice, and the assets with those marked that a signal counts as failed."""
     are_read = bool(np.isfinite(assets.lives.readings).any())
+
+    def watch(own: InService) -> list[Signal]:
+        return signals_of(Watch(own.model, own.lives, own.policies, settings, are_read))
 
     def advise_part(lives: IntArray) -> Advice:
         own = assets.select(lives)
         names = set(own.lives.asset_id)
-        signals = signals_of(Watch(own.model, own.lives, own.policies, settings, are_read))
-        signals += [doubt for doubt in fleet.doubts if doubt.asset_id in names]
+        signals = verdicts.heed(watch(own) + [doubt for doubt in fleet.doubts if doubt.asset_id in names], own, watch)
         return advise(_with_spent(own, signals), signals, fleet.calendar, settings)
 
     count = len(assets.lives)

@@ -203,7 +203,7 @@ def recorded_rows(histories: Histories) -> dict[str, Any]:
     return {
         "lives": {name: getattr(lives, name) for name in ("asset_id", "life_id", "entry_age", "end_age")}
         | {"event": np.where(lives.failed, "failure", "suspension"), "count": lives.weights}
-        | {"failure_mode": or_null(lives.modes), "last_good_age": last_good_age},
+        | {"failure_mode": or_null(lives.modes), "last_good_age": last_good_age, "as_found": or_null(lives.found)},
         "repairs": {name: getattr(histories, name)[repairs.life] for name in ("asset_id", "life_id")}
         | {"age": repairs.age, "failure_mode": or_null(repairs.mode)},
     }

@@ -9,6 +9,7 @@ import typer
 
 from cbm.support.errors import CbmError, ConfigurationError
 from cbm_flows.commands import models
+from cbm_flows.commands.answer import answer
 from cbm_flows.commands.backfill import backfill
 from cbm_flows.commands.demo import demo
 from cbm_flows.commands.init import init
@@ -43,7 +44,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (demo, init, validate, run, score, policy, backfill, serve):
+for _command in (demo, init, validate, run, score, answer, policy, backfill, serve):
     app.command()(_reporting_errors(_command))
 
 _models = typer.Typer(help="Show the model versions, or hold a fleet on one.", no_args_is_help=True)

@@ -20,6 +20,7 @@ from cbm.store.models.cache import DiskCache
 from cbm.store.models.versions import ModelStore
 from cbm.store.runs import Command
 from cbm.support.errors import StoreError
+from cbm_flows.night.notifications import notify
 from cbm_flows.night.outcome import Outcome
 from cbm_flows.night.plant import FleetContext, Plant
 from cbm_flows.night.prefect_artifacts import create_artifacts
@@ -83,6 +84,7 @@ def _run_fleets(
         last_steps = Stages(progress, "plant", [state for each in contexts for state in each.stages.last])
         plan, plan_problem = _plan_work(plant, last_steps, outcomes)
         report, report_problem = _write_report(plant, last_steps, outcomes)
+        _notify(plant, outcomes, plan_problem or report_problem, report)
         _prune(configuration, names)
         has_server = _attach_artifacts(outcomes, report)
     closing = summary(outcomes, publisher.warehouse.display_location, report, plan_problem or plan)
@@ -150,6 +152,21 @@ def _write_report(plant: Plant, steps: Stages, outcomes: Outcomes) -> tuple[Path
         problem = f"The report was not written. {plant.explain('report', error)}"
         logger.warning("%s", problem)
         return None, problem
+
+
+def _notify(plant: Plant, outcomes: Outcomes, problem: str | None, report: Path | None) -> None:
+    """Past nights are no news. The night is published, whatever becomes of its notifications."""
+    configuration, runs = plant.configuration, [nights[-1].run for nights in outcomes.values() if nights]
+    if configuration.notify is None or plant.command == "backfill" or not runs:
+        return
+    try:
+        warnings = notify(
+            configuration.notify, plant.publisher.warehouse, configuration.artifacts, runs, problem, report
+        )
+    except Exception as error:
+        warnings = [f"Nobody was notified. {plant.explain('notify', error)}"]
+    for warning in warnings:
+        logger.warning("%s", warning)
 
 
 def _prune(configuration: Configuration, fleets: list[str]) -> None:

@@ -53,11 +53,18 @@ _FAILURE_MODE = text("failure_mode", "How it failed.", nullable=True)
 _LAST_GOOD_AGE = amount(
     "last_good_age", "The failure was found later, and came after this age; 0 means at any time before.", nullable=True
 )
-DETAILS_BY_AGE = (amount("count", "How many lives the row stands for.", nullable=True), _FAILURE_MODE, _LAST_GOOD_AGE)
+AS_FOUND = text("as_found", "Of a suspension: whether the part came out `sound` or `worn`.", nullable=True)
+DETAILS_BY_AGE = (
+    amount("count", "How many lives the row stands for.", nullable=True),
+    _FAILURE_MODE,
+    _LAST_GOOD_AGE,
+    AS_FOUND,
+)
 DETAILS_BY_CALENDAR = (
     _FAILURE_MODE,
     Column("last_good_timestamp", "timestamp", "The failure was found later, and came after this.", nullable=True),
     _LAST_GOOD_AGE,
+    AS_FOUND,
 )
 """Columns that events may have as well. Among the inspections, these names are free."""
 
@@ -82,6 +89,34 @@ SHUTDOWNS = Table(
         text("machine", "The machine that stands still; empty for the whole plant.", nullable=True),
         amount("crew_hours", "The crew's hours on each of its days, in place of the usual ones.", nullable=True),
         text("trade", "The crew that has those hours; if empty, the trades share them as usual.", nullable=True),
+    ),
+)
+
+ANSWERS = Table(
+    "answers",
+    "One row per answer of the planner.",
+    (
+        _ASSET_ID,
+        Column("timestamp", "timestamp", "When it was given."),
+        text("answer", "`scheduled`, `deferred`, `sound` or `worn`."),
+        day("day", "The job's day, or the day until which the job waits or the signals are quiet.", nullable=True),
+        text("work_order", "The job's number in the maintenance system.", nullable=True),
+        text("by", "Who gave it.", nullable=True),
+        text("note", "Their own words.", nullable=True),
+        text("life_id", "For input by age: the component that is meant.", nullable=True),
+        amount("age", "For input by age: its age then.", nullable=True),
+    ),
+)
+
+STOCK = Table(
+    "stock",
+    "For the work plan: a fleet's spares, in one row or several.",
+    (
+        amount("in_stock", "Parts on the shelf."),
+        amount("on_order", "Parts that are ordered.", nullable=True),
+        day("arrives", "When those come.", nullable=True),
+        text("fleet", "The fleet whose parts they are.", nullable=True),
+        text("part", "The part's number.", nullable=True),
     ),
 )
 

@@ -351,6 +351,7 @@ LIVES = Table(
         count("count", f"How many lives the row stands for. {EARLIER}", nullable=True),
         _FAILURE_MODE,
         amount("last_good_age", "If the failure was found at `end_age`, the age after which it came.", nullable=True),
+        text("as_found", "How a suspended part came out, if that is known.", nullable=True, allowed=("sound", "worn")),
     ),
     key=("life_id",),
 )

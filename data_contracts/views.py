@@ -143,8 +143,45 @@ TRACK_RECORD_COUNTS = View(
     HAVING 2 * count(*) FILTER (WHERE outcome = 'pending') <= count(*)""",
 )
 
+# A night that already knew of a part found worn says `replace` for that very reason, and so is no warning of ours.
+CHECKED_WARNINGS = View(
+    Table(
+        "checked_warnings",
+        "One row per life that somebody looked at, or took out and judged, after any action but `continue`.",
+        (
+            ASSET_ID,
+            LIFE_ID,
+            Column("first_warning_as_of", "date", "The night of the first such action."),
+            flag("confirmed", "Whether it was found worn, by an answer or by `as_found`."),
+        ),
+        key=("life_id",),
+    ),
+    """
+    WITH checks AS (
+        SELECT fleet, life_id, answer AS verdict, given_on FROM latest_given_answers WHERE answer IN ('sound', 'worn')
+        UNION ALL
+        SELECT fleet, life_id, as_found, as_of FROM latest_lives WHERE as_found IS NOT NULL
+    )
+    SELECT f.run_id, f.as_of, f.fleet, d.asset_id, d.life_id,
+        min(d.as_of) AS first_warning_as_of, bool_or(c.verdict = 'worn') AS confirmed
+    FROM checks c
+    JOIN decisions d ON d.fleet = c.fleet AND d.life_id = c.life_id AND d.as_of <= c.given_on
+    JOIN latest_fleets f ON f.fleet = c.fleet
+    WHERE d.action IN ('replace', 'prepare', 'inspect') AND NOT EXISTS (
+        SELECT 1 FROM signals s
+        WHERE s.fleet = d.fleet AND s.as_of = d.as_of AND s.asset_id = d.asset_id AND s.kind = 'found_worn'
+    )
+    GROUP BY f.run_id, f.as_of, f.fleet, d.asset_id, d.life_id""",
+)
+
 VIEWS = {
     view.table.name: view
-    for view in (*map(_latest, PUBLISHED_TABLES.values()), LATEST_RUNS, TRACK_RECORD, TRACK_RECORD_COUNTS)
+    for view in (
+        *map(_latest, PUBLISHED_TABLES.values()),
+        LATEST_RUNS,
+        TRACK_RECORD,
+        TRACK_RECORD_COUNTS,
+        CHECKED_WARNINGS,
+    )
 }
 """Each comes after the views that it reads."""

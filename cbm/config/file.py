@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from pydantic import ValidationError
 
 from cbm.config.base import Settings
 from cbm.config.fleet import METHODS, Alarm, FleetSettings, own_method_names
+from cbm.config.notify import NotifySettings
 from cbm.config.plan import ImportFile, JobSettings, PlanSettings
 from cbm.config.plant import Configuration, FleetConfiguration, PlantSettings
 from cbm.config.prior import Prior
@@ -21,7 +23,7 @@ from cbm.support.locations import is_address
 from cbm.support.names import name_key, suggestion
 
 _Settings = TypeVar("_Settings", bound=Settings)
-_SOURCE_KEYS = [key for key in SourceSettings.model_fields if key != "folder"]
+_SOURCE_KEYS = [key for key in SourceSettings.model_fields if key not in ("folder", "shares_answers")]
 _FLEET_KEYS = [*FleetSettings.model_fields, *_SOURCE_KEYS, *JobSettings.model_fields, *SisterSettings.model_fields]
 _UNUSED_COSTS = {"preventive_cost": 1.0, "failure_cost": 1.0}
 _INNER_KEYS = {
@@ -40,8 +42,9 @@ def load_configuration(
     path = Path(path).expanduser().absolute()
     document = read_toml(path)
     try:
-        _check_keys(document, [*PlantSettings.model_fields, "fleets", "plan"], "")
+        _check_keys(document, [*PlantSettings.model_fields, "fleets", "plan", "notify"], "")
         tables, plan_table = document.pop("fleets", None), document.pop("plan", None)
+        notify = _notify(document.pop("notify")) if "notify" in document else None
         plant = _validate(PlantSettings, document, "")
         mistakes = [] if plan_table is None else _take_out_bad_job_settings(tables)
         fleets = _fleets(tables, path.parent, document.get("timezone"))
@@ -57,7 +60,7 @@ def load_configuration(
         "artifacts": _locate(artifacts, Path.cwd()) if artifacts else _locate(plant.artifacts, path.parent),
         "export": _locate(plant.export, path.parent) if plant.export else None,
     }
-    contents = {"path": path, "fleets": fleets, "history_only": history_only, "plan": plan}
+    contents = {"path": path, "fleets": fleets, "history_only": history_only, "plan": plan, "notify": notify}
     contents["plan_mistake"] = f"{path}: {' '.join(mistakes)}" if mistakes else None
     return Configuration.model_validate(dict(plant) | places | contents)
 
@@ -76,7 +79,19 @@ def _fleets(tables: Any, folder: Path, timezone: str | None) -> dict[str, FleetC
             if name in fleets or not name.strip():
                 raise ConfigurationError(f"the fleet name '{name}' is empty or used twice. Rename the fleet.")
             fleets[name] = replace(fleet, sisters=sisters_of(name, table_name, fleet.sisters, parts))
-    return fleets
+    return _with_shared_answers(fleets)
+
+
+def _with_shared_answers(fleets: dict[str, FleetConfiguration]) -> dict[str, FleetConfiguration]:
+    def places(fleet: FleetConfiguration) -> set[tuple[str | None, ...]]:
+        return {(each.path, each.sheet, each.database, each.table, each.query) for each in fleet.source.answers}
+
+    readers = Counter(place for fleet in fleets.values() for place in places(fleet))
+    return fleets | {
+        name: replace(fleet, source=fleet.source.model_copy(update={"shares_answers": True}))
+        for name, fleet in fleets.items()
+        if any(readers[place] > 1 for place in places(fleet))
+    }
 
 
 def _plan(table: Any, fleets: dict[str, FleetConfiguration], mistakes: list[str]) -> PlanSettings:
@@ -100,6 +115,13 @@ def _plan(table: Any, fleets: dict[str, FleetConfiguration], mistakes: list[str]
             fault = f"plan.crew_hours has no trade '{trade}'" if trade else "it has no trade"
             mistakes.append(f"fleets.{name}.trade: {fault}. {suggestion(trade, plan.crews)}")
     return plan
+
+
+def _notify(table: Any) -> NotifySettings:
+    if not isinstance(table, dict):
+        raise ConfigurationError("notify: it should be a table, which starts with the line [notify].")
+    _check_keys(table, list(NotifySettings.model_fields), "notify.")
+    return _validate(NotifySettings, table, "notify.")
 
 
 def _take_out_bad_job_settings(tables: Any) -> list[str]:

@@ -91,6 +91,7 @@ class FleetSettings(Settings):
     alarm: Alarm | None = None
     alarms: tuple[AlarmLevels, ...] = ()
     stale_after_intervals: float = Field(default=3.0, gt=0)
+    quiet_days: int = Field(default=30, ge=1, le=730)
     service_level: float = Field(default=0.95, gt=0, lt=1)
     outlook_periods: int = Field(default=12, ge=1, le=240)
     ann_variant: Literal["ensemble", "published"] = "ensemble"

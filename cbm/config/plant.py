@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field
 
 from cbm.config.base import Settings, Timezone
 from cbm.config.fleet import FleetSettings
+from cbm.config.notify import NotifySettings
 from cbm.config.plan import JobSettings, PlanSettings
 from cbm.config.schedules import valid_cron
 from cbm.config.sisters import SisterSettings
@@ -49,6 +50,7 @@ class Configuration(PlantSettings):
     path: Path
     fleets: dict[str, FleetConfiguration]
     history_only: dict[str, FleetConfiguration] = Field(default_factory=dict)
+    notify: NotifySettings | None = None
     plan: PlanSettings | None = None
     plan_mistake: str | None = None
     """What keeps a plan from being made. The fleets are decided all the same."""

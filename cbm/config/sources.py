@@ -165,6 +165,10 @@ class SourceSettings(Spelling):
     inspections: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
     events: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
     assets: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
+    answers: Annotated[tuple[Source, ...], BeforeValidator(_as_sources)] = ()
+    answer_names: dict[Literal["scheduled", "deferred", "sound", "worn", "ignore"], Names] = Field(default_factory=dict)
+    shares_answers: bool = False
+    """Whether another fleet reads one of the same sources. It follows from the file, and is no key of it."""
     attributes: Names | None = None
     measurements: Names | None = None
     conditions: Names = ()
@@ -203,6 +207,8 @@ class SourceSettings(Spelling):
             raise ValueError(f"'{repeated}' has two roles; name it once among measurements and conditions")
         if repeated := _first_repeat([name for names in self.event_names.values() for name in _distinct(names)]):
             raise ValueError(f"event_names gives '{repeated}' two meanings")
+        if repeated := _first_repeat([name for names in self.answer_names.values() for name in _distinct(names)]):
+            raise ValueError(f"answer_names gives '{repeated}' two meanings")
         return self
 
     def steering_columns(self, source: Source) -> list[str]:

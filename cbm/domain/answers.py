@@ -7,6 +7,8 @@ from datetime import date
 from cbm.support import wording
 
 SCHEDULED, DEFERRED, SOUND, WORN = "scheduled", "deferred", "sound", "worn"
+UNREADABLE = "answer_file_unreadable"
+"""The check that finds a whole source of answers unusable."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from cbm.domain.answers import Answer
 from cbm.domain.calendar import Calendar
 from cbm.domain.findings import Finding
 from cbm.domain.histories import Histories
@@ -25,3 +26,5 @@ class Fleet:
     awaiting_install: Mapping[str, float] = field(default_factory=dict)
     calendar: Calendar | None = None
     register: Register = field(default_factory=Register)
+    answers: tuple[Answer, ...] = ()
+    """The planner's, the oldest first."""

@@ -150,6 +150,7 @@ class Histories:
     count: IntArray | None = None
     failure_mode: TextArray | None = None
     failure_window: FloatArray | None = None
+    as_found: TextArray | None = None
     repairs: Repairs = field(default_factory=Repairs)
     attributes: Attributes = field(default_factory=Attributes)
     masked: MaskedValues = field(default_factory=MaskedValues)
@@ -179,6 +180,11 @@ class Histories:
     def modes(self) -> TextArray:
         """How each life failed; empty where it did not, or nobody said."""
         return np.full(len(self), "", dtype=object) if self.failure_mode is None else self.failure_mode
+
+    @property
+    def found(self) -> TextArray:
+        """Whether each suspended part came out "sound" or "worn"; empty for other lives, or where nobody said."""
+        return np.full(len(self), "", dtype=object) if self.as_found is None else self.as_found
 
     @property
     def mode_names(self) -> list[str]:
@@ -232,6 +238,7 @@ class Histories:
             count=None if self.count is None else self.count[lives],
             failure_mode=None if self.failure_mode is None else self.failure_mode[lives],
             failure_window=None if self.failure_window is None else self.failure_window[lives],
+            as_found=None if self.as_found is None else self.as_found[lives],
             repairs=self.repairs.of_lives(lives),
             masked=self.masked.of_lives(lives),
             services=self.services.of_lives(lives),

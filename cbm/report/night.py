@@ -23,7 +23,7 @@ _SUMMARY_TABLES = (
     *(table.name for table in WORK_PLAN_TABLES),
 )
 _ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name not in ("lives", "repairs", "delay_costs")), "runs")
-_TRACK_RECORD_VIEWS = ("track_record", "track_record_counts")
+_TRACK_RECORD_VIEWS = ("track_record", "track_record_counts", "checked_warnings")
 # Every asset has a survival curve, but only those of `asset_risk` are charted.
 _CHARTED_ONLY = {"survival_curves": "asset_risk"}
 

@@ -11,11 +11,10 @@ from cbm.config.plan import IMPORT_COLUMNS, ImportFile
 from cbm.report.night import Night
 from cbm.report.work import Work, title_of
 from cbm.store.added_columns import ADDED_COLUMNS
+from cbm.support.formulas import FORMULA_START, as_text
 from data_contracts.scoring import DECISIONS
 from data_contracts.work_plan import WORK_PLAN
 
-# Where the list separator is a semicolon, a spreadsheet also starts a cell in the middle of our text.
-_FORMULA_START = '(^|[;\t\r\n])([\\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])'
 _PRIORITIES = {"replace_failed": 1, "replace": 2}
 
 
@@ -70,8 +69,8 @@ def _cells(column: pd.Series, separator: str) -> pa.Array:
         [f"{value + 0.0:.8g}" for value in values.tolist()] if column.dtype.kind == "f" else values.astype(str).tolist()
     )
     if column.dtype.kind == "O":
-        for place in np.flatnonzero(pd.Index(texts, dtype="str").str.contains(_FORMULA_START.replace("(", "(?:"))):
-            texts[place] = re.sub(_FORMULA_START, r"\1'\2", texts[place])
+        for place in np.flatnonzero(pd.Index(texts, dtype="str").str.contains(FORMULA_START.replace("(", "(?:"))):
+            texts[place] = as_text(texts[place])
         needs_quotes = re.compile(f'[{separator}"\r\n]')
         texts = ['"' + text.replace('"', '""') + '"' if needs_quotes.search(text) else text for text in texts]
     return pa.array([*texts, ""], pa.large_string()).take(codes % (len(texts) + 1))

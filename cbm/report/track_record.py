@@ -13,11 +13,16 @@ _MOST_LIVES = 25
 
 @dataclass(frozen=True)
 class TrackRecord:
-    """`warned` counts the failures whose warning still stood at the last decision."""
+    """`warned` counts the failures whose warning still stood at the last decision.
+
+    Of the warnings that somebody has `checked`, the `confirmed` ones were found worn.
+    """
 
     failures: int
     warned: int
     median_lead_time: float
+    checked: int
+    confirmed: int
     outcomes: dict[str, int]
     recent: list[Row]
     decisions: int
@@ -31,8 +36,8 @@ class TrackRecord:
         if "track_record" not in night.tables:
             return None
         lives, counts = night.tables["track_record"], night.tables["track_record_counts"]
-        counts = counts[counts["decisions"] > 0]
-        if not len(lives) and not len(counts):
+        counts, checks = counts[counts["decisions"] > 0], night.tables["checked_warnings"]
+        if not len(lives) and not len(counts) and not len(checks):
             return None
         warned = lives[lives["outcome"] == "failed after a warning"]
         recent = lives.sort_values(["event", "last_as_of"], ascending=[True, False]).head(_MOST_LIVES)
@@ -40,6 +45,8 @@ class TrackRecord:
             failures=int(lives["event"].eq("failure").sum()),
             warned=len(warned),
             median_lead_time=warned["warning_lead_time"].median(),
+            checked=len(checks),
+            confirmed=int(checks["confirmed"].sum()),
             outcomes=lives["outcome"].value_counts().sort_index().to_dict(),
             recent=list(recent.itertuples(index=False)),
             decisions=int(counts["decisions"].sum()),

@@ -13,6 +13,7 @@ from cbm.domain.fleet import Fleet
 from cbm.domain.histories import Histories, Mask, MaskedValues
 from cbm.domain.register import Register
 from cbm.domain.signals import Signal
+from cbm.sources.answers import with_answers
 from cbm.sources.checks.density import suggest_summarising
 from cbm.sources.checks.doubtful_assets import (
     doubts_from_blanks,
@@ -97,9 +98,11 @@ def read_fleet(
     needed = (*named_measurements(source, settings), *(model_columns[0] if model_columns else ()))
     request = Request(source, last_day, needed, query, readers or Readers(), problems)
     try:
-        return _Reading(request, settings, as_of, model_columns).read()
+        read = _Reading(request, settings, as_of, model_columns).read()
     except InputError as error:
         raise RefusedError(f"{name}: {error}", problems.findings()) from error.__cause__
+    rows = {"events": read.events, "inspections": read.inspections}
+    return replace(read, fleet=with_answers(read.fleet, rows, source, read.settings, as_of, query))
 
 
 @dataclass(frozen=True)

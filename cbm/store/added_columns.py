@@ -37,6 +37,7 @@ ADDED_IN_FORMAT_4: AddedColumns = {
         "move_reason": "text",
         "conflict": "text",
     },
+    "lives": {"as_found": "text"},
     "plans": {"extra_crew_trade": "text", "input_digest": "text"},
     "runs": {"sources_digest": "text"},
     "plan_days": {"inspection_hours": "number", "trade": "text", "trade_hours": "number"},

@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict, replace
 from datetime import date
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -40,9 +41,13 @@ def validate(
     """Read and check the input, and say what was understood. Changes nothing."""
     from cbm.config.file import load_configuration
     from cbm.sources.shutdowns import read_shutdowns
+    from cbm.sources.stock import read_stock
 
     configuration = load_configuration(config, warehouse=warehouse, artifacts=artifacts)
     read_shutdowns(configuration)
+    for name, each in configuration.select(None).items() if configuration.plan else ():
+        if each.jobs.stock:
+            read_stock(name, each, partial(_query, configuration))
     night = as_of or today(configuration.timezone)
     fleets = {
         name: _examine(configuration, name, night, expectations)
@@ -59,19 +64,21 @@ def validate(
         raise typer.Exit(EXIT_FLEET_NOT_PUBLISHED)
 
 
-def _read(configuration: "Configuration", name: str, as_of: date) -> "FleetInput":
+def read_input(configuration: "Configuration", name: str, as_of: date) -> "FleetInput":
     from cbm.sources.readers import Readers
     from cbm.sources.reading import read_fleet
     from cbm.store.models.cache import DiskCache
 
-    def query(sql: str) -> Any:
-        from cbm.store.warehouse.nights import Warehouse
-
-        place = configuration.warehouse, configuration.warehouse_schema, configuration.warehouse_wait_seconds
-        return Warehouse(*place).query(sql)
-
+    query = partial(_query, configuration)
     fleet, readers = configuration.all_fleets[name], Readers(cache=DiskCache(configuration.artifacts, read_only=True))
     return read_fleet(name, fleet.source, fleet.settings, as_of=as_of, query=query, readers=readers)
+
+
+def _query(configuration: "Configuration", sql: str) -> Any:
+    from cbm.store.warehouse.nights import Warehouse
+
+    place = configuration.warehouse, configuration.warehouse_schema, configuration.warehouse_wait_seconds
+    return Warehouse(*place).query(sql)
 
 
 def _examine(configuration: "Configuration", name: str, as_of: date, expectations: bool) -> dict[str, Any]:
@@ -79,7 +86,7 @@ def _examine(configuration: "Configuration", name: str, as_of: date, expectation
     from cbm.sources.problems import RefusedError
 
     try:
-        read = _read(configuration, name, as_of)
+        read = read_input(configuration, name, as_of)
     except RefusedError as error:
         return {"status": "refused", "message": str(error), "findings": [asdict(each) for each in error.findings]}
     if expectations:
@@ -102,7 +109,7 @@ def _about_sisters(configuration: "Configuration", name: str, as_of: date, own: 
     sisters, findings = [], []
     for sister in configuration.all_fleets[name].sisters.learns_from:
         try:
-            sisters.append(Sister.of(sister, _read(configuration, sister, as_of)))
+            sisters.append(Sister.of(sister, read_input(configuration, sister, as_of)))
         except RefusedError as error:
             findings.append(left_out(sister, str(error).removeprefix(f"{sister}: ")))
     return [*findings, *Sisters.of(own.fleet.histories, own.settings, sisters).findings]

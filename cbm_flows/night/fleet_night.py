@@ -25,6 +25,7 @@ from cbm.support.workers import Workers
 from cbm.training import recorded_rows
 from cbm_flows.night import continuity, events, narration
 from cbm_flows.night.gates import check_input, check_output
+from cbm_flows.night.kept_answers import with_kept_answers
 from cbm_flows.night.model_choice import Choice, FleetModels, needs_cluster
 from cbm_flows.night.outcome import Outcome
 from cbm_flows.night.plant import FleetContext, Plant
@@ -147,6 +148,7 @@ class FleetNight:
         )
 
     def _decide(self, fleet: Fleet, settings: FleetSettings, choice: Choice, *, is_trained_for_tonight: bool) -> Tables:
+        fleet = with_kept_answers(fleet, self._publisher.warehouse, self._run)
         stored, findings = choice.stored, list(fleet.findings)
         degraded_reason, plan = choice.degraded_reason, self._plant.configuration.plan
         if not is_trained_for_tonight:

@@ -2,25 +2,28 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import pandas as pd
 
-from cbm.config.plan import PlanSettings
+from cbm.config.plan import DAYS_TO_A_SHUTDOWN, PlanSettings
 from cbm.planning.work.jobs import FleetWork
 from cbm.planning.work.planner import Tables, plan_work
+from cbm.sources.answers import NO_SUCH_ASSET, OF_ANOTHER_FLEET
 from cbm.sources.shutdowns import read_shutdowns
+from cbm.sources.stock import read_stock
 from cbm.store.runs import WAS_PUBLISHED, RunRecord
 from cbm.store.warehouse.export import export_night
 from cbm.support.frames import as_table
-from cbm.support.names import listing
+from cbm.support.names import listing, name_key
 from cbm.support.wording import counted
 from cbm_flows.night.gates import check_output
 from cbm_flows.night.plant import Plant
+from data_contracts.outputs import stamped
 from data_contracts.scoring import FINDINGS
 from data_contracts.work_plan import INSPECTION_PLAN, PLAN_DAYS, PLANS, WORK_PLAN, WORK_PLAN_TABLES
 
-_NOT_KEPT = "answer_not_kept"
+_NOT_KEPT, _OF_NO_FLEET = "answer_not_kept", "answer_of_no_fleet"
 _OF_A_NIGHT = ("fleets", "decisions", "delay_costs", "signals", "given_answers", "findings")
 
 
@@ -33,9 +36,11 @@ class WorkPlanner:
     def plan(self, settings: PlanSettings) -> dict[str, Tables]:
         shutdowns = read_shutdowns(self._plant.configuration)
         fleets = [work for name in self._plant.configuration.fleets if (work := self._work_of(name))]
+        fleets = list(map(self._with_stock, fleets))
         tables = plan_work(fleets, settings, shutdowns, self._night) if fleets else {}
+        strays = _answers_of_no_fleet(fleets)
         for work in fleets:
-            tables[work.name] |= self._findings_with_conflicts(work, tables[work.name][WORK_PLAN.name])
+            tables[work.name] |= self._findings(work, tables[work.name][WORK_PLAN.name], strays)
             check_output(tables[work.name])
         self._publish(tables)
         return tables
@@ -74,14 +79,28 @@ class WorkPlanner:
         own = read["fleets"].iloc[0], read["decisions"], read["delay_costs"], read[WORK_PLAN.name]
         return FleetWork(name, settings, *own, read, is_replanned)
 
-    def _findings_with_conflicts(self, work: FleetWork, jobs: pd.DataFrame) -> Tables:
-        """Only the plan can tell that an answer cannot be kept, so it adds those findings to tonight's."""
+    def _with_stock(self, work: FleetWork) -> FleetWork:
+        """An order without a date is taken to have been placed tonight."""
+        if work.settings.stock is None:
+            return work
+        stock = read_stock(work.name, self._plant.configuration.fleets[work.name], self._plant.publisher.query)
+        soonest = self._night + timedelta(min(work.lead_days, DAYS_TO_A_SHUTDOWN))
+        spares = {"spares_in_stock": stock.in_stock, "spares_on_order": tuple(day or soonest for day in stock.arrivals)}
+        return replace(work, settings=work.settings.model_copy(update=spares), is_in_stores=stock.is_listed)
+
+    def _findings(self, work: FleetWork, jobs: pd.DataFrame, strays: pd.DataFrame) -> Tables:
+        """Tonight's, with those on the answers that only the plan can make, since it sees all fleets."""
         found, conflicts = work.table(FINDINGS.name), jobs.dropna(subset="conflict").drop_duplicates("asset_id")
-        is_ours = found["check_name"] == _NOT_KEPT
-        if work.facts["as_of"] != self._night or not (len(conflicts) or is_ours.any()):
+        conflicts = conflicts[["asset_id"]].assign(
+            severity="warning", check_name=_NOT_KEPT, message=conflicts["conflict"]
+        )
+        strays = strays[strays["fleet"] == work.name].assign(
+            severity="error", check_name=_OF_NO_FLEET, message=NO_SUCH_ASSET
+        )
+        is_ours = found["check_name"].isin([_NOT_KEPT, _OF_NO_FLEET])
+        if work.facts["as_of"] != self._night or not (len(conflicts) or len(strays) or is_ours.any()):
             return {}
-        new = conflicts[["asset_id"]].assign(severity="warning", check_name=_NOT_KEPT, message=conflicts["conflict"])
-        rows = [as_table(FINDINGS, each) for each in (new, found[~is_ours])]
+        rows = [as_table(FINDINGS, each) for each in (strays, conflicts, found[~is_ours])]
         return {FINDINGS.name: pd.concat(rows, ignore_index=True)}
 
     def _stamped(self, tables: dict[str, Tables]) -> list[tuple[RunRecord, Tables]]:
@@ -92,6 +111,16 @@ class WorkPlanner:
     def _publish(self, tables: dict[str, Tables]) -> None:
         if tables:
             self._plant.publisher.publish_together(self._stamped(tables))
+
+
+def _answers_of_no_fleet(fleets: Sequence[FleetWork]) -> pd.DataFrame:
+    """The findings on answers in a shared source that each fleet has left to the others."""
+    found = pd.concat([work.table(FINDINGS.name) for work in fleets] or [as_table(stamped(FINDINGS), [])])
+    found = found[found["check_name"] == OF_ANOTHER_FLEET].drop_duplicates("asset_id")
+    tables = [table for work in fleets for table in (work.decisions, work.table("given_answers"))] if len(found) else []
+    # A spreadsheet turns 007 into 7.
+    known = {name_key(asset).lstrip("0") for table in tables for asset in table["asset_id"]}
+    return found.loc[[name_key(asset).lstrip("0") not in known for asset in found["asset_id"]]]
 
 
 def describe_plan(tables: dict[str, Tables]) -> str:

@@ -37,6 +37,8 @@ class FleetWork:
     last_plan: pd.DataFrame
     others: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     is_replanned: bool = False
+    is_in_stores: bool = True
+    """False if the fleet has a `stock`, and that has no row for it."""
 
     def table(self, name: str) -> pd.DataFrame:
         return self.others[name] if name in self.others else as_table(PUBLISHED_TABLES[name], [])

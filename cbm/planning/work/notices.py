@@ -22,6 +22,8 @@ def notices(
             f"Spares for {listing(names)} should have come by now, and are not counted. Count them as in stock, or "
             "give their new dates."
         )
+    if names := [work.name for work in fleets if not work.is_in_stores]:
+        yield f"The stock has no row for {listing(names)}, so no spare is counted. If there are some, check its where."
     if names := [work.name for work in fleets if settings.horizon_days <= work.lead_days < inf]:
         yield (
             f"The lead time of {listing(names)} is longer than the plan, so parts for later jobs may be missing from "

@@ -3,12 +3,13 @@
 `phm` and `trend` fit the records as they are: removals that go by the readings do not bias a hazard given those.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cbm.domain.answers import SOUND
 from cbm.domain.folds import assign_folds
-from cbm.domain.histories import Histories
+from cbm.domain.histories import Event, Histories
 from cbm.lifetime.completion import Completion
 from cbm.prognostics.features import Features, thinned_rows
 from cbm.prognostics.suspensions.dependence import wear_at_ending
@@ -37,6 +38,8 @@ class Correction:
 
 def correct_suspensions(histories: Histories, interval: float, seed: int) -> Correction:
     """The wear index needs the failure ages, and these need the index, so both are refined in turn."""
+    # A part that came out sound was not near failure, however it read. Like a running one, it only lasted this long.
+    histories = replace(histories, event=np.where(histories.found == SOUND, Event.RUNNING, histories.event))
     uncorrected = Correction(Completion.as_recorded(histories))
     finished = ~histories.running & (histories.inspection_counts > 0)
     if not (finished & histories.suspended).any():

@@ -46,7 +46,9 @@ def merge_duplicates(rows: pd.DataFrame, contract: Table, problems: Problems) ->
     grouped = rows.loc[involved, [*others, *mask_columns(rows), ORIGIN, ROW]].groupby(group)
     disagree = np.zeros(len(rows), dtype=bool)
     # Two notes of one failure may name its mode differently, and it must not be lost for that.
-    for name in (name for name in others if is_reading(contract.name, name) or name != "failure_mode"):
+    for name in (
+        name for name in others if is_reading(contract.name, name) or name not in ("failure_mode", "as_found")
+    ):
         disagree[involved] |= grouped[name].transform("nunique").to_numpy() > 1
     agreed = involved & ~disagree
     for name in (*others, *mask_columns(rows)):

@@ -9,6 +9,8 @@ LIMITS = {
     "columns": 2_000,
     "measurements and conditions": 500,
     "shutdowns": 10_000,
+    "answers": 200_000,
+    "rows of stock": 2_000_000,
     "attributes": 100,
     "bytes of text": 2_000_000_000,
     "cells in a sheet": 50_000_000,

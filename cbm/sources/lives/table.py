@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from cbm.domain.answers import SOUND, WORN
 from cbm.domain.calendar import Calendar
 from cbm.domain.histories import AGE_TOLERANCE, Event, Histories, Marks, Repairs
 from cbm.domain.signals import Signal
@@ -12,6 +13,7 @@ from cbm.sources.parsing.columns import Columns
 from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
 from cbm.support.groups import offsets_of
+from cbm.support.names import listing, name_key
 
 LIFE, LIFE_AGE = "#life", "#age"
 ENDINGS = ("failure", "suspension")
@@ -57,6 +59,7 @@ class Lives:
             count=self._counts(),
             failure_mode=_modes(self.table) if "failure_mode" in self.table else None,
             failure_window=self._failure_windows(),
+            as_found=self._as_found(problems) if "as_found" in self.table else None,
             repairs=self._repairs(),
             services=self.services,
         )
@@ -74,6 +77,14 @@ class Lives:
         is_found_later = (self.table["event"] == "failure").to_numpy() & (last_good < end * (1 - AGE_TOLERANCE))
         window = np.where(is_found_later, [np.maximum(last_good, entry), end], np.nan).T
         return window if is_found_later.any() else None
+
+    def _as_found(self, problems: Problems) -> TextArray:
+        said = self.table["as_found"].where(self.table["event"] == "suspension").fillna("").astype("str")
+        found = said.map(name_key).where(lambda key: key.isin([SOUND, WORN]), "")
+        if others := sorted(set(said[found == ""]) - {""}):
+            message = f"as_found is {SOUND} or {WORN}, so these say nothing: {listing(others)}. Write one of the two."
+            problems.note("warning", "unknown_as_found", message)
+        return found.to_numpy(object)
 
     def _repairs(self) -> Repairs:
         life, age = self.table.index.get_indexer(self.repairs[LIFE]), self.repairs[LIFE_AGE].to_numpy(float)

@@ -24,6 +24,7 @@ _LOOKS_LIKE = {
     "count": r"qty|quantity|counts?|n|freq(uency)?|num(ber)? (of )?(units|items|parts|lives|in state)|number|anzahl",
     "last_good_age": _LAST_GOOD_WORDS,
     "last_good_timestamp": _LAST_GOOD_WORDS,
+    "as_found": r"(condition )?(as|when) (found|removed)( condition)?",
     "failure_mode": r"((failure|fault|damage) )?(mode|mechanism)",
 }
 

@@ -26,7 +26,7 @@ from cbm.sources.problems import IDLE, ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing, name_key
-from data_contracts.inputs import DETAILS_BY_CALENDAR, is_reading
+from data_contracts.inputs import AS_FOUND, DETAILS_BY_CALENDAR, is_reading
 from data_contracts.schema import Column, Table
 
 _CELL = "#cell"
@@ -127,6 +127,8 @@ def _tidy_one(
         problems.distrusted[contract.name].append(lost)
     # A mode or a last good age on any other row, such as 'Censored', says nothing of a failure.
     for column in (column for column in contract.columns if column in DETAILS_BY_CALENDAR and "event" in frame):
+        if column == AS_FOUND:
+            continue
         has_failed = frame["event"].isin(["failure", "repair"]).to_numpy()
         frame[column.name] = frame[column.name].where(has_failed)
         unreadable[column] = unreadable.get(column, False) & has_failed

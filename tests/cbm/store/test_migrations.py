@@ -66,7 +66,7 @@ def old_location(request, released, old_rows):
             for column in (ADDED | {"runs": ["sources_digest"]}).get(name.removeprefix("latest_"), ()):
                 query = query.replace(f", {quoted(column)}", "")
             query = re.sub(r"WHEN EXISTS \(.*?\) THEN 'failed'", "", query, flags=re.DOTALL)  # It had no repairs.
-            if name.removeprefix("latest_") in old_rows or not name.startswith("latest_"):
+            if name.removeprefix("latest_") in old_rows or name.startswith("track_record"):
                 new.execute(f"CREATE VIEW {name} AS {query}")
     return url
 
