@@ -87,3 +87,14 @@ def test_no_life_is_lost_or_shortened_and_the_time_unit_drops_out(seed, kind, co
     assert not added[records.failed[completion.life]].any()
     in_years = correct_suspensions(in_other_unit(records, 1 / 365), 5 / 365, 0).completion
     assert 365 * in_years.end_age == pytest.approx(completion.end_age)
+
+
+def test_a_part_that_came_out_sound_is_not_taken_to_have_been_near_failure(whole):
+    """A crew takes out parts at a reading that no part has been run past."""
+    looks_worn = whole.readings[:, 0] > 300
+    records = removed_at(whole, lowest(whole.life_of_row[looks_worn], whole.age[looks_worn], len(whole)))
+    is_sound = records.suspended & (np.arange(len(records)) % 2 == 0)
+    told = replace(records, as_found=np.where(is_sound, "sound", "").astype(object))
+    before, after = (correct_suspensions(each, 5.0, 0).completion for each in (records, told))
+    assert before.failed[is_sound[before.life]].all() and not after.failed[is_sound[after.life]].any()
+    assert fit_weibull(Ages.completed(after)).weibull.scale > 1.1 * fit_weibull(Ages.completed(before)).weibull.scale

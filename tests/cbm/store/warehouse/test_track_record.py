@@ -77,3 +77,23 @@ def test_a_repair_is_a_failure_that_was_forecast(warehouse):
     repairs = example_frame(PUBLISHED_TABLES["repairs"], 2, life_id="mended", age=[100.0, 115.0])
     warehouse.publish(published_run("again", day=20), {"repairs": repairs})
     assert warehouse.read("track_record_counts", "pumps")["observed_failures"].tolist() == [0, 1]
+
+
+def test_a_check_counts_only_after_a_warning_that_it_did_not_cause_itself(warehouse):
+    def rows(table, count, **given):
+        return example_frame(PUBLISHED_TABLES[table], count, **given)
+
+    lives = ["looked", "opened", "false", "unwarned", "early"]
+    named = {"asset_id": lives, "life_id": lives}
+    first = rows("decisions", 5, **named, action=["inspect", "replace", "prepare", "continue", "continue"])
+    warehouse.publish(published_run(), {"decisions": first, "fleets": rows("fleets", 1)})
+    answers = {"life_id": ["early", "looked", "looked", "unwarned"], "answer": ["sound", "sound", "worn", "worn"]}
+    tables = {
+        "decisions": rows("decisions", 5, **named, action="replace"),
+        "signals": rows("signals", 2, asset_id=["looked", "unwarned"], kind="found_worn"),
+        "given_answers": rows("given_answers", 4, **answers, given_on=[NIGHT + timedelta(day) for day in (1, 1, 5, 5)]),
+        "lives": rows("lives", 2, life_id=["opened", "false"], event="suspension", as_found=["worn", "sound"]),
+    }
+    warehouse.publish(published_run(day=5), tables)
+    checked = warehouse.read("checked_warnings", "pumps").set_index("life_id")
+    assert checked.confirmed.to_dict() == {"looked": True, "opened": True, "false": False}
