@@ -49,7 +49,7 @@ def with_row(content: bytes, label: str, source: Source, settings: SourceSetting
     writer = csv.writer(added := io.StringIO(), delimiter=separator, lineterminator=ending)
     writer.writerow([cells.get(key, "") for key in (*header, *map(name_key, missing))])
     text = "".join(lines) + ending * (not lines[-1].endswith(("\r", "\n"))) + added.getvalue()
-    return _encoded(text, content, source.encoding or "cp1252")
+    return _encoded(text, content, source.encoding)
 
 
 def _header_of(lines: list[str], separator: str, source: Source, label: str) -> tuple[int, list[str]]:
@@ -61,12 +61,13 @@ def _header_of(lines: list[str], separator: str, source: Source, label: str) -> 
     raise InputError(f"{label}: its header is not on one line, so no row can be added. Put it on one.")
 
 
-def _encoded(text: str, before: bytes, code_page: str) -> bytes:
-    """As the file was, or as UTF-8 if its code page lacks a letter."""
+def _encoded(text: str, before: bytes, code_page: str | None) -> bytes:
+    """As the file was, or as UTF-8 if the new text would not be read back from its code page."""
     if wide := marked_encoding(before):
         return text.encode(wide)
     if before.decode("utf-8", "ignore").encode() == before:
         return text.encode("utf-8-sig" if before.startswith(codecs.BOM_UTF8) else "utf-8")
-    with suppress(UnicodeEncodeError):
-        return text.encode(code_page)
+    with suppress(UnicodeEncodeError, InputError):
+        if decode(encoded := text.encode(code_page or "cp1252"), "", code_page)[0] == text:
+            return encoded
     return text.encode("utf-8-sig")

@@ -21,9 +21,12 @@ def records(levels, night):
     rows = pd.DataFrame([(f"P-{pump}", day) for pump in range(12) for day in days], columns=["asset_id", "day"])
     rows["vib"] = 2 + rng.normal(0, 0.05, len(rows))
     for since, level in levels.items():
-        rows.loc[(rows.asset_id == "P-0") & (rows.day >= since), "vib"] = level + rng.normal(0, 0.02, len(rows))
+        rows["vib"] = rows.vib.mask((rows.asset_id == "P-0") & (rows.day >= since), level + rng.normal(0, 0.02, len(rows)))
     rows = rows[rows.day <= night].assign(timestamp=lambda own: own.day.map(on)).drop(columns="day")
-    return rows, rows.drop_duplicates("asset_id")[["asset_id", "timestamp"]].assign(event="install")
+    installs = rows.drop_duplicates("asset_id")[["asset_id", "timestamp"]].assign(event="install")
+    # Their forerunners lasted for years.
+    earlier = installs.assign(timestamp=[on(-2000 - 40 * pump) for pump in range(12)])
+    return rows, pd.concat([earlier, installs.assign(event="failure", timestamp=on(-1)), installs])
 
 
 @pytest.fixture(scope="module")
@@ -64,5 +67,5 @@ def test_sound_hides_neither_what_came_after_the_look_nor_a_limit_alarm(night_of
 
 def test_worn_makes_a_job_that_a_deferral_keeps_and_a_second_look_can_take_back(night_of):
     decision, kinds = night_of(LOOK + 3, {}, (LOOK, "worn"), (LOOK + 1, f"deferred,{on(LOOK + 9).date()}"))
-    assert (decision.action, kinds) == ("replace", {"found_worn"}) and "found worn (19 July 2024)" in decision.reason
+    assert decision.action == "replace" and "found_worn" in kinds and "found worn (19 July 2024)" in decision.reason
     assert night_of(LOOK + 3, {}, (LOOK, "worn"), (LOOK + 2, "sound"))[0].action == "continue"

@@ -1,3 +1,4 @@
+import unicodedata
 from datetime import date
 
 import duckdb
@@ -169,5 +170,4 @@ def test_an_added_row_is_read_back_and_leaves_the_others(tmp_path_factory, note,
     after = with_row(before, "a.csv", source, SourceSettings(events="e.csv"), row)
     old, new = answered(tmp_path_factory.mktemp("file"), after, extra='columns = { asset_id = "Tag" }').answers
     assert (old.given_by, old.note, new.asset_id, new.answer) == ("Zoë", None, "P-1", "worn")
-    assert new.note.encode("ascii", "ignore") == note.encode("ascii", "ignore") or not note.isascii()
-    assert b"'=" in after.replace(b"\0", b"")
+    assert new.note == unicodedata.normalize("NFC", note) and b"'=" in after.replace(b"\0", b"")

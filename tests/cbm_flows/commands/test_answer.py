@@ -25,7 +25,7 @@ def test_each_answer_reaches_its_own_fleet_and_stays_text(tmp_path):
 
 
 def test_by_age_an_answer_stays_with_its_component(tmp_path):
-    config = configure(tmp_path, "asset_id,age,event\nA,50,running\nB,9,failure", extra='answers = "a.csv"')
+    config = configure(tmp_path, "asset_id,age,event\nA,50,running\nB,9,failure", extra='answers = "a.csv"\nmeter = "resets"')
     assert answer(config, "A", "worn", "--as-of", "2024-12-20").exit_code == 0
     assert [(each.age, each.is_current) for each in read_configured(config).fleet.answers] == [(50, True)]
     write(tmp_path, "events.csv", "asset_id,age,event\nA,52,suspension\nA,60,running\nB,9,failure")
@@ -36,7 +36,7 @@ def test_by_age_an_answer_stays_with_its_component(tmp_path):
     ("arguments", "extra", "message"),
     [
         (["P-1", "sound"], SPLIT, "may be any of P-1 (pumps_seal), P-1 (pumps_bearing)"),
-        (["P-7", "sound"], SPLIT, "No asset 'P-7' is in service. Did you mean 'P-1'?"),
+        (["P-11", "sound"], SPLIT, "No asset 'P-11' is in service. Did you mean 'P-1'?"),
         (["=K1", "defered"], SPLIT, "Did you mean 'deferred'?"),
         (["=K1", "deferred"], SPLIT, "with --day"),
         (["=K1", "scheduled", "--day", "2020-01-01"], SPLIT, "has passed"),

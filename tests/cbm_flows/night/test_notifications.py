@@ -37,7 +37,7 @@ def test_what_is_new_or_more_urgent_is_told_once(night):
             return "".join(hook.messages)
 
         first = told(0, {"A": 10, "B": 100})
-        assert "A (pumps): Prepare. By its age" in first and "B (" not in first and first.endswith(LINK)
+        assert "A (pumps): Prepare. At its age" in first and "B (" not in first and first.endswith(LINK)
         assert told(0, {"A": 10, "B": 100}) == told(1, {"A": 100, "B": 99}) == told(2, {"A": 8, "B": 98}) == ""
         assert "A (pumps): Replace." in told(3, {"A": 0, "B": 97})
         assert told(4, {"A": 5, "B": 96}) == told(30, {"A": 5, "B": 70}) == ""
@@ -60,5 +60,5 @@ def test_a_failed_delivery_is_tried_again_for_that_address_alone_and_no_secret_i
 
     (letter,), (call,) = mail.messages, hook.messages
     assert letter["subject"] == "Maintenance: 1 asset is new or more urgent" and "<b>A</b> Bcc: x (pumps)" in call
-    assert "&lt;b&gt;A" in letter.get_body().get_content() and LINK in letter.get_body().get_content()
+    assert letter.get_body().get_content_type() == "text/plain" and LINK in letter.get_body().get_content()
     assert SECRET not in caplog.text + "".join(warnings) + (tmp_path / "notified.json").read_text()
