@@ -42,7 +42,13 @@ FLEETS = {
 """Each with its assets, and the scale of their lives in days."""
 _SHAPE, _MACHINES, _PAST_LIVES = 4.0, 12, 40
 _SETTINGS = FleetSettings(
-    interval=7, decide_every=1, model="age", lifetime="weibull", preventive_cost=3000, failure_cost=16000, lead_time=LEAD_DAYS
+    interval=7,
+    decide_every=1,
+    model="age",
+    lifetime="weibull",
+    preventive_cost=3000,
+    failure_cost=16000,
+    lead_time=LEAD_DAYS,
 )
 
 
@@ -96,19 +102,25 @@ class _Fleet:
                 used += 1
             elif job.status == "proposed" and 0 < ahead < 21 and rng.random() < 0.04:
                 later = job.planned_for + timedelta(7)
-                word, on = [(SCHEDULED, job.planned_for), (SCHEDULED, later), (SCHEDULED, None), (DEFERRED, later)][rng.integers(4)]
+                word, on = [(SCHEDULED, job.planned_for), (SCHEDULED, later), (SCHEDULED, None), (DEFERRED, later)][
+                    rng.integers(4)
+                ]
                 self._answer(asset, day, word, on)
         looks = self.tables["inspection_plan"]
         for asset in map(self.assets.__getitem__, looks["asset_id"][looks["planned_for"] == night]):
             self._answer(asset, day, WORN if asset.fails_on < day + 120 else SOUND)
         for asset in (each for each in self.assets.values() if not each.doubt and rng.random() < 0.002):
             severity, age = Severity(rng.integers(1, 4)), day - asset.installed
-            asset.doubt = Signal(asset.name, "noise", "It is loud.", severity, since_age=age, inspect_by_age=age + 9 - 3 * severity)
+            asset.doubt = Signal(
+                asset.name, "noise", "It is loud.", severity, since_age=age, inspect_by_age=age + 9 - 3 * severity
+            )
         if self.jobs.spares_in_stock is not None:
             ordered = [night + timedelta(LEAD_DAYS)] * int(jobs["parts_to_order"][jobs["order_by"] == night].sum())
             stock = self.jobs.spares_in_stock + self.jobs.spares_on_order.count(night) - used
             coming = [each for each in self.jobs.spares_on_order if each > night] + ordered
-            self.jobs = self.jobs.model_copy(update={"spares_in_stock": max(stock, 0), "spares_on_order": tuple(coming)})
+            self.jobs = self.jobs.model_copy(
+                update={"spares_in_stock": max(stock, 0), "spares_on_order": tuple(coming)}
+            )
 
     def _answer(self, asset: _Asset, day: int, word: str, on: date | None = None) -> None:
         order = f"WO{day}{asset.name}" if word == SCHEDULED else None

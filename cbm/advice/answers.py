@@ -11,6 +11,7 @@ import pandas as pd
 from cbm.advice.prognosis import InService
 from cbm.domain.answers import SOUND, WORN, Answer, credit
 from cbm.domain.fleet import Fleet
+from cbm.domain.histories import Histories
 from cbm.domain.signals import Severity, Signal
 from cbm.support.wording import day
 
@@ -43,8 +44,12 @@ class Verdicts:
         then = assets.select(np.flatnonzero(pd.Index(assets.lives.asset_id).isin(sound)))
         then = replace(then, lives=then.lives.ended_at(np.array([sound[asset] for asset in then.lives.asset_id])))
         doubts = [each for each in self._doubts if each.since_age <= sound.get(each.asset_id, math.nan)]
-        was_open = {_key(signal): signal for signal in (*watch(then), *doubts)}
-        standing = [signal for signal in signals if _stands(signal, was_open.get(_key(signal)))]
+        was_open = {_key(signal): _with_value(signal, then.lives) for signal in (*watch(then), *doubts)}
+        standing = [
+            signal
+            for signal in signals
+            if _key(signal) not in was_open or _stands(_with_value(signal, assets.lives), was_open[_key(signal)])
+        ]
         self._quieted |= {signal.asset_id for signal in set(signals).difference(standing)}
         return [*worn, *standing]
 
@@ -81,9 +86,17 @@ def _key(signal: Signal) -> tuple[str, str, str | None]:
     return signal.asset_id, signal.kind, signal.measurement
 
 
-def _stands(now: Signal, then: Signal | None) -> bool:
+def _with_value(signal: Signal, lives: Histories) -> Signal:
+    """One that names a measurement but no value goes by the newest reading, so that it too can get worse."""
+    if signal.measurement is None or not math.isnan(signal.value):
+        return signal
+    own = lives.select(lives.asset_id == signal.asset_id)
+    return replace(signal, value=float(own.last_read((signal.measurement,))[1][0, 0]))
+
+
+def _stands(now: Signal, then: Signal) -> bool:
     """No look hides a limit alarm, or anything else that counts a component as failed."""
-    if then is None or now.kind == "alarm" or now.severity == Severity.REPLACE or now.severity > then.severity:
+    if now.kind == "alarm" or now.severity == Severity.REPLACE or now.severity > then.severity:
         return True
     if math.isnan(now.normal) or math.isnan(then.normal):
         return abs(now.value - then.value) > _CHANGED_BY * abs(then.value)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from cbm.domain.answers import DEFERRED, SCHEDULED, SOUND
-from cbm.planning.work.jobs import FAILED, ID_LENGTH, FleetWork, standing_answers
+from cbm.planning.work.jobs import FAILED, ID_LENGTH, FleetWork
 from cbm.support.frames import as_table
 from cbm.support.wording import day
 from data_contracts.work_plan import DROPPED_JOBS
@@ -20,7 +20,7 @@ def dropped_jobs(planned: pd.DataFrame, work: FleetWork, night: date) -> pd.Data
 
     last = gone(work.last_plan.sort_values("job_id").drop_duplicates("asset_id"))
     decisions = work.decisions[work.decisions["asset_id"].isin(last["asset_id"])]
-    now = {row.asset_id: row for row in decisions.join(standing_answers(work, night), on="asset_id").itertuples()}
+    now = {row.asset_id: row for row in decisions.join(work.answers(night), on="asset_id").itertuples()}
     told = [_why(job, now.get(job.asset_id)) for job in last.itertuples()]
     rows = as_table(DROPPED_JOBS, last.assign(cause=[cause for cause, _ in told], reason=[said for _, said in told]))
     if work.is_replanned:

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from cbm.config.plan import JobSettings, PlanSettings
-from cbm.domain.answers import DEFERRED, SCHEDULED, SOUND, WORN, credit
+from cbm.domain.answers import DEFERRED, SCHEDULED
+from cbm.planning.work.answers import PROPOSED, standing_answers
 from cbm.planning.work.crew import CrewCalendar
 from cbm.support.arrays import FloatArray
 from cbm.support.frames import as_table
 from cbm.support.records import digest
 from data_contracts.outputs import PUBLISHED_TABLES
 
-FAILED, PROPOSED = "replace_failed", "proposed"
+FAILED = "replace_failed"
 ID_LENGTH = 16
 """Of a job's id. The further days of a counted row have a number after it."""
 _MOST_JOBS, _MOST_OF_A_ROW = 10_000, 2_000
@@ -42,6 +43,9 @@ class FleetWork:
 
     def table(self, name: str) -> pd.DataFrame:
         return self.others[name] if name in self.others else as_table(PUBLISHED_TABLES[name], [])
+
+    def answers(self, night: date) -> pd.DataFrame:
+        return standing_answers(self.table("given_answers"), night)
 
     @property
     def lead_days(self) -> float:
@@ -97,31 +101,8 @@ def by_component(jobs: pd.DataFrame, fleets: Sequence[FleetWork], night: date) -
     return units
 
 
-def standing_answers(work: FleetWork, night: date) -> pd.DataFrame:
-    """By asset, its newest answer and what follows from it. A work order stays until the asset is found sound."""
-    rows = work.table("given_answers")
-    rows = rows[rows["is_current"]].sort_values("number")
-    since_sound = rows["answer"].eq(SOUND).groupby(rows["asset_id"]).cumsum()
-    group = [rows["asset_id"], since_sound]
-    rows = rows.assign(
-        work_order=rows["work_order"].mask(rows["answer"] == SOUND).groupby(group).ffill(),
-        is_worn=rows["answer"].eq(WORN).groupby(group).cummax(),
-    )
-    rows = rows.drop_duplicates("asset_id", keep="last").set_index("asset_id")
-    day = days_from(night, rows["day"])
-    is_scheduled, is_deferred = rows["answer"] == SCHEDULED, (rows["answer"] == DEFERRED) & (day >= 0)
-    status = np.select([is_deferred, is_scheduled | rows["work_order"].notna()], [DEFERRED, SCHEDULED], PROPOSED)
-    return rows[["answer", "work_order", "is_worn"]].assign(
-        status=status,
-        given=days_from(night, rows["given_on"]),
-        asked_for=day.where(is_scheduled),
-        not_before=day.where(is_deferred),
-        credit=[credit(row.given_on, row.given_by, row.note) for row in rows.itertuples()],
-    )
-
-
 def _of_fleet(work: FleetWork, plan: PlanSettings, night: date) -> pd.DataFrame:
-    decided_on, rows = work.facts["as_of"], work.decisions.join(standing_answers(work, night), on="asset_id")
+    decided_on, rows = work.facts["as_of"], work.decisions.join(work.answers(night), on="asset_id")
     is_now = rows["action"].isin([FAILED, "replace"]) | rows["is_worn"].eq(True)
     due_on = pd.to_datetime(rows["replace_by"]).mask(is_now, pd.Timestamp(decided_on))
     deadline = days_from(night, due_on)
@@ -156,7 +137,7 @@ def _with_last_plan(rows: pd.DataFrame, work: FleetWork, night: date) -> pd.Data
     has_same_life = last["life_id"].eq(rows["life_id"]).fillna(False) | (
         last["life_id"].isna() & rows["life_id"].isna()
     )
-    last = last.where(last["job_id"].notna() & (rows["action"].eq(FAILED) | has_same_life), axis=0)
+    last = last[rows["action"].eq(FAILED) | has_same_life].reindex(rows.index)
     life = rows["life_id"].fillna(f"failed by {work.facts['as_of']}")
     new_id = [digest(work.name, asset, own)[:ID_LENGTH] for asset, own in zip(rows["asset_id"], life, strict=True)]
     was_due = rows["action"].isin([FAILED, "replace"]) & (pd.to_datetime(last["due_on"]) < rows["due_on"])
@@ -168,6 +149,7 @@ def _with_last_plan(rows: pd.DataFrame, work: FleetWork, night: date) -> pd.Data
         was_due=days_from(night, last["due_on"]),
         was_order_by=days_from(night, last["order_by"]),
         was_action=last["action"],
+        was_scheduled=last["status"].eq(SCHEDULED),
         was_blocked_by=last["blocked_by"].fillna(""),
         was_saving=last["setup_saving"],
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from cbm.config.plan import PlanSettings
 from cbm.domain.signals import Severity
 from cbm.planning.work.bookings import Bookings
-from cbm.planning.work.jobs import FAILED, FleetWork, days_from, standing_answers
+from cbm.planning.work.jobs import FAILED, FleetWork, days_from
 from cbm.planning.work.problem import LEFT_OUT, ROUNDING
 from cbm.planning.work.stops import Stops
 from cbm.support import wording
@@ -95,7 +95,7 @@ def _of_fleet(work: FleetWork, jobs: pd.DataFrame, night: date) -> pd.DataFrame:
     signals = work.table("signals").sort_values("severity", ascending=False, kind="stable")
     signals = signals[signals["asset_id"].isin(rows["asset_id"]) & (signals["severity"] < Severity.REPLACE)]
     of_asset, last = signals.groupby("asset_id"), work.table("inspection_plan").set_index("asset_id")
-    rows = rows.join(standing_answers(work, night)[["not_before", "credit"]], on="asset_id")
+    rows = rows.join(work.answers(night)[["not_before", "credit"]], on="asset_id")
     job_day = rows["asset_id"].map(jobs.drop_duplicates("asset_id").set_index("asset_id")["day"]).astype(float)
     return rows[["asset_id", "life_id", "inspect_by", "credit"]].assign(
         machine=rows["machine"].fillna(""),

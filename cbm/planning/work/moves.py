@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cbm.domain.answers import DEFERRED
+from cbm.domain.answers import DEFERRED, SCHEDULED
 from cbm.planning.work.bookings import Bookings
 from cbm.planning.work.formulation import Obstacle
 from cbm.planning.work.jobs import FAILED, FleetWork, days_from
@@ -69,7 +69,12 @@ class Moves:
             and not max(job.deadline, 0) >= job.was_due
         ):
             return "deadline", f"Its deadline has come forward to {self._date(job.deadline)}."
-        if job.was >= self._formulation.problem.days or (is_earlier and job.was_blocked_by == "answer"):
+        is_unscheduled = job.was_scheduled and (job.status != SCHEDULED or job.last_asked_for == job.was)
+        if (
+            is_unscheduled
+            or job.was >= self._formulation.problem.days
+            or (is_earlier and job.was_blocked_by == "answer")
+        ):
             return "answer", "The answer that held it on that day no longer stands."
         if obstacle := self._formulation.barred[job.Index, int(job.was)]:
             return "calendar", _CALENDAR[obstacle]

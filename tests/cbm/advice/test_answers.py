@@ -21,7 +21,9 @@ def records(levels, night):
     rows = pd.DataFrame([(f"P-{pump}", day) for pump in range(12) for day in days], columns=["asset_id", "day"])
     rows["vib"] = 2 + rng.normal(0, 0.05, len(rows))
     for since, level in levels.items():
-        rows["vib"] = rows.vib.mask((rows.asset_id == "P-0") & (rows.day >= since), level + rng.normal(0, 0.02, len(rows)))
+        rows["vib"] = rows.vib.mask(
+            (rows.asset_id == "P-0") & (rows.day >= since), level + rng.normal(0, 0.02, len(rows))
+        )
     rows = rows[rows.day <= night].assign(timestamp=lambda own: own.day.map(on)).drop(columns="day")
     installs = rows.drop_duplicates("asset_id")[["asset_id", "timestamp"]].assign(event="install")
     # Their forerunners lasted for years.

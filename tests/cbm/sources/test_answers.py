@@ -50,7 +50,10 @@ EXPECTED = [("P-1", "scheduled", 21, date(2025, 1, 14), "4001"), ("007", "sound"
         ("a.csv", ROWS),
         ("a.xlsx", ROWS),
         ("a.parquet", ROWS),
-        ("a.csv", "Week 51\nAsset ID;Timestamp;Answer;Day;Work order\n7;23.12.2024; SOUND\np-1;21.12.2024 9:30;Scheduled;14.01.2025;4001\n"),
+        (
+            "a.csv",
+            "Week 51\nAsset ID;Timestamp;Answer;Day;Work order\n7;23.12.2024; SOUND\np-1;21.12.2024 9:30;Scheduled;14.01.2025;4001\n",
+        ),
     ],
 )
 def test_answers_read_the_same_however_they_are_saved(tmp_path, name, content):
@@ -68,7 +71,9 @@ def test_a_table_of_open_work_orders_gives_answers_beside_the_planners_own_file(
             "SCHEDSTART": pd.Timestamp("2025-01-14 07:00"),
         }
     )
-    names = 'asset_id = "ASSETNUM", timestamp = "CHANGEDATE", answer = "STATUS", day = "SCHEDSTART", work_order = "WONUM"'
+    names = (
+        'asset_id = "ASSETNUM", timestamp = "CHANGEDATE", answer = "STATUS", day = "SCHEDSTART", work_order = "WONUM"'
+    )
     extra = f"""
         answers = ["{write(tmp_path, "own.csv", ROWS[1:])}", {{ table = "orders", where = {{ WORKTYPE = "CM" }}, columns = {{ {names} }} }}]
         answer_names = {{ scheduled = ["APPR", "WSCH"], ignore = "CAN*" }}
@@ -146,7 +151,12 @@ def test_input_by_age_needs_the_age_at_which_an_asset_was_found_sound(tmp_path):
 
 @pytest.mark.parametrize("by_calendar", [False, True])
 def test_as_found_is_read_of_suspensions_alone(tmp_path, by_calendar):
-    ends = [("A", "suspension", " Sound"), ("B", "suspension", "worn"), ("C", "suspension", "meh"), ("D", "failure", "sound")]
+    ends = [
+        ("A", "suspension", " Sound"),
+        ("B", "suspension", "worn"),
+        ("C", "suspension", "meh"),
+        ("D", "failure", "sound"),
+    ]
     events = pd.DataFrame(ends, columns=["asset_id", "event", "As found"]).assign(age=10)
     if by_calendar:
         events = events.drop(columns="age").assign(timestamp="2024-06-01")

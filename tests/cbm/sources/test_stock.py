@@ -13,7 +13,9 @@ STORES = "Item;Bin balance;Due\nB-6205;3;\nB-6205;2;14.04.2025\nSEAL;40;\n"
 
 
 def read(folder, content, name="stores.csv", keys=""):
-    path = configure(folder, "asset_id,age,event\n", extra=f'stock = {{ path = "{write(folder, name, content)}"{keys} }}')
+    path = configure(
+        folder, "asset_id,age,event\n", extra=f'stock = {{ path = "{write(folder, name, content)}"{keys} }}'
+    )
     return read_stock("pumps", load_configuration(path).fleets["pumps"], None)
 
 

@@ -25,7 +25,9 @@ def test_each_answer_reaches_its_own_fleet_and_stays_text(tmp_path):
 
 
 def test_by_age_an_answer_stays_with_its_component(tmp_path):
-    config = configure(tmp_path, "asset_id,age,event\nA,50,running\nB,9,failure", extra='answers = "a.csv"\nmeter = "resets"')
+    config = configure(
+        tmp_path, "asset_id,age,event\nA,50,running\nB,9,failure", extra='answers = "a.csv"\nmeter = "resets"'
+    )
     assert answer(config, "A", "worn", "--as-of", "2024-12-20").exit_code == 0
     assert [(each.age, each.is_current) for each in read_configured(config).fleet.answers] == [(50, True)]
     write(tmp_path, "events.csv", "asset_id,age,event\nA,52,suspension\nA,60,running\nB,9,failure")

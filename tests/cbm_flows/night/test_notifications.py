@@ -20,7 +20,14 @@ def night(tmp_path):
 
     def run(day, urls, due=None, failed=()):
         if due:
-            publish(warehouse, "pumps", on_day(day), training(), fleet_due_in(due, failed=failed, night=on_day(day)), SETTINGS)
+            publish(
+                warehouse,
+                "pumps",
+                on_day(day),
+                training(),
+                fleet_due_in(due, failed=failed, night=on_day(day)),
+                SETTINGS,
+            )
         record = RunRecord("run", on_day(day), "pumps", "run")
         record = record.finished("published") if due else record.finished("refused", "log.csv is empty.")
         return notify(NotifySettings(urls=urls, report_url=LINK), warehouse, tmp_path, [record], None, None)
@@ -47,7 +54,9 @@ def test_what_is_new_or_more_urgent_is_told_once(night):
         assert "was refused" in told(34)
 
 
-def test_a_failed_delivery_is_tried_again_for_that_address_alone_and_no_secret_is_logged(night, caplog, monkeypatch, tmp_path):
+def test_a_failed_delivery_is_tried_again_for_that_address_alone_and_no_secret_is_logged(
+    night, caplog, monkeypatch, tmp_path
+):
     caplog.set_level(logging.DEBUG)
     with webhook() as hook, mail_server() as mail:
         monkeypatch.setenv("CBM_HOOK", hook.url)

@@ -6,7 +6,10 @@ from datetime import timedelta
 
 import pandas as pd
 
-from benchmarks.answered_year import LEAD_DAYS, PLAN, SHUTDOWNS, planned_nights
+from benchmarks.answered_year import LEAD_DAYS, PLAN, SHUTDOWNS
+
+UNASKED = ("deadline", "room", "stop", "crew", "spare")
+"""The causes that move a job although nothing has happened to its asset."""
 
 
 def check_answers(tonight, jobs):
@@ -17,8 +20,9 @@ def check_answers(tonight, jobs):
             if answer.answer == "scheduled":
                 assert (job.status, job.work_order) == ("scheduled", answer.work_order)
                 if pd.notna(answer.day):
-                    is_over = answer.day < tonight.night and job.planned_for >= tonight.night
-                    assert job.planned_for == answer.day or (is_over and "not logged as done" in job.conflict) or job.planned_for < tonight.night
+                    assert job.planned_for == answer.day or answer.day < tonight.night
+                    is_under_way = job.planned_for is not None and job.planned_for < tonight.night
+                    assert answer.day >= tonight.night or is_under_way or "not logged as done" in job.conflict
             elif answer.answer == "deferred" and answer.day >= tonight.night and job is not None:
                 assert job.status == "deferred" and not (job.planned_for and job.planned_for < answer.day)
             elif answer.answer == "worn":
@@ -34,11 +38,13 @@ def check_limits(tonight, jobs):
     over = hours.booked.sum() > hours.trade_hours.first() + 1e-6
     assert not over.any() or jobs.conflict.notna().any()
     assert not ours.planned_for.isin(PLAN.holidays).any()
-    weekend = ours[pd.to_datetime(ours.planned_for).dt.weekday > 4]
+    weekend = ours[pd.to_datetime(ours.planned_for).dt.day_of_week > 4]
     for job in weekend.itertuples():
-        assert any(each.start <= job.planned_for <= each.end and each.machine in ("", job.machine) for each in SHUTDOWNS)
+        assert any(
+            each.start <= job.planned_for <= each.end and each.machine in ("", job.machine) for each in SHUTDOWNS
+        )
     orders = jobs.dropna(subset="order_by")
-    assert (pd.to_datetime(orders.order_by).dt.weekday < 5).all() and not orders.order_by.isin(PLAN.holidays).any()
+    assert (pd.to_datetime(orders.order_by).dt.day_of_week < 5).all() and not orders.order_by.isin(PLAN.holidays).any()
     slack = (pd.to_datetime(orders.planned_for) - pd.to_datetime(orders.order_by)).dt.days - LEAD_DAYS
     assert not (slack > 4).any()
 
@@ -84,7 +90,7 @@ def check_move(job, was, jobs, before, tonight):
 
 
 def check_nights(nights):
-    """Returns how often each cause moved a job, and under "kept" how often none did."""
+    """Returns how often each cause moved a job, and under "kept" how often none did. The checks use the tables alone."""
     before, seen = None, Counter()
     for tonight in nights:
         jobs = tonight.rows("work_plan").set_index("asset_id", drop=False)
@@ -102,9 +108,3 @@ def check_nights(nights):
                 seen[job.move_cause if pd.notna(job.move_cause) else "kept"] += 1
         before = jobs
     return seen
-
-
-def test_a_year_with_a_planner_who_answers():
-    seen = check_nights(planned_nights(seed=0, retrain_every=28))
-    assert seen.keys() >= {"answer", "failed", "not_done", "deadline", "stop", "crew", "spare"}
-    assert sum(seen[cause] for cause in ("deadline", "room", "stop", "crew", "spare")) < 0.05 * seen.total()
