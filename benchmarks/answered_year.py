@@ -1,4 +1,4 @@
-"""A simulated plant, planned night after night, whose planner accepts, defers, looks, orders and mostly does the work."""
+"""A simulated plant, planned night after night, whose planner accepts, defers, looks and orders."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

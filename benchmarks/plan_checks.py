@@ -90,7 +90,7 @@ def check_move(job, was, jobs, before, tonight):
 
 
 def check_nights(nights):
-    """Returns how often each cause moved a job, and under "kept" how often none did. The checks use the tables alone."""
+    """Returns how often each cause moved a job, and under "kept" how often none did."""
     before, seen = None, Counter()
     for tonight in nights:
         jobs = tonight.rows("work_plan").set_index("asset_id", drop=False)

@@ -1,4 +1,4 @@
-"""The work plan: how fast and how well 2,000 jobs are planned, and what following it saves over the years."""
+"""The work plan: how fast and how well 2,000 jobs are planned, how steady it is, and what following it saves."""
 
 import time
 from dataclasses import dataclass, replace
@@ -8,9 +8,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from benchmarks.answered_year import planned_nights
 from benchmarks.life_data import supplied_lives
 from benchmarks.options import parser_for
+from benchmarks.plan_checks import UNASKED, check_nights
 from benchmarks.trials import on_all_cores, print_header
+from benchmarks.work_plan_program import Program
 from cbm.config.fleet import FleetSettings
 from cbm.config.plan import JobSettings, PlanSettings
 from cbm.domain.attributes import Attributes
@@ -21,6 +24,7 @@ from cbm.planning.work.days import choose_days
 from cbm.planning.work.formulation import Formulation
 from cbm.planning.work.jobs import FAILED, FleetWork, list_jobs
 from cbm.planning.work.planner import plan_work
+from cbm.planning.work.solver import solve
 from cbm.scoring import score
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.frames import as_table
@@ -35,6 +39,9 @@ FLEETS = pd.DataFrame(
 ASSETS, MACHINES, YEARS = 40, 24, 2
 """Of each fleet, and of the plant."""
 _OLDEST = 2500
+SIZES = ((10**6, 1.0, 0), (400, 0.7, 1500), (400, 1.0, 1500), (40, 1.0, 1500))
+"""The machines, the crew's load and the setup cost of each large plan."""
+PARTS = ("speed", "answers", "years")
 
 
 def _lives(age: FloatArray, event: Event) -> Histories:
@@ -66,12 +73,41 @@ def work_of(
     return FleetWork(str(fleet), jobs, facts, decisions, curves.assign(asset_id=curves["name"]), last_plan)
 
 
-def time_large_plan(machines: int, load: float, setup_cost: float) -> str:
+def large_plant(machines: int, load: float, setup_cost: float) -> tuple[list[FleetWork], PlanSettings]:
     rng, empty, works = np.random.default_rng(0), as_table(WORK_PLAN, []), []
     for fleet, count in enumerate((667, 667, 666)):
         best = int(scored_by_age(fleet)["decisions"]["replace_by_age"][0])
         works.append(work_of(fleet, best - rng.integers(-10, 90, count), rng.integers(0, machines, count), empty))
-    settings = PlanSettings(crew_hours=round(8000 / 65 / load), setup_cost=setup_cost)
+    return works, PlanSettings(crew_hours=round(8000 / 65 / load), setup_cost=setup_cost)
+
+
+def compare_solvers(machines: int, load: float, setup_cost: float) -> str:
+    """The cost of delays and stops that each reaches with its limit on work, and its CPU seconds."""
+    works, settings = large_plant(machines, load, setup_cost)
+    problem, cells = Formulation.of(list_jobs(works, settings, MONDAY), works, settings, (), MONDAY).problem, []
+    program = Program(problem.tightened())
+    for find in (
+        lambda: solve(problem, settings.time_limit_seconds).plan,
+        lambda: program.solve(node_limit=1, mip_rel_gap=0.003, time_limit=100)[0],
+        lambda: program.solve_with_cp_sat(max_deterministic_time=30, max_time_in_seconds=100),
+    ):
+        started, plan = time.process_time(), find()
+        cells.append(
+            f"{'no plan' if plan is None else f'{problem.total(plan):,.0f}'} ({time.process_time() - started:.0f} s)"
+        )
+    return f"| {machines:,} | {load:.0%} | {setup_cost:,.0f} | {' | '.join(cells)} |"
+
+
+def print_answered_year(nights: int) -> None:
+    seen = check_nights(planned_nights(0, nights))
+    print_header("cause of a move | jobs | share of the jobs that had a day the night before")
+    unasked = ("nothing happened to the asset", sum(seen[cause] for cause in UNASKED))
+    for cause, count in (*seen.most_common(), unasked):
+        print(f"| {cause} | {count:,} | {count / seen.total():.2%} |")
+
+
+def time_large_plan(machines: int, load: float, setup_cost: float) -> str:
+    works, settings = large_plant(machines, load, setup_cost)
     started = time.perf_counter()
     tables = plan_work(works, settings, (), MONDAY)
     seconds, plan = time.perf_counter() - started, tables["0"]["plans"].iloc[0]
@@ -180,16 +216,24 @@ def years_of(policy: str, seed: int, crew_hours: float, setup_cost: float, years
 
 def main() -> None:
     parser = parser_for(__doc__, quick="two seeds of one year")
-    parser.add_argument("part", nargs="?", choices=["speed", "years"], help="default: both")
+    parser.add_argument(
+        "part", nargs="?", choices=[*PARTS, "solvers"], help="default: all but solvers, which needs ortools"
+    )
     options = parser.parse_args()
-    if options.part != "years":
+    parts, sizes = [options.part] if options.part else PARTS, SIZES[: 1 if options.quick else None]
+    if "speed" in parts:
         time_large_plan(400, 0.5, 0)  # It compiles.
         print_header("machines | crew's load | setup cost | jobs | seconds | gap | of delays and stops alone")
-        for case in ((10**6, 1.0, 0), (400, 0.7, 1500), (400, 1.0, 1500), (40, 1.0, 1500))[
-            : 1 if options.quick else None
-        ]:
+        for case in sizes:
             print(time_large_plan(*case), flush=True)
-    if options.part != "speed":
+    if "solvers" in parts:
+        time_large_plan(400, 0.5, 0)
+        print_header("machines | crew's load | setup cost | ours | HiGHS | CP-SAT")
+        for case in sizes:
+            print(compare_solvers(*case), flush=True)
+    if "answers" in parts:
+        print_answered_year(21 if options.quick else 365)
+    if "years" in parts:
         seeds, years = (2, 1) if options.quick else (20, YEARS)
         print_header(" | ".join(["crew hours", "setup cost", *(f"saving over {policy}" for policy in POLICIES[1:])]))
         for crew_hours, setup_cost in ((12, 1500), (12, 0)):

@@ -1,4 +1,4 @@
-"""The choice of days as a mixed-integer program for HiGHS: the rival of the plan's own search, and its check."""
+"""The choice of days as a mixed-integer program for HiGHS and CP-SAT: the rivals of the plan's own search."""
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -64,11 +64,38 @@ class Program:
         )
         if found.x is None:
             return None, 0.0
-        plan, chosen = np.full(len(self._problem), LEFT_OUT), found.x[: len(self._job)] > 0.5
-        chosen &= self._day < self._problem.days
-        plan[self._job[chosen]] = self._day[chosen]
+        plan = self._plan_of(found.x)
         bound = self._problem.total(plan) if found.success else unit * found.mip_dual_bound
         return (plan, bound) if self._problem.allows(plan) else (None, 0.0)
+
+    def solve_with_cp_sat(self, **limits: float) -> IntArray | None:
+        """On one core, as a night would. It takes whole numbers, so the hours must be whole."""
+        from ortools.sat.python import cp_model
+
+        row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix, model, solver = coo_array((value, (row, column))).tocsr(), cp_model.CpModel(), cp_model.CpSolver()
+        chosen = [model.new_bool_var("") for _ in self._cost]
+
+        def total(places: IntArray, weights: FloatArray) -> object:
+            return cp_model.LinearExpr.weighted_sum(
+                [chosen[each] for each in places], np.round(weights).astype(int).tolist()
+            )
+
+        for number, (low, high) in enumerate(np.hstack(self._bounds).clip(-1e9).T):
+            own = slice(*matrix.indptr[number : number + 2])
+            model.add_linear_constraint(total(matrix.indices[own], matrix.data[own]), int(low), int(high))
+        model.minimize(total(np.arange(len(chosen)), 10 * self._cost))
+        for name, limit in {"num_workers": 1, "interleave_search": True, **limits}.items():
+            setattr(solver.parameters, name, limit)
+        if solver.solve(model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return None
+        return self._plan_of(np.array([solver.value(each) for each in chosen]))
+
+    def _plan_of(self, values: FloatArray) -> IntArray:
+        plan, chosen = np.full(len(self._problem), LEFT_OUT), values[: len(self._job)] > 0.5
+        chosen &= self._day < self._problem.days
+        plan[self._job[chosen]] = self._day[chosen]
+        return plan
 
     def _require(
         self, row: IntArray, column: IntArray, value: FloatArray | float, highest: FloatArray, lowest: float = -np.inf

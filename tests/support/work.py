@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cbm.config.plan import JobSettings, PlanSettings
+from cbm.domain.answers import Answer
 from cbm.domain.calendar import Calendar
 from cbm.domain.fleet import Fleet
 from cbm.domain.register import Register
@@ -32,7 +33,7 @@ def training():
     return train(lifetimes(300 * (-np.log((np.arange(200) + 0.5) / 200)) ** 0.25), SETTINGS)
 
 
-def fleet_due_in(days, machines=None, failed=(), night=MONDAY, counts=None, usage_per_day=1.0):
+def fleet_due_in(days, machines=None, failed=(), night=MONDAY, counts=None, usage_per_day=1.0, **more):
     """A fleet whose assets, by name, have their deadlines in so many days."""
     names = np.array(list(days), dtype=object)
     ages = (
@@ -46,15 +47,19 @@ def fleet_due_in(days, machines=None, failed=(), night=MONDAY, counts=None, usag
     no_cost = np.full(len(machines), np.nan)
     register = Register(np.array(list(machines), object), no_cost, no_cost, np.array(list(machines.values()), object))
     calendar = Calendar(night, usage_per_day)
-    return Fleet(lives, awaiting_install=dict.fromkeys(failed, 100.0), calendar=calendar, register=register)
+    return Fleet(lives, awaiting_install=dict.fromkeys(failed, 100.0), calendar=calendar, register=register, **more)
 
 
-def work_of(fleet, name="pumps", last_plan=None, **jobs):
+def work_of(fleet, name="pumps", last_plan=None, after=None, **jobs):
+    """`after` has the fleet's tables of the last plan."""
     settings = JobSettings(**{"job_hours": 6} | jobs)
     tables = score(training().model, fleet, SETTINGS, version="v", reach_days=500)
     facts = tables["fleets"].assign(as_of=fleet.calendar.night).iloc[0]
-    last_plan = as_table(WORK_PLAN, []) if last_plan is None else last_plan
-    return FleetWork(name, settings, facts, tables["decisions"], tables["delay_costs"], last_plan)
+    others = {WORK_PLAN.name: as_table(WORK_PLAN, []) if last_plan is None else last_plan} | (after or {}) | tables
+    is_replanned = after is not None and after["plan_days"].day[0] == fleet.calendar.night
+    return FleetWork(
+        name, settings, facts, tables["decisions"], tables["delay_costs"], others[WORK_PLAN.name], others, is_replanned
+    )
 
 
 def planned(*works, shutdowns=(), night=MONDAY, **plan):
@@ -63,6 +68,10 @@ def planned(*works, shutdowns=(), night=MONDAY, **plan):
     jobs = pd.concat([own["work_plan"].assign(fleet=name) for name, own in tables.items()])
     jobs["day"] = (pd.to_datetime(jobs["planned_for"]) - pd.Timestamp(MONDAY)).dt.days
     return jobs.set_index("asset_id", drop=False), tables
+
+
+def answer(asset, word, day=None, given=0, **more):
+    return Answer(asset, word, on_day(given), None if day is None else on_day(day), **more)
 
 
 def on_day(number):

@@ -35,9 +35,9 @@ def records(levels, night):
 def night_of(tmp_path_factory):
     """P-0's decision and the kinds of its signals."""
     file = tmp_path_factory.mktemp("answers") / "answers.csv"
-    alarms = [{"measurement": "vib", "warn": 4.5, "limit": 11}]
+    alarm = {"measurement": "vib", "warn": 4.5, "limit": 11}
     costs = {"interval": 5, "preventive_cost": 3000, "failure_cost": 16000, "model": "age"}
-    fleet = cbm.fit(*records({}, 150), as_of=on(150), alarms=alarms, answers=str(file), **costs)
+    fleet = cbm.fit(*records({}, 150), as_of=on(150), alarm=alarm, answers=str(file), **costs)
 
     def decide(night, levels, *answers):
         rows = [f"P-0,{on(day).date()},{answer}" for day, answer in answers]

@@ -52,7 +52,8 @@ EXPECTED = [("P-1", "scheduled", 21, date(2025, 1, 14), "4001"), ("007", "sound"
         ("a.parquet", ROWS),
         (
             "a.csv",
-            "Week 51\nAsset ID;Timestamp;Answer;Day;Work order\n7;23.12.2024; SOUND\np-1;21.12.2024 9:30;Scheduled;14.01.2025;4001\n",
+            "Week 51\nAsset ID;Timestamp;Answer;Day;Work order\n"
+            "7;23.12.2024; SOUND\np-1;21.12.2024 9:30;Scheduled;14.01.2025;4001\n",
         ),
     ],
 )
@@ -75,7 +76,10 @@ def test_a_table_of_open_work_orders_gives_answers_beside_the_planners_own_file(
         'asset_id = "ASSETNUM", timestamp = "CHANGEDATE", answer = "STATUS", day = "SCHEDSTART", work_order = "WONUM"'
     )
     extra = f"""
-        answers = ["{write(tmp_path, "own.csv", ROWS[1:])}", {{ table = "orders", where = {{ WORKTYPE = "CM" }}, columns = {{ {names} }} }}]
+        answers = [
+            "{write(tmp_path, "own.csv", ROWS[1:])}",
+            {{ table = "orders", where = {{ WORKTYPE = "CM" }}, columns = {{ {names} }} }},
+        ]
         answer_names = {{ scheduled = ["APPR", "WSCH"], ignore = "CAN*" }}
     """
     with duckdb.connect() as database:

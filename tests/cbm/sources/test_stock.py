@@ -49,6 +49,6 @@ def test_an_order_may_lack_its_date_and_a_fleet_its_row(tmp_path):
     ],
 )
 def test_a_bad_export_gets_a_clear_message(tmp_path, content, message):
-    with pytest.raises(ConfigurationError, match="fleets.pumps.stock: ") as error:
+    with pytest.raises(ConfigurationError, match="stock: ") as error:
         read(tmp_path, content)
     assert message in str(error.value)

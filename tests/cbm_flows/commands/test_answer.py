@@ -4,7 +4,12 @@ from typer.testing import CliRunner
 from cbm_flows.cli import app
 from tests.support.sources import configure, read_configured, write
 
-EVENTS = "asset_id,timestamp,event,part\nP-1,2024-01-01,install,seal\nP-1,2024-01-01,install,bearing\n=K1,2024-01-01,install,seal"
+EVENTS = """
+    asset_id,timestamp,event,part
+    P-1,2024-01-01,install,seal
+    P-1,2024-01-01,install,bearing
+    =K1,2024-01-01,install,seal
+"""
 SPLIT = 'answers = "answers.csv"\nsplit = { part = ["seal", "bearing"] }'
 
 
