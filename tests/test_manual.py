@@ -34,7 +34,7 @@ def test_every_setting_shown_is_valid(text, tmp_path):
     shown, needed = tomllib.loads(text), COSTS | {"events": "log.csv", "inspections": "route.csv"}
     for fleet in shown.get("fleets", {}).values():
         configure_fleet(needed | fleet)
-    if {"warehouse", "timezone", "scheduler"}.intersection(shown) or "plan" in shown:
+    if {"warehouse", "timezone", "scheduler"}.intersection(shown) or {"plan", "notify"}.intersection(shown):
         other = "" if "fleets" in shown else A_FLEET
         (tmp_path / "cbm.toml").write_text(text + other)
         assert load_configuration(tmp_path / "cbm.toml").plan_mistake is None
@@ -78,7 +78,7 @@ def test_the_life_data_examples_are_understood(tmp_path):
 
 
 def test_the_shutdowns_shown_are_understood(tmp_path):
-    plan, shutdowns = blocks_of("docs/work-plan.md")
+    plan, shutdowns, *_ = blocks_of("docs/work-plan.md")
     save(shutdowns, tmp_path)
     (tmp_path / "cbm.toml").write_text(plan.text + A_FLEET)
     whole_plant, line = read_shutdowns(load_configuration(tmp_path / "cbm.toml"))

@@ -18,23 +18,38 @@ SIDE_SHARE = 0.1
 
 def choose_days(formulation: Formulation, fleets: Sequence[FleetWork], effort: float) -> tuple[Bookings, float]:
     """The plan, and how much cheaper the best days for the searched jobs can be at most."""
-    bookings = _with_long_jobs(_with_first_jobs(formulation))
-    searched = formulation.is_searched
-    problem, jobs = bookings.problem_of(searched), np.flatnonzero(searched)
-    was = formulation.column("was")[searched]
+    settled, searched = _with_long_jobs(_with_first_jobs(formulation)), formulation.is_searched
+    problem, was = settled.problem_of(searched), formulation.column("was")[searched]
     start = np.where((was >= 0) & (was < problem.days), was, LEFT_OUT).astype(np.int64)
-    if problem.setup.any():
-        is_due = formulation.is_due[searched]
-        due, alone = problem.of_jobs(is_due, np.full(len(problem), LEFT_OUT)), np.full(len(problem), LEFT_OUT)
-        alone[is_due] = solve(replace(due, setup=0 * due.setup), SIDE_SHARE * effort, start[is_due]).plan
-        problem = replace(problem, cost=problem.cost + _against_sharing(formulation, fleets, problem, alone))
-        start = np.where(start == LEFT_OUT, alone, start)
-    # A job takes part only if some day could be better for it than being left out.
-    takes_part = problem.least_cost.min(axis=1) < problem.cost[:, -1]
+    if not problem.setup.any():
+        bookings, most_to_gain = _searched(settled, problem, effort, start)
+        _bring_up_late_jobs(bookings)
+        return bookings, most_to_gain
+
+    is_due, alone = formulation.is_due[searched], np.full(len(problem), LEFT_OUT)
+    due = problem.of_jobs(is_due, alone)
+    alone[is_due] = solve(replace(due, setup=0 * due.setup), SIDE_SHARE * effort, start[is_due]).plan
+    start, gaps = np.where(start == LEFT_OUT, alone, start), list[float]()
+    # A late job that is brought up leaves its stop, so the jobs that came forward for it must choose again.
+    for share in (1.0, SIDE_SHARE, SIDE_SHARE):
+        charged = replace(problem, cost=problem.cost + _against_sharing(formulation, fleets, problem, alone))
+        bookings, gap = _searched(settled, charged, share * effort, start)
+        found, gaps = bookings.plan[searched], [*gaps, gap]
+        _bring_up_late_jobs(bookings)
+        if ((start := bookings.plan[searched]) == found).all():
+            break
+        alone = np.where(start != found, start, alone)
+    return bookings, gaps[0]
+
+
+def _searched(settled: Bookings, problem: Problem, effort: float, start: IntArray) -> tuple[Bookings, float]:
+    """A job takes part only if some day could be better for it than being left out."""
+    bookings, takes_part = settled.copy(), problem.least_cost.min(axis=1) < problem.cost[:, -1]
     solution = solve(problem.of_jobs(takes_part, np.full(len(problem), LEFT_OUT)), effort, start[takes_part])
-    for job, day in zip(jobs[takes_part], solution.plan, strict=True):
+    for job, day in zip(
+        np.flatnonzero(settled.formulation.is_searched)[takes_part].tolist(), solution.plan, strict=True
+    ):
         bookings.book(job, day)
-    _bring_up_late_jobs(bookings)
     return bookings, solution.cost - solution.bound
 
 

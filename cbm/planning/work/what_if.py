@@ -7,6 +7,7 @@ import numpy as np
 from cbm.planning.work.bookings import Bookings
 from cbm.planning.work.problem import Problem
 from cbm.planning.work.solver import solve
+from cbm.planning.work.stops import Stops
 from cbm.support.arrays import FloatArray
 
 _MOST_REPLANNED = 120
@@ -21,6 +22,9 @@ class WhatIf:
         self._problem, self._plan = bookings.without(searched).problem_of(searched), bookings.plan[searched]
         self._delay, self._if_crewed = formulation.delay[searched], formulation.if_crewed[searched]
         self._own_delay, self._effort = formulation.delay_of(bookings.plan)[searched], effort
+        stops = Stops(bookings)
+        is_shared = [stops.is_shared(job, bookings.day[job]) for job in np.flatnonzero(searched).tolist()]
+        self._stop_saving = self._problem.setup * is_shared
         expected = self._delay.copy()
         expected[:, -1] += formulation.later_setup[searched]
         self._expected = replace(self._problem, cost=expected)
@@ -30,7 +34,7 @@ class WhatIf:
         problem, plan, hours = self._problem, self._plan, np.array(crews)
         if not len(problem) or np.isinf(hours).any():
             return None, 0, 0.0
-        gain = np.maximum(self._own_delay[:, None] - self._delay[:, :-1], 0.0)
+        gain = np.maximum((self._own_delay - self._stop_saving)[:, None] - self._delay[:, :-1], 0.0)
         gain *= np.isfinite(self._if_crewed[:, :-1]) & problem.has_part(plan)
         gain *= (problem.hours <= hours[problem.crew])[:, None]
         promise = np.array([self._promise(gain, crew, hours[crew]) for crew in range(len(hours))])
