@@ -91,6 +91,7 @@ def _advise(
     are_read = bool(np.isfinite(assets.lives.readings).any())
 
     def watch(own: InService) -> list[Signal]:
+        """For a past look these lives end at that look, and the monitors must see no reading after their ends."""
         return signals_of(Watch(own.model, own.lives, own.policies, settings, are_read))
 
     def advise_part(lives: IntArray) -> Advice:
