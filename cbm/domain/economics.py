@@ -76,7 +76,10 @@ class Cycles:
 
 @dataclass(frozen=True)
 class AnalyticPolicy:
-    """The best threshold if a method's own assumptions hold, with the cost rate at other thresholds where known."""
+    """The best threshold if a method's own assumptions hold, with the cost rate at other thresholds where known.
+
+    `cycle` is the mean time from one new component to the next, and the share of those that fail.
+    """
 
     threshold: float
     cost_rate: float | None = None
@@ -84,3 +87,4 @@ class AnalyticPolicy:
     curve_thresholds: FloatArray | None = None
     curve_cost_rates: FloatArray | None = None
     note: str = ""
+    cycle: tuple[float, float] | None = None

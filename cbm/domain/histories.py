@@ -10,7 +10,7 @@ import numpy as np
 
 from cbm.domain.attributes import Attributes
 from cbm.support.arrays import BoolArray, FloatArray, IntArray, TextArray
-from cbm.support.groups import offsets_of, positions_within
+from cbm.support.groups import highest, offsets_of, positions_within
 
 AGE_TOLERANCE = 1e-9
 """Ages this close, relatively, are the same age: a change of time unit must not reorder them."""
@@ -195,6 +195,11 @@ class Histories:
     def repair_counts(self) -> IntArray:
         return np.bincount(self.repairs.life, minlength=len(self))
 
+    @cached_property
+    def last_service(self) -> FloatArray:
+        """The age of each life's newest service, and minus infinity without one."""
+        return highest(self.services.life, self.services.age, len(self))
+
     @property
     def inspection_counts(self) -> IntArray:
         return np.diff(self.offsets)
@@ -295,6 +300,14 @@ class Histories:
         parts = (self.life_of_row, masked.life), (self.age, masked.age), (column, masked.value)
         series = Values(*(np.append(own[read], other[kept]) for own, other in parts))
         return series.select(np.lexsort((series.age, series.life))) if kept.any() else series
+
+    def stands_still(self, within: float) -> BoolArray:
+        """Whether each life was seen to stand still so shortly before its end, and has not been read since."""
+        stops = self.masked.select(self.masked.cause == Mask.STOPPED)
+        if not len(stops):
+            return np.zeros(len(self), dtype=bool)
+        read_at = np.fmax.reduce(self.last_read(self.measurement_names)[0], axis=1, initial=0.0)
+        return highest(stops.life, stops.age, len(self)) >= np.maximum(read_at, self.end_age - within)
 
     def last_read(self, measurements: tuple[str, ...]) -> tuple[FloatArray, FloatArray]:
         """The age and the value of each one's newest reading, NaN where it has none; both (lives, measurements)."""

@@ -7,11 +7,18 @@ from collections.abc import Iterable
 
 _IGNORED = re.compile(r"[\s_\u200b\ufeff]+|(?<=[^\W\d])-|[.:]\s*$")
 _MOST_LISTED = 12
+STATISTICS = (" (peak)", " (spread)")
+"""What the names of a summarised measurement's other columns end in."""
 
 
 def name_key(name: str) -> str:
     """What is left of a name without its case, spaces, underscores, hyphens and final stop."""
     return _IGNORED.sub("", unicodedata.normalize("NFKC", name).casefold())
+
+
+def level_of(name: str) -> str:
+    """The measurement of which this is a statistic, or else the name itself."""
+    return next((name[: -len(suffix)] for suffix in STATISTICS if name.lower().endswith(suffix)), name)
 
 
 def natural_order(name: str) -> list[str]:

@@ -1,11 +1,13 @@
 """Numbers, names and lists as a message holds them."""
 
+import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from typing import TypeVar
 
 Item = TypeVar("Item")
+_MOST_NAMED = 4
 
 
 def chance(probability: float) -> str:
@@ -20,6 +22,19 @@ def chance(probability: float) -> str:
 def quantity(value: float, unit: str = "") -> str:
     number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"{number} {unit.removesuffix('s') if number == '1' and len(unit) > 2 else unit}".rstrip()
+
+
+def told_apart(*pairs: tuple[float, float]) -> list[str]:
+    """All with the same decimals, which are enough to show how the two of each pair differ."""
+    apart = min((abs(first - second) for first, second in pairs if first != second), default=1.0)
+    decimals = min(max(-math.floor(math.log10(apart / 3)), 0), 12) if 0 < apart < math.inf else 0
+    return [f"{round(value, decimals) + 0.0:,.{decimals}f}" for pair in pairs for value in pair]
+
+
+def together(names: Sequence[str]) -> str:
+    """As "a, b and c", or with the number of the others if they are many."""
+    shown = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"] if len(names) > _MOST_NAMED else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def day(when: date) -> str:

@@ -28,14 +28,14 @@ from cbm.sources.parsing.dates import Dates
 from cbm.sources.parsing.extracts import Extract, Summarised, header_keys
 from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.parsing.running import note_states
-from cbm.sources.parsing.statistics import level_of, statistics_of
+from cbm.sources.parsing.statistics import statistics_of
 from cbm.sources.parsing.unit_columns import choose_units
 from cbm.sources.problems import Problems
 from cbm.sources.readers import Request
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.groups import highest
-from cbm.support.names import listing, name_key, suggestion
+from cbm.support.names import level_of, listing, name_key, suggestion
 from cbm.support.wording import counted
 
 

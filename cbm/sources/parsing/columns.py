@@ -14,9 +14,8 @@ from cbm.sources.parsing.details import detail_like
 from cbm.sources.parsing.extracts import Extract, names_by_key, require_columns
 from cbm.sources.parsing.numbers import count_numbers
 from cbm.sources.parsing.quality import quality_place
-from cbm.sources.parsing.statistics import level_of
 from cbm.sources.problems import Problems
-from cbm.support.names import name_key, natural_order, words_of
+from cbm.support.names import level_of, name_key, natural_order, words_of
 from data_contracts.inputs import DETAILS_BY_AGE, DETAILS_BY_CALENDAR, FIXED_COLUMNS
 
 Columns = tuple[tuple[str, ...], tuple[str, ...]]

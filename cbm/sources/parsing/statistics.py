@@ -5,18 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from cbm.sources.masks import cause_of, masking
-from cbm.support.names import name_key
-
-_SUFFIXES = (" (peak)", " (spread)")
+from cbm.support.names import STATISTICS, level_of, name_key
 
 
 def statistics_of(measurement: str) -> list[str]:
-    return [measurement + suffix for suffix in _SUFFIXES]
-
-
-def level_of(name: str) -> str:
-    """The measurement of which this is a statistic, or else the name itself."""
-    return next((name[: -len(suffix)] for suffix in _SUFFIXES if name.lower().endswith(suffix)), name)
+    return [measurement + suffix for suffix in STATISTICS]
 
 
 def with_statistics(measurements: Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
