@@ -123,6 +123,16 @@ class Predictor(ABC):
         The histories have the columns that `fit` saw. A moment may lie between inspections or before the first.
         """
 
+    @property
+    def goes_by_alarm(self) -> bool:
+        """Whether what it forecasts is the time until the alarm limit is reached."""
+        return False
+
+    @property
+    def drivers(self) -> tuple[str, ...] | None:
+        """The measurements that its forecast mostly goes by; None if it cannot tell."""
+        return None
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Diagnostics for the reliability engineer, by output table."""
         return {}

@@ -49,6 +49,10 @@ class AlarmLimit(Predictor):
         means, sigma = _fit_life_left(knots, values[sample], observed, endings.failed[version])
         return cls(signal, limit, knots, means, sigma, economics.interval, bool(histories.condition_names))
 
+    @property
+    def drivers(self) -> tuple[str, ...]:
+        return (self.signal.measurement,)
+
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         return self.forecast_at(self.signal.at(histories, moments))
 

@@ -46,7 +46,7 @@ class OnlineTrend(Predictor):
 
     @classmethod
     def fit(cls, histories: Histories, context: FitContext) -> Self:
-        alarm, interval = context.settings.alarm, context.settings.interval
+        alarm, interval = next(iter(context.settings.limits), None), context.settings.interval
         indicator = Indicator.from_alarm(histories, alarm) if alarm else Indicator.from_failures(histories)
         series = _sample_of_lives(indicator.series(histories), context.seed)
         successive = np.diff(series.life_of_row) == 0
@@ -58,6 +58,14 @@ class OnlineTrend(Predictor):
         least = _SMALLEST_SIGMA * (np.median(np.abs(values - indicator.limit)) or 1.0)
         lifetime, has_failures = context.lifetime(histories), bool(histories.failed.any())
         return cls(indicator, interval, step, np.maximum(variance, least**2), lifetime, has_failures, forgetting)
+
+    @property
+    def goes_by_alarm(self) -> bool:
+        return self.indicator.normaliser is None
+
+    @property
+    def drivers(self) -> tuple[str, ...] | None:
+        return self.indicator.measurement_names if self.goes_by_alarm else None
 
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         series = self.indicator.series(histories)

@@ -1,0 +1,171 @@
+"""One number for wear, from the direction in which the lives on record have moved."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from cbm.domain.histories import Histories, Moments
+from cbm.prognostics.degradation.states import States
+from cbm.support.arrays import BoolArray, FloatArray
+
+_ROUNDS = 4
+_SHOWS, _CLEAR = 2.5, 4.0
+"""In standard errors: from which one measurement has moved with the wear, and from which all of them together have."""
+_SCATTER, _LEAST_SCATTER, _PRIOR_LIVES = 0.15, 0.03, 0.3
+"""Of a measurement at failure, as shares of its way there. The first is assumed, with the weight of so many lives."""
+_OFFSET_IS_WEAR = 0.3
+"""Lives that start apart by less than this share of the way to failure mostly differ in wear, not in their sensors."""
+_PRIOR_OFFSETS = 3.0
+"""For so many lives that assumption counts."""
+_SOUND, _FEWEST_SOUND, _WANDER = 0.15, 8, 5.0
+"""Where most old lives, and at least so many, are still below this wear, faults start late and grow fast. They must be
+caught low, so what sound lives wander by then counts so many times over."""
+_LATE = 0.25
+"""The last share of a life's record, in which a measurement should still be moving."""
+_AHEAD, _AHEAD_COUNTS = 0.35, 0.5
+"""A measurement that is further than the first ahead of the others adds the second share of that to the wear."""
+_QUORUM, _FURTHER = 0.35, 2.0
+"""Wear is at most so many times what measurements with this share of the weight have reached."""
+SILENT = 0.25
+"""A failure that came at less than this share of the usual wear was not announced by it."""
+
+
+@dataclass(frozen=True)
+class Ends:
+    """Each life's `last` state, its `first`, and how it moved `lately`; (lives, measurements), NaN if never read.
+
+    It was last read at `age`, and counts `weight` times.
+    """
+
+    last: FloatArray
+    first: FloatArray
+    lately: FloatArray
+    failed: BoolArray
+    age: FloatArray
+    weight: FloatArray
+
+    @classmethod
+    def of(cls, states: States, histories: Histories) -> Self:
+        """Every life of `histories` has an inspection."""
+        rows = histories.offsets[1:] - 1
+        age, start = histories.age[rows], histories.age[histories.offsets[:-1]]
+        earlier = histories.latest_row(Moments(np.arange(len(rows)), age - _LATE * (age - start)))
+        (last, first), before = states.at(histories, rows), states.at(histories, earlier)[0]
+        return cls(last, first, np.nan_to_num(last - before), histories.failed, age, np.ones(len(rows)))
+
+    def joined(self, other: "Ends") -> "Ends":
+        return Ends(*(np.concatenate([getattr(self, each.name), getattr(other, each.name)]) for each in fields(self)))
+
+    def without(self, life: int) -> Self:
+        return replace(self, weight=self.weight * (np.arange(len(self.weight)) != life))
+
+
+@dataclass(frozen=True)
+class WearDirection:
+    """Wear is 0 when new, and 1 at the typical failure or, without one, about as far as the fleet has got.
+
+    By measurement: how far it has moved by then (`reach`), its weight, and the share of a life's first level that is
+    taken for its sensor's `offset`.
+    """
+
+    reach: FloatArray
+    weights: FloatArray
+    offset: FloatArray
+
+    @classmethod
+    def fit(cls, ends: Ends, states: States) -> Self | None:
+        """None if nothing has moved beyond chance. Each life's end is taken for a multiple of one direction.
+
+        Where a life failed, that multiple is 1. A measurement counts for more the more it still moves late in life,
+        and the less it scatters. Until failures show that scatter, its noise must stand in.
+        """
+        anchors, counted = ends.failed & (ends.weight > 0), ~np.isnan(ends.last) * ends.weight[:, None]
+        wear = 1.0 * anchors if anchors.any() else ends.age / max(ends.age.max(), 1e-300)
+        noise, offset = np.where(states.noise > 0, states.noise, np.inf), np.ones(len(states.noise))
+        seen_share = 1 - 1 / (ends.weight @ anchors + 2)
+        stayed_sound = np.zeros(len(wear), dtype=bool)
+        for _ in range(_ROUNDS):
+            moved, known = np.nan_to_num(ends.last - offset * ends.first), counted.T @ wear**2 + 1e-300
+            reach, lately = ((counted * each).T @ wear / known for each in (moved, ends.lately))
+            errors = np.abs(reach) * np.sqrt(known) / np.hypot(noise, (1 - offset) * states.between_lives)
+            left = moved - np.outer(wear, reach)
+            squares = (counted * left**2).T @ wear**2
+            lives = np.maximum(counted.T @ wear**4 - (ends.weight * wear**4).max(), 0.0)
+            scatter = (squares + _PRIOR_LIVES * (_SCATTER * reach) ** 2) / (lives + _PRIOR_LIVES)
+            scatter += (
+                (_LEAST_SCATTER * reach) ** 2
+                + noise**2
+                + (_WANDER * _wander(left, counted * stayed_sound[:, None])) ** 2
+            )
+            weights = np.clip(lately, np.minimum(reach, 0), np.maximum(reach, 0)) * (errors > _SHOWS)
+            weights /= scatter**seen_share * noise ** (2 - 2 * seen_share)
+            if not weights.any() or errors @ errors - np.count_nonzero(errors) < _CLEAR**2:
+                return None
+            direction = cls(reach, weights / (weights @ reach), offset)
+            level = direction.level(ends.last, ends.first)
+            if not anchors.any():
+                top = np.abs(level[ends.weight > 0]).max()
+                direction, level = cls(reach * top, direction.weights / top, offset), level / top
+            is_announced = anchors & (level > SILENT)
+            wear = np.where(is_announced, 1.0, np.clip(level, 0.0, 1.0))
+            if is_announced.any():
+                is_old = ~anchors & (ends.age > np.median(ends.age[is_announced]) / 2)
+                stayed_sound = is_old & (level < _SOUND)
+                stayed_sound &= stayed_sound.sum() >= max(_FEWEST_SOUND, 0.7 * is_old.sum())
+            offset = _offsets(ends, states, direction.reach, is_announced, stayed_sound)
+        return direction
+
+    def level(self, state: FloatArray, first: FloatArray) -> FloatArray:
+        """Where a measurement has never been read, the others speak for it.
+
+        A life of another kind may wear in only some of the measurements, so the others must not average those away.
+        """
+        moved = state - self.offset * first
+        read = np.maximum(~np.isnan(moved) @ self.shares, SILENT)
+        mean = np.nan_to_num(moved) @ self.weights / read
+        own = (state - first) / np.where(self.weights != 0, self.reach, np.nan)
+        ahead = np.clip(np.nan_to_num(own - mean[:, None] - _AHEAD), 0.0, 1.0)
+        return np.minimum(mean + _AHEAD_COUNTS * np.sqrt(ahead**2 @ self.shares / read), self._ceiling(moved, read))
+
+    def _ceiling(self, moved: FloatArray, read: FloatArray) -> FloatArray:
+        """A minor measurement that runs away alone shows a fault of another kind, which is for the monitors."""
+        used = np.flatnonzero(self.weights)
+        own = np.nan_to_num(moved[:, used] / self.reach[used], nan=-np.inf)
+        order = np.argsort(-own, axis=1)
+        agreed = (np.cumsum(self.shares[used][order], axis=1) >= _QUORUM * read[:, None]).argmax(axis=1)
+        rows = np.arange(len(own))
+        return _FURTHER * np.maximum(own[rows, order[rows, agreed]], 0.0)
+
+    @property
+    def shares(self) -> FloatArray:
+        """Each measurement's part in the wear."""
+        return self.weights * self.reach
+
+    def noise(self, states: States) -> tuple[float, float]:
+        """Of a life's wear from reading to reading, and of a new life's around 0."""
+        own, apart = (
+            np.linalg.norm(self.weights * each) for each in (states.noise, (1 - self.offset) * states.between_lives)
+        )
+        return float(own), float(np.hypot(own, apart))
+
+
+def _wander(left: FloatArray, counted: FloatArray) -> FloatArray:
+    """How far from new the lives read that have stayed sound. Wear that starts late must show above that."""
+    own = [column[weight > 0] for column, weight in zip(left.T, counted.T, strict=True)]
+    return np.array([np.median(np.abs(each)) / 0.6745 if len(each) >= _FEWEST_SOUND else 0.0 for each in own])
+
+
+def _offsets(ends: Ends, states: States, reach: FloatArray, failed: BoolArray, sound: BoolArray) -> FloatArray:
+    """How much of a life's first level is still there in the end: assumed by its size, then learned.
+
+    It is learned among the lives that `failed`, and among those that have long stayed `sound`.
+    """
+    apart = states.between_lives**2 + 1e-300
+    together, squares = _PRIOR_OFFSETS * apart**2 / (apart + (_OFFSET_IS_WEAR * reach) ** 2), _PRIOR_OFFSETS * apart
+    for alike in (failed, sound):
+        weight = ~np.isnan(ends.last[alike]) * ends.weight[alike, None]
+        first, last = (np.nan_to_num(each[alike]) for each in (ends.first, ends.last))
+        first = first - (weight * first).sum(axis=0) / (weight.sum(axis=0) + 1e-300)
+        together, squares = together + (weight * first * last).sum(axis=0), squares + (weight * first**2).sum(axis=0)
+    return np.clip(together / squares, 0.0, 1.0)
