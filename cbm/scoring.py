@@ -92,7 +92,9 @@ def _advise(
 
     def watch(own: InService) -> list[Signal]:
         """For a past look these lives end at that look, and the monitors must see no reading after their ends."""
-        return signals_of(Watch(own.model, own.lives, own.policies, settings, are_read))
+        return signals_of(
+            Watch(own.model, own.lives, fleet.histories, own.policies, settings, fleet.calendar, are_read)
+        )
 
     def advise_part(lives: IntArray) -> Advice:
         own = assets.select(lives)
@@ -148,7 +150,7 @@ def _require_same_clock(model: FleetModel, settings: FleetSettings) -> None:
 
 
 def _fleet_row(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> dict[str, Any]:
-    alarm, evidence, note = settings.alarm, model.evidence, model.evidence_note
+    alarm, evidence, note = next(iter(settings.limits), None), model.evidence, model.evidence_note
     if any(finding.check_name == NOT_AS_NEW for finding in fleet.findings):
         evidence = "thin" if evidence == "sound" else evidence
         note += " But each position's lives get shorter, which the model does not know: see the findings."

@@ -12,7 +12,9 @@ from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.fits import SHAPE_UNKNOWN
 from cbm.lifetime.knowledge_tables import disagreement, prior_rows, sister_rows
 from cbm.lifetime.tables import lifetime_rows, weibull_row
+from cbm.monitoring.learning import with_monitors
 from cbm.policy.candidates import AGE, CANDIDATES
+from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.running import Contest, run_contest
 from cbm.policy.contest.tables import WELL_OBSERVED_SHARE, contest_rows
 from cbm.policy.fleet_model import FleetModel
@@ -51,7 +53,10 @@ def train(
     if not len(histories):
         raise NotEnoughEvidenceError("There is no usable life to learn from. Check the findings and the as-of date.")
     contest = run_contest(histories, settings, seed, workers or Workers(), incumbent, sisters or {})
+    model = _champion_model(contest, histories, settings)
+    model, monitor_rows = with_monitors(model, histories, sisters or {}, settings, seed, workers or Workers())
     rows: dict[str, Any] = {
+        **monitor_rows,
         **_method_tables(contest),
         **contest_rows(contest, histories, settings),
         "measurement_significance": contest.significance.table(),
@@ -62,7 +67,7 @@ def train(
         **recorded_rows(histories),
     }
     tables = {table.name: as_table(table, rows.get(table.name, [])) for table in TRAINING_TABLES}
-    return Training(_champion_model(contest, histories, settings), tables)
+    return Training(model, tables)
 
 
 def _champion_model(contest: Contest, histories: Histories, settings: FleetSettings) -> FleetModel:
@@ -96,6 +101,8 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         significant_gaps={name: _usual_gap(histories, name) for name in _significant_measurements(contest, settings)},
         decide_every=settings.economics.step,
         suspension_note=_suspension_note(contest),
+        second_opinion=contest.second_opinion,
+        sister_failures=_sister_failures(champion),
         wear=correction.wear if watches_wear else None,
     )
     return replace(model, new_part_risk=_new_part_risk(model, contest.sample))
@@ -119,14 +126,15 @@ def _survived_age(histories: Histories) -> float:
 
 
 def _significant_measurements(contest: Contest, settings: FleetSettings) -> tuple[str, ...]:
-    candidate = CANDIDATES[contest.champion]
-    alarmed = (settings.alarm.measurement,) if settings.alarm else ()
     fit = contest.entries[contest.champion].fit
-    if fit and "alarm_limits" in fit.tables:
-        return (*fit.tables["alarm_limits"]["measurement"], *alarmed)
-    if not candidate.uses_readings or (alarmed and candidate.works_from_alarm):
-        return alarmed
-    return (*contest.significance.selected, *alarmed)
+    assert fit is not None
+    drivers = fit.predictor.drivers or contest.significance.selected if fit.predictor.uses_readings else ()
+    return (*drivers, *settings.alarmed)
+
+
+def _sister_failures(champion: Entry) -> int:
+    sisters = champion.fit.tables.get("sisters") if champion.fit else None
+    return 0 if sisters is None else int(sisters["failures"][sisters["weight"] > 0].sum())
 
 
 def _usual_gap(histories: Histories, measurement: str) -> float:
@@ -151,7 +159,7 @@ def _judge_evidence(contest: Contest, failures: int) -> tuple[str, str]:
     if champion.cost_rates is None or champion.cost_basis != "replay":
         return "thin", "The policy could not be replayed on lives that it never saw."
     replayed = f"The policy was replayed on lives that it never saw, with {failures:,} {kind}s on record"
-    if champion.observed_share < WELL_OBSERVED_SHARE:
+    if (champion.observed_share or 0.0) < WELL_OBSERVED_SHARE:
         return "thin", f"{replayed}, but most lives outlast the records, so long-run costs are rough."
     return "sound", f"{replayed}."
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from data_contracts import scoring, training
+from data_contracts import monitoring, scoring, training
 from data_contracts.planning import PLANNING_TABLES
 from data_contracts.schema import Column, Table, count, text
 from data_contracts.work_plan import WORK_PLAN_TABLES
@@ -40,6 +40,8 @@ TRAINING_TABLES = (
     training.ATTRIBUTE_EFFECTS,
     training.PRIORS,
     training.SISTERS,
+    monitoring.MONITORING,
+    monitoring.NORMALS,
     training.KAPLAN_MEIER,
     training.ERROR_MODELS,
     training.PREDICTION_ERRORS,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cbm.prognostics.protocol import Forecast
-from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.arrays import FloatArray
 
 _NOTHING_SURVIVES = -1e6
 _ZOOMS, _POINTS = 4, 9
@@ -59,29 +59,3 @@ class Countdown(Forecast):
         both = np.maximum(self.made.log_survival(np.column_stack([elapsed, elapsed[:, None] + horizon])), -1e300)
         start, later = both[:, :1], both[:, 1:]
         return np.where(start > _NOTHING_SURVIVES, np.minimum(later - start, 0.0), _NOTHING_SURVIVES * (horizon > 0))
-
-
-@dataclass(frozen=True)
-class Worse(Forecast):
-    """At each horizon the worse of two forecasts, of which `other` is for some `rows` only."""
-
-    usual: Forecast
-    other: Forecast
-    rows: IntArray
-
-    def __len__(self) -> int:
-        return len(self.usual)
-
-    def log_survival(self, horizon: FloatArray) -> FloatArray:
-        return self._least(self.usual.log_survival(horizon), self.other.log_survival(horizon[self.rows]))
-
-    def quantiles(self, levels: FloatArray) -> FloatArray:
-        return self._least(self.usual.quantiles(levels), self.other.quantiles(levels))
-
-    def tail_from(self) -> FloatArray:
-        return self.usual.tail_from()
-
-    def _least(self, usual: FloatArray, other: FloatArray) -> FloatArray:
-        least = np.array(usual)
-        least[self.rows] = np.minimum(least[self.rows], other)
-        return least

@@ -21,7 +21,7 @@ from cbm.support.groups import lowest
 
 _CURVE_POINTS = 12
 _SERVICE_NODES = 8
-_READ_IT = "Without a new reading, its risk is now above the threshold. Take one."
+_READ_IT = "Its risk is above the threshold, yet most of its life should be left. Take a new reading to settle that."
 _READ_ITS_METER = "At its usual rate of use it has become due since its meter was last read. Read the meter."
 
 
@@ -46,9 +46,10 @@ def advise(assets: InService, signals: Sequence[Signal], calendar: Calendar | No
     due_in = prognosis.falls_due - age * (1 + AGE_TOLERANCE)
     is_due, unmetered = due_in <= 0, calendar.unmetered(running.asset_id) if calendar else 0.0
     is_soon = np.minimum(due_in, median) - unmetered <= settings.notice * (1 + AGE_TOLERANCE)
+    can_be_read = ~running.stands_still(interval)
     signals = [
         *signals,
-        *_look_now(running.asset_id[prognosis.needs_reading & ~is_due], "reading_needed", _READ_IT),
+        *_look_now(running.asset_id[prognosis.needs_reading & ~is_due & can_be_read], "reading_needed", _READ_IT),
         *_look_now(running.asset_id[(prognosis.deadline - age < unmetered) & ~is_due], "meter_unread", _READ_ITS_METER),
     ]
     replace_by = np.where(is_due, age, prognosis.deadline)

@@ -57,7 +57,7 @@ def explanation_tables(
     change = _rul_changes(model, assets, normaliser, standardised, oddness)
     tables[READING_EFFECTS.name] = _effects(assets, names, change)
 
-    has_alarm = names == (settings.alarm.measurement if settings.alarm else None)
+    has_alarm = np.isin(names, settings.alarmed)
     charted = np.lexsort((-oddness, -np.abs(change), np.broadcast_to(~has_alarm, change.shape)))[:, :_MOST_CHARTED]
     fleet_excess = normaliser.residuals(fleet) * normaliser.spread
     level = np.nanmean(fleet.readings[:, normaliser.columns] - fleet_excess, axis=0)

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from cbm.advice.countdown import Countdown, Worse, risk_after
+from cbm.advice.countdown import Countdown, risk_after
 from cbm.domain.economics import NEVER
 from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.schedule import in_intervals
@@ -17,10 +17,12 @@ from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
 from cbm.prognostics.age import AgeForecast
 from cbm.prognostics.protocol import Forecast
+from cbm.prognostics.worse import Worse
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 _SEARCHED = np.linspace(0, 1, 13) ** 3
 _BISECTIONS = 12
+_MANY_READINGS, _AS_NEW = 8, 1 / 3
 _SPENT_HAZARD = 35.0
 """Per interval, for a component that counts as failed: a probability within 1e-15 of 1."""
 
@@ -98,7 +100,7 @@ class InService:
             return Prognosis(ending, falls_due, deadline, np.zeros(len(lives), dtype=bool))
 
         judged = policies.judged(made, lives, moments)
-        quartile, median, last = judged.quantiles(np.array([0.25, 0.5, 0.99])).T
+        quartile, median, last = judged.quantiles(np.array([0.25, 0.5, 1 - 1e-6])).T
         # A risk that is spread thinly may never pass the threshold, though new readings would show the failure coming.
         longest = np.maximum(quartile, model.reading_gap + step)
         passes = _time_to_threshold(judged, policies.threshold, np.where(longest < np.inf, longest, last), model)
@@ -106,13 +108,19 @@ class InService:
         risk = policies.judged(ending, lives, lives.now()).risk(model.interval, model.span)
         is_above = risk > policies.threshold
         passes = np.where(is_above, np.minimum(passes, elapsed), np.maximum(passes, elapsed + 1e-6 * step))
-        # Unread for long enough, any part passes the threshold, a new one too. Replacing gains nothing on that risk,
-        # so beyond the next reading an asset is given at least about half of its life left.
-        shortest = np.where(passes > model.reading_gap, median / 2 - model.span, 0.0)
+        # Replacing gains nothing on a risk that a new part runs too: that of going unread, or a small one while the
+        # life left is as long as a new part's. Such an asset is given about half of its life left.
+        is_long = median > np.maximum(
+            _MANY_READINGS * model.reading_gap, _AS_NEW * policies.preventive_cost / policies.cost_rate
+        )
+        is_as_new = is_long & (
+            risk * (policies.failure_cost - policies.preventive_cost) < _AS_NEW * policies.preventive_cost
+        )
+        shortest = np.where((passes > model.reading_gap) | is_as_new, median / 2 - model.span, 0.0)
         wait = np.where(acts, np.clip(passes, shortest, longest), np.inf)
         origin = np.append(lives.age, 0.0)[lives.latest_row(moments)]
         decision = origin + step * np.ceil(in_intervals(read_at + wait - origin, step))
-        needs_reading = acts & is_above & (wait > elapsed)
+        needs_reading = acts & is_above & (wait > elapsed) & ((elapsed > model.reading_gap) | (passes <= 0))
         return Prognosis(ending, np.minimum(falls_due, read_at + wait), np.minimum(deadline, decision), needs_reading)
 
 

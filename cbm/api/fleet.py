@@ -215,7 +215,7 @@ def _changed_settings(stored: StoredModel, given: dict[str, Any]) -> list[str]:
         changed = [key for key in changed if key != "model"]
     if wanted.decide_every in (None, trained.economics.step):
         changed = [key for key in changed if key != "decide_every"]
-    held = (*SHAPE_THE_MODEL, "interval", "time_unit", *["alarm"] * stored.model.works_from_alarm)
+    held = (*SHAPE_THE_MODEL, "interval", "time_unit", *["alarm", "alarms"] * stored.model.works_from_alarm)
     if refused := [key for key in changed if key in held]:
         raise ConfigurationError(
             f"{refused[0]}: the model was fitted with {getattr(trained, refused[0])!r}, and its forecast or threshold "

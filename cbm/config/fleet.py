@@ -13,6 +13,7 @@ from cbm.support.names import name_key
 from cbm.support.own_methods import own_methods
 
 METHODS = (
+    "degradation",
     "survival",
     "trees",
     "blend",
@@ -29,6 +30,7 @@ METHODS = (
 SHAPE_THE_MODEL = (
     *("preventive_cost", "failure_cost", "failure_costs", "repair_cost", "discount_rate", "lifetime", "threshold"),
     *("prior", "model", "decide_every", "ann_variant", "ann_hidden_layers", "ann_starts", "trend_forgetting"),
+    "false_alarm_rate",
 )
 """The settings that only a new training can apply."""
 _RESERVED = {*METHODS, "auto", "block", "current_practice"}
@@ -57,9 +59,7 @@ class AlarmLevels(Settings):
         if self.warn is None and self.limit is None:
             raise ValueError(f"give {self.measurement} a limit, a warn level, or both")
         if self.warn is not None and self.limit is not None and self.sign * (self.limit - self.warn) <= 0:
-            raise ValueError(
-                f'{self.measurement} would reach its limit before warn. Swap them, or check direction = "{self.direction}"'
-            )
+            raise ValueError(f"{self.measurement} would reach its limit before warn. Swap them, or check its direction")
         return self
 
 
@@ -90,6 +90,7 @@ class FleetSettings(Settings):
     lead_time: float = Field(default=0.0, ge=0)
     alarm: Alarm | None = None
     alarms: tuple[AlarmLevels, ...] = ()
+    false_alarm_rate: float = Field(default=0.005, ge=1e-5, le=0.2)
     stale_after_intervals: float = Field(default=3.0, gt=0)
     quiet_days: int = Field(default=30, ge=1, le=730)
     service_level: float = Field(default=0.95, gt=0, lt=1)

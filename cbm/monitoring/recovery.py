@@ -29,6 +29,7 @@ def sudden_recovery(watch: Watch) -> Iterator[Signal]:
 
     is_confirmed = np.column_stack([np.ones(len(rows), dtype=bool), is_worn[:, 3:]])
     has_healed = is_worn[:, 1:-1] & is_confirmed & ~is_worn[:, :1] & (median[:, :1] > _LONGER * median[:, 1:-1])
+    has_healed &= running.age[rows[:, 1:-1]] > running.last_service[:, None]
     for own in np.flatnonzero(has_healed.any(axis=1)):
         then = 1 + has_healed[own].argmax()
         message = (

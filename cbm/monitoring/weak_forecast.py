@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from cbm.domain.histories import AGE_TOLERANCE
 from cbm.domain.signals import Signal
 from cbm.monitoring.watch import Watch
@@ -22,6 +24,10 @@ def weak_forecast(watch: Watch) -> Iterator[Signal]:
     if not model.failures and not model.inputs and (not model.life.rests_on or model.life.earliest_replacement):
         message = (
             "Not enough evidence: no failure is on record, and hardly any component has run through its next interval. "
-        ) + ("Look at it." if settings.alarm else "Look at it, or set an alarm limit.")
+        ) + ("Look at it." if settings.limits else "Look at it, or set an alarm limit.")
+        watched = (
+            model.measurement_names if model.worst_state else model.normal.measurement_names if model.normal else ()
+        )
+        is_unwatched = np.isnan(running.last_read(watched)[0]).all(axis=1)
         is_first = running.end_age + settings.interval > model.survived_age * (1 + AGE_TOLERANCE)
-        yield from (Signal(asset, "no_precedent", message) for asset in running.asset_id[is_first])
+        yield from (Signal(asset, "no_precedent", message) for asset in running.asset_id[is_first & is_unwatched])

@@ -1,19 +1,37 @@
-"""Assets that look more worn than any life did before it failed or was removed."""
+"""Assets that look more worn than any life on record has been."""
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from cbm.domain.signals import PAST_WORST_STATE, Severity, Signal
 from cbm.monitoring.watch import Watch
+from cbm.support.wording import told_apart
 
-_MESSAGE = (
-    "It looks more worn than any life on record was allowed to get, so nobody knows how long it will last: it may "
-    "fail at any time. Look at it now."
-)
+_UNKNOWN = "so nobody knows how long it will last"
 
 
 def past_worst_state(watch: Watch) -> Iterator[Signal]:
-    model, running = watch.model, watch.running
+    model = watch.model
+    running = watch.running.with_columns(model.measurement_names, model.condition_names)
+    is_told = np.zeros(len(running), dtype=bool)
+    if (worst := model.worst_state) and len(read := np.flatnonzero(running.inspection_counts)):
+        is_past, is_near = worst.passed_by(running.select(read))
+        is_told[near := read[is_near]] = True
+        lives = running.select(near)
+        ages, values = lives.last_read(model.measurement_names)
+        for place, (life, column, moved) in enumerate(zip(near, *worst.plainest(lives), strict=True)):
+            name, value, age = model.measurement_names[column], values[place, column], ages[place, column]
+            now, new = told_apart((value, value - moved))
+            has_passed = is_past[is_near][place]
+            state = "It looks more worn than" if has_passed else "Within an interval it will look more worn than"
+            message = f"{state} any life on record, {_UNKNOWN}. Its {name} has gone from {new} to {now}. Look at it."
+            severity = Severity.LOOK_NOW if has_passed else Severity.LOOK_SOON
+            by = age if has_passed else age + model.interval / 2
+            yield Signal(
+                running.asset_id[life], PAST_WORST_STATE, message, severity, name, value, value - moved, age, by
+            )
     if model.wear is not None:
-        wear = model.wear.latest(running.with_columns(model.measurement_names, model.condition_names))
-        for asset in running.asset_id[wear > model.wear.worst]:
-            yield Signal(asset, PAST_WORST_STATE, _MESSAGE, Severity.LOOK_NOW)
+        message = f"It looks more worn than any life on record was allowed to get, {_UNKNOWN}. Look at it now."
+        for asset in running.asset_id[(model.wear.latest(running) > model.wear.worst) & ~is_told]:
+            yield Signal(asset, PAST_WORST_STATE, message, Severity.LOOK_NOW)

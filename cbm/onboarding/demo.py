@@ -102,6 +102,12 @@ def _simulate_plant(today: pd.Timestamp) -> dict[str, pd.DataFrame]:
     monday = today - pd.Timedelta(days=today.weekday())
     # As in any plant, one asset has dropped off the inspection route.
     is_missed = (pump_inspections.asset_id == "P-107") & (pump_inspections.timestamp > today - pd.Timedelta(days=60))
+    # One fan's cooling has been failing for some months. Nothing of the kind is on record.
+    days_ago = (today - fan_inspections.timestamp).dt.days
+    is_hot = (
+        fan_inspections.asset_id == fan_inspections[days_ago > 200].groupby("asset_id").vibration_mm_s.max().idxmin()
+    )
+    fan_inspections["temperature_c"] += (is_hot * (55 - days_ago / 2.5)).clip(lower=0).round(1)
     return {
         "pumps_inspections": pump_inspections[~is_missed],
         "pumps_events": pump_events,

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cbm.prognostics.protocol import Predictor
 
 AGE = "age"
+DEGRADATION = "degradation"
 LIMIT = "limit"
 RUN_TO_FAILURE = "run_to_failure"
 
@@ -22,7 +23,8 @@ class Candidate:
     """Where a method's predictor and its own policy live. They load on first use, so listing the names is cheap.
 
     Candidates of one `family` share a fit, so configuring one of them shows the others beside it. One that
-    `builds_on` others is fitted in one job with them.
+    `builds_on` others is fitted in one job with them. The `handicap` is how far behind a method starts in the
+    contest, in failures, when there is one failure to go by: those that need many to learn from start far behind.
     """
 
     predictor: str
@@ -31,6 +33,7 @@ class Candidate:
     builds_on: tuple[str, ...] = ()
     works_from_alarm: bool = False
     keeps_own_threshold: bool = False
+    handicap: float = 15.0
 
     @property
     def predictor_type(self) -> type["Predictor"]:
@@ -75,9 +78,10 @@ class _Candidates(dict[str, Candidate]):
 
 CANDIDATES = _Candidates(
     {
-        "survival": Candidate("survival.predictor:SurvivalEnsemble"),
-        "trees": Candidate("trees.predictor:ExtraTrees"),
-        "blend": Candidate("blend:Blend", builds_on=("survival", "trees")),
+        DEGRADATION: Candidate("degradation.predictor:Degradation", "wear_level:wear_level_policy", handicap=0.0),
+        "survival": Candidate("survival.predictor:SurvivalEnsemble", handicap=10.0),
+        "trees": Candidate("trees.predictor:ExtraTrees", handicap=10.0),
+        "blend": Candidate("blend:Blend", builds_on=("survival", "trees"), handicap=9.0),
         "ann": Candidate("ann.predictor:ConstantErrorNetwork", "method_policies:constant_error_policy", "ann"),
         "ann_improving": Candidate(
             "ann.predictor:ImprovingErrorNetwork", "method_policies:improving_error_policy", "ann", builds_on=("ann",)
@@ -88,7 +92,7 @@ CANDIDATES = _Candidates(
             "trend.predictor:OnlineTrend", "method_policies:residual_life_policy", works_from_alarm=True
         ),
         LIMIT: Candidate("limit.predictor:AlarmLimit", "method_policies:alarm_policy", keeps_own_threshold=True),
-        AGE: Candidate("age:AgeOnly", "method_policies:best_age_policy"),
-        RUN_TO_FAILURE: Candidate("age:AgeOnly", "method_policies:never_replace_policy"),
+        AGE: Candidate("age:AgeOnly", "method_policies:best_age_policy", handicap=6.0),
+        RUN_TO_FAILURE: Candidate("age:AgeOnly", "method_policies:never_replace_policy", handicap=6.0),
     }
 )

@@ -9,12 +9,16 @@ import numpy as np
 from cbm.domain.histories import Histories, Moments
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
+from cbm.normal.model import FleetNormal
 from cbm.policy.candidates import CANDIDATES
 from cbm.policy.guarded import GuardedForecast
 from cbm.policy.replay.cycle import CycleDistribution
 from cbm.prognostics.age import AgeOnly
+from cbm.prognostics.degradation.predictor import Degradation
+from cbm.prognostics.degradation.worst_state import WorstState
 from cbm.prognostics.protocol import Forecast, Predictor
 from cbm.prognostics.suspensions.wear import WearIndex
+from cbm.prognostics.worse import Worse
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.records import Record, from_record
 
@@ -33,6 +37,10 @@ class FleetModel:
     typical asset. `failures` counts the repairs if no failure has ended a life. `new_part_risk` is the failure
     probability that readings give a component in its first interval, as a median. `prior_note` says where the records
     contradict the stated prior.
+
+    The monitors go by `normal`, `worst_state` and `rhythms`, the time that each measurement usually takes to come
+    again. The forecast has also learned from `sister_failures` in other fleets. For a life unlike any that has failed,
+    the forecast is no better than that of the `second_opinion`.
     """
 
     method: str
@@ -59,6 +67,11 @@ class FleetModel:
     replacement_age: float | None = None
     new_part_risk: float = 0.0
     prior_note: str = ""
+    normal: FleetNormal | None = None
+    worst_state: WorstState | None = None
+    rhythms: dict[str, float] = field(default_factory=dict)
+    sister_failures: int = 0
+    second_opinion: Degradation | None = None
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -76,7 +89,7 @@ class FleetModel:
 
     @property
     def works_from_alarm(self) -> bool:
-        return CANDIDATES[self.method].works_from_alarm
+        return self.predictor.goes_by_alarm
 
     @property
     def reading_gap(self) -> float:
@@ -87,7 +100,7 @@ class FleetModel:
     def foretells(self) -> str:
         """What a risk is the chance of, in words."""
         event = "failing"
-        if self.inputs and (self.failures == 0 or self.life.ending is None):
+        if self.inputs and (self.failures == 0 or self.life.ending is None) and not self.sister_failures:
             event = "reaching the alarm limit" if self.works_from_alarm else "passing the worst state ever run"
         return event + (" or needing a repair" if self.life.repairs and (self.inputs or self.life.ending) else "")
 
@@ -137,9 +150,13 @@ class FleetModel:
 
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         """The time to the end of each life."""
-        if self.method in CANDIDATES:
-            return self.predictor.forecast(self._as_trained(histories), moments)
-        return self._guarded(histories, moments)
+        if self.method not in CANDIDATES:
+            return self._guarded(histories, moments)
+        histories, other = self._as_trained(histories), self.second_opinion
+        usual = self.predictor.forecast(histories, moments)
+        if other is None or not len(rows := np.flatnonzero(other.is_unprecedented(histories, moments))):
+            return usual
+        return Worse(usual, other.forecast(histories, moments.select(rows)), rows)
 
     def _guarded(self, histories: Histories, moments: Moments) -> GuardedForecast:
         by_age = AgeOnly(self.life).forecast(histories, moments)

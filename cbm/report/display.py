@@ -18,6 +18,7 @@ ACTION_WORDS = {
 _METHOD_WORDS = {
     "survival": "Survival network",
     "trees": "Extra trees",
+    "degradation": "Degradation paths",
     "blend": "Blend of network and trees",
     "ann": "Life-percentage network, constant error",
     "ann_improving": "Life-percentage network, improving error",

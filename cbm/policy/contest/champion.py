@@ -1,4 +1,8 @@
-"""Which policy to act on: among those that no other clearly beats on cost, the best predictor."""
+"""Which policy to act on. Cost, the quality of the forecast and what usually wins are weighed on one scale.
+
+That scale is failures: a method that would have let one more life fail is one behind. With few failures on record the
+replay says little on it, and the handicaps decide. With many it says a lot, and they fade.
+"""
 
 from collections.abc import Mapping
 
@@ -7,59 +11,73 @@ import numpy as np
 from cbm.domain.economics import NEVER
 from cbm.policy.candidates import AGE, CANDIDATES, RUN_TO_FAILURE
 from cbm.policy.contest.entry import Entry
-from cbm.policy.contest.fitting import FAILURES_TO_TRUST_REPLAY
+from cbm.support.wording import counted
 
+_LOG_LOSS = 5.0
+"""In failures, per unit of log loss. Deadlines and the plan are made from the forecast, so it counts beside cost."""
+_HALF_SURE = 6.0
+"""With so many failures, what they show of a forecast's quality counts half."""
 _MORE_THAN_NOISE = 2.0
-"""In standard errors of `rank_beyond_age`."""
-_AS_GOOD_A_PREDICTOR = 1.03
-"""The method in service stays among the tied while its log loss is at most so many times the lowest."""
+"""In standard errors of `rank_beyond_age`. Each one that a method falls short of this puts it half a failure behind."""
+_UNTRIED = 0.25
+_INCUMBENT = 0.2
+"""In failures: how far behind a method starts that could not be replayed, and how far ahead the one in service."""
 
 
 def clearly_cheaper(entry: Entry, rival: Entry) -> bool:
-    """Whether the saving is more than half of its standard error, and half of the cost of one failure.
-
-    Choosing is a decision, not a test: a small margin is enough to keep chance from overruling the better predictor.
-    """
-    assert entry.cost_rates is not None and rival.cost_rates is not None
-    saving = np.log(rival.cost_rates / entry.cost_rates)
-    return bool(2 * saving[0] > max(saving[1:].std(), entry.one_failure_cost_rate / entry.cost_rates[0]))
+    """Whether the saving is more than half of its standard error, and half of the cost of one failure."""
+    return _dearer_by(rival, entry) > 0.5
 
 
-def choose_champion(entries: Mapping[str, Entry], incumbent: str | None) -> tuple[str, str]:
-    """The champion, and why in a sentence."""
-    baseline = _baseline(entries)
+def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failures: float) -> tuple[str, str]:
+    """The champion, and why in a sentence. `failures` is how many the replay had to go by."""
+    baseline = entries[AGE if entries[AGE].threshold < NEVER else RUN_TO_FAILURE]
     contenders = [entry for entry in entries.values() if entry is baseline or _acts_on_readings(entry)]
     if incumbent == RUN_TO_FAILURE and baseline.method == AGE:
         contenders.append(entries[RUN_TO_FAILURE])
-    tied = {entry.method: entry for entry in contenders if not any(clearly_cheaper(each, entry) for each in contenders)}
-    winner = min(tied.values(), key=_log_loss)
-    holder = tied.get(incumbent or "", winner)
-    if holder is not winner and _log_loss(holder) <= _AS_GOOD_A_PREDICTOR * _log_loss(winner):
-        return holder.method, f"It stays in service: {winner.method} is neither clearly cheaper nor more accurate."
     if len(contenders) == 1:
-        return winner.method, "No method that uses readings both sees failures coming and pays."
-    if len(tied) == 1:
-        return winner.method, "It is clearly the cheapest."
-    return winner.method, f"It is the best predictor among the methods that tie on cost: {', '.join(tied)}."
+        return baseline.method, "No method that uses readings both sees failures coming and pays."
+    replayed = [entry for entry in contenders if entry is baseline or entry.is_replayed]
+    cheapest, sure = min(replayed, key=lambda entry: entry.cost_rate or np.inf), failures / (failures + _HALF_SURE)
+
+    def shown(entry: Entry) -> float:
+        if not (entry is baseline or entry.is_replayed):
+            return shown(baseline) + _UNTRIED
+        worse = entry.accuracy.log_loss - baseline.accuracy.log_loss if entry.accuracy and baseline.accuracy else 0.0
+        unproven = max(_MORE_THAN_NOISE - entry.rank_beyond_age, 0.0) / 2
+        return _dearer_by(entry, cheapest) + sure * (_LOG_LOSS * worse + unproven)
+
+    behind = {entry.method: shown(entry) + _handicap(entry) / max(failures, 1.0) for entry in contenders}
+    winner = min(behind, key=behind.__getitem__)
+    if incumbent in behind and incumbent != winner and behind[incumbent] <= behind[winner] + _INCUMBENT:
+        return incumbent, f"It stays in service: {winner} is neither clearly cheaper nor more accurate."
+    if winner != min(contenders, key=shown).method or len(replayed) == 1:
+        seen = counted(round(failures), "failure")
+        return winner, f"With {seen} to compare methods on, it is the one that usually does best on so little."
+    if winner == cheapest.method:
+        return (
+            winner,
+            "It was the cheapest on lives that it never saw, and no other forecasts well enough to outweigh that.",
+        )
+    return winner, f"It forecasts better than {cheapest.method}, whose lower cost may be luck."
 
 
-def champion_without_replay(entries: Mapping[str, Entry], failures: int, has_alarm: bool) -> tuple[str, str]:
-    too_few = f"{failures} of the {FAILURES_TO_TRUST_REPLAY} failures that it takes to compare methods"
-    for name, entry in entries.items():
-        if has_alarm and CANDIDATES[name].works_from_alarm and entry.fit is not None:
-            return name, f"With {too_few}, the alarm limit decides."
-    return _baseline(entries).method, f"With {too_few}, the lifetime model decides."
-
-
-def _baseline(entries: Mapping[str, Entry]) -> Entry:
-    return entries[AGE if entries[AGE].threshold < NEVER else RUN_TO_FAILURE]
+def _dearer_by(entry: Entry, rival: Entry) -> float:
+    """In failures or, where the difference is less sure than one failure, in its standard errors."""
+    assert entry.cost_rates is not None and rival.cost_rates is not None
+    dearer = np.log(entry.cost_rates / rival.cost_rates)
+    return float(dearer[0] / max(dearer[1:].std(), rival.one_failure_cost_rate / rival.cost_rates[0], 1e-9))
 
 
 def _acts_on_readings(entry: Entry) -> bool:
-    usable = entry.fit is not None and entry.cost_rates is not None
-    sees_failures = CANDIDATES[entry.method].uses_readings and entry.rank_beyond_age > _MORE_THAN_NOISE
-    return usable and sees_failures and entry.threshold < NEVER
+    if entry.fit is None or entry.is_fault or entry.threshold >= NEVER or not CANDIDATES[entry.method].uses_readings:
+        return False
+    return entry.is_replayed or entry.fit.predictor.goes_by_alarm or not CANDIDATES[entry.method].handicap
 
 
-def _log_loss(entry: Entry) -> float:
-    return entry.accuracy.log_loss if entry.accuracy else np.inf
+def _handicap(entry: Entry) -> float:
+    """The way to a limit that the user has set needs no failure at all, so a method that was made for it leads."""
+    candidate = CANDIDATES[entry.method]
+    return (
+        -1.0 if candidate.works_from_alarm and entry.fit and entry.fit.predictor.goes_by_alarm else candidate.handicap
+    )

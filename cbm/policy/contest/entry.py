@@ -20,7 +20,8 @@ class Entry:
     """Without `fit` it was skipped or failed; without `cost_rates`, one per bootstrap replicate, it was not costed.
 
     `ranking` and `rank_beyond_age` are those of its out-of-fold risks; see `ranking.py`. The age policy has a
-    `replacement_age`, that of a typical asset.
+    `replacement_age`, that of a typical asset. A replayed entry has the `observed_share` of its cycles that ended
+    within the ages on record.
     """
 
     method: str
@@ -31,7 +32,7 @@ class Entry:
     cost_rates: FloatArray | None = None
     cost_basis: Literal["replay", "lifetime_model"] = "replay"
     one_failure_cost_rate: float = 0.0
-    observed_share: float = 0.0
+    observed_share: float | None = None
     curve: CostCurve | None = None
     accuracy: Accuracy | None = None
     ranking: FloatArray | None = None
@@ -42,6 +43,18 @@ class Entry:
     @property
     def cost_rate(self) -> float | None:
         return None if self.cost_rates is None else float(self.cost_rates[0])
+
+    @property
+    def is_replayed(self) -> bool:
+        return self.observed_share is not None
+
+    def leaning_on(self, model: "Entry", replay_weight: float) -> Self:
+        """With a cost between this replayed one and what a `model` expects, as far as the replay can be trusted."""
+        if replay_weight >= 1 or self.cost_rates is None or model.cost_rates is None:
+            return self
+        cost_rates = self.cost_rates**replay_weight * model.cost_rates ** (1 - replay_weight)
+        main = self if replay_weight >= 0.5 else model
+        return replace(self, cost_rates=cost_rates, cost_basis=main.cost_basis, cycle=main.cycle)
 
     def noted(self, note: str) -> Self:
         return replace(self, notes=(*self.notes, note))
@@ -61,6 +74,7 @@ class Entry:
         return replace(
             self,
             cost_rates=cycles.cost_rate(economics),
+            cost_basis="replay",
             one_failure_cost_rate=max(float(cycles.cost_rate_of_failures(one_more, economics)[0]), 0.0),
             observed_share=float(1 - outcomes.unfinished[0]),
             cycle=cycle.with_failure_share(float(cycles.failure_share[0])),

@@ -5,21 +5,28 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from cbm.domain.economics import NEVER, Cycles
+from cbm.domain.economics import NEVER, AnalyticPolicy, Cycles
+from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule, in_intervals
+from cbm.lifetime.weibull import Weibull
 from cbm.policy.analytic.age_replacement import best_ages
 from cbm.policy.analytic.time_based import age_at_threshold
 from cbm.policy.candidates import AGE, CANDIDATES, RUN_TO_FAILURE
 from cbm.policy.contest.champion import clearly_cheaper
 from cbm.policy.contest.cross_validation import CrossValidation
 from cbm.policy.contest.entry import Entry
-from cbm.policy.contest.fitting import ContestInput, FoldResult, NoFit
+from cbm.policy.contest.fitting import ContestInput, FoldResult, NoFit, replay_weight
 from cbm.policy.contest.ranking import before_failure, failure_shares, rank_beyond_age
 from cbm.policy.contest.threshold_choice import CostCurve
-from cbm.policy.replay.cost import Replay
+from cbm.policy.replay.cost import REPLICATES, Replay
+from cbm.policy.replay.cycle import CycleDistribution
 from cbm.policy.replay.paths import RiskPaths
 from cbm.support.arrays import FloatArray
+
+_BORROWED_FAILURES = 4.0
+"""What the paths of running lives are taken to be worth, for the length of a life."""
 
 
 def evaluate(shared: tuple[ContestInput, Replay], validation: CrossValidation) -> Entry:
@@ -32,6 +39,8 @@ def evaluate(shared: tuple[ContestInput, Replay], validation: CrossValidation) -
     if validation.method == AGE:
         age = age_at_threshold(contest.life, contest.economics, fixed) if fixed else analytic.replacement_age
         entry = replace(entry, replacement_age=age)
+    if analytic.cycle and not fixed:
+        entry = _as_its_model_expects(entry, analytic, contest)
     missing = [fold for fold in validation.folds.values() if isinstance(fold, NoFit)]
     if missing or not validation.folds:
         reason = f"without one fold of the assets: {missing[0].reason}" if missing else "that needs two failed assets."
@@ -43,6 +52,19 @@ def evaluate(shared: tuple[ContestInput, Replay], validation: CrossValidation) -
         return _Costing(contest, replay, folds).of(entry)
     except Exception as error:  # one candidate's fault must not stop the others
         return replace(entry, is_fault=True).noted(f"Not replayed; {NoFit.of(error).reason}")
+
+
+def _as_its_model_expects(entry: Entry, analytic: AnalyticPolicy, contest: ContestInput) -> Entry:
+    """The length of a life is known only as well as the failures on record tell it, and so is the cost."""
+    assert analytic.cycle is not None and analytic.cost_rate is not None
+    length, failure_share = analytic.cycle
+    errors = np.append(0.0, np.random.default_rng([contest.seed, 12]).standard_normal(REPLICATES - 1))
+    shape = max(contest.lifetime.shape, 1.0)
+    life = LifeModel.of(Weibull(shape, length / Weibull(shape, 1.0).mean))
+    ends = CycleDistribution.from_lifetime(life, contest.economics.interval, None)
+    cycle = CycleDistribution(ends.ages, (1 - failure_share) * ends.failure, failure_share * ends.failure)
+    cost_rates = analytic.cost_rate * np.exp(errors / np.sqrt(contest.failures + _BORROWED_FAILURES))
+    return replace(entry, cost_rates=cost_rates, cost_basis="lifetime_model", cycle=cycle)
 
 
 def _fixed_threshold(contest: ContestInput, method: str) -> float | None:
@@ -85,10 +107,13 @@ class _Costing:
         entry = replace(entry, curve=curve)
         if contest.settings.threshold != "replay":
             return self._replayed(entry, self._own_replacements(entry, risks[0]))
-        if not contest.trusts_replay:
-            entry = entry.noted("Too few failures to choose a threshold by replay, so the method's own stands.")
-            return self._replayed(entry, self._own_replacements(entry, risks[0]))
-        entry = self._at_best_threshold(entry, paths, curve)
+        own, entry = entry, self._at_best_threshold(entry, paths, curve)
+        assert own.fit is not None
+        weight = replay_weight(contest.failures)
+        if weight < 1 and (own.fit.analytic.cycle or own.fit.predictor.goes_by_alarm):
+            # Its own threshold allows for what it does not know, while a replay of few failures is mostly luck.
+            threshold = float(ndtr(weight * ndtri(entry.threshold) + (1 - weight) * ndtri(own.threshold)))
+            return replace(entry, threshold=threshold).leaning_on(own, weight)
         if self.replay.run_to_failure.cost_rate(economics)[0] <= (entry.cost_rate or 0.0):
             return self._never_replacing(entry.noted("Run to failure: no threshold pays in replay."))
         return entry
@@ -116,7 +141,7 @@ class _Costing:
         paths = RiskPaths(decisions, risk, len(schedule.first))
         curve = CostCurve.of(self.replay, paths)
         entry = replace(entry, curve=curve)
-        if contest.settings.threshold == "replay" and contest.trusts_replay and contest.life.repairs is None:
+        if contest.settings.threshold == "replay" and contest.life.repairs is None:
             notes = ("The lives do not follow the fitted distribution closely, so replay chose the age.",)
             chosen = self._at_best_threshold(replace(entry, notes=notes), paths, curve)
             age = age_at_threshold(contest.life, economics, chosen.threshold)

@@ -24,13 +24,21 @@ from cbm.support.errors import CbmError, NotEnoughEvidenceError
 from cbm.support.workers import Workers
 
 ALL_LIVES = -1
-FAILURES_TO_TRUST_REPLAY = 5
+_FAILURES_TO_TRUST_REPLAY = 16
 _MOMENTS_PER_FORECAST = 150_000
+
+
+def replay_weight(failures: float) -> float:
+    """How much a replay counts against a model's own expectation: nothing with one failure, and more with each."""
+    return float(np.clip((failures - 1) / (_FAILURES_TO_TRUST_REPLAY - 1), 0.0, 1.0))
 
 
 @dataclass(frozen=True)
 class ContestInput:
-    """What all fits of a fleet share. `completions` and `life_models` are by the fold that was left out."""
+    """What all fits of a fleet share. `completions` and `life_models` are by the fold that was left out.
+
+    `failures` is how many endings the replay has to go by.
+    """
 
     histories: Histories
     fold: IntArray
@@ -39,7 +47,7 @@ class ContestInput:
     life_models: dict[int, LifeModel]
     lifetime: Weibull
     follows_condition: bool
-    trusts_replay: bool
+    failures: float
     settings: FleetSettings
     economics: Economics
     seed: int

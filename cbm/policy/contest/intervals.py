@@ -17,13 +17,15 @@ from cbm.prognostics.protocol import Predictor
 from cbm.support.workers import Workers
 
 _MULTIPLES = (2, 3, 4, 6, 8)
+_FEWEST_FAILURES = 5
+"""Advice to inspect less often must not rest on fewer."""
 
 
 def interval_costs(
     contest: ContestInput, replay: Replay, champion: Entry, folds: dict[int, FoldResult | NoFit], workers: Workers
 ) -> dict[float, float]:
     """The champion's cost rate by inspection interval, without the inspections; nothing on too few failures."""
-    if champion.cost_rate is None or not contest.trusts_replay:
+    if champion.cost_rate is None or not champion.is_replayed or contest.failures < _FEWEST_FAILURES:
         return {}
     multiples = [1, *_longer_intervals(contest)]
     costs = [champion.cost_rate] * len(multiples)

@@ -19,16 +19,18 @@ from cbm.lifetime.learning import LifeFit, learn_life
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.schedule import Schedule
 from cbm.lifetime.weibull import Weibull
-from cbm.policy.candidates import AGE, CANDIDATES, LIMIT, RUN_TO_FAILURE
-from cbm.policy.contest.champion import champion_without_replay, choose_champion
+from cbm.policy.candidates import AGE, CANDIDATES, DEGRADATION, LIMIT, RUN_TO_FAILURE
+from cbm.policy.contest.champion import choose_champion
 from cbm.policy.contest.cross_validation import cross_validate
 from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.evaluation import evaluate
-from cbm.policy.contest.fitting import ALL_LIVES, FAILURES_TO_TRUST_REPLAY, ContestInput
+from cbm.policy.contest.fitting import ALL_LIVES, ContestInput, replay_weight
 from cbm.policy.contest.intervals import interval_costs
+from cbm.policy.contest.second_opinion import second_opinion, with_its_cost
 from cbm.policy.costs import fleet_economics
 from cbm.policy.replay.cost import REPLICATES, Replay, rest_of_cycle
 from cbm.policy.replay.cycle import CycleDistribution
+from cbm.prognostics.degradation.predictor import Degradation
 from cbm.prognostics.phm.significance import Significance, select_measurements
 from cbm.prognostics.suspensions.correction import Correction, correct_suspensions
 from cbm.support.arrays import IntArray
@@ -61,6 +63,7 @@ class Contest:
     schedule: Schedule
     sample: Histories
     interval_costs: dict[float, float]
+    second_opinion: Degradation | None
 
     @property
     def weibull(self) -> Weibull:
@@ -108,7 +111,7 @@ def run_contest(
         life_models=dict(zip(held_out, [life.model, *fold_models], strict=True)),
         lifetime=life.model.weibull or lifetime.weibull,
         follows_condition=correction.follows_condition,
-        trusts_replay=evidence.sum() >= FAILURES_TO_TRUST_REPLAY,
+        failures=float(evidence.sum()),
         settings=settings,
         economics=economics,
         seed=seed,
@@ -126,15 +129,17 @@ def run_contest(
     }
     for name in (AGE, RUN_TO_FAILURE):
         _require_fit(entries[name])
-        if entries[name].cost_rates is None or of_any_kind.sum() < FAILURES_TO_TRUST_REPLAY:
+        if not entries[name].is_replayed:
             entries[name] = _costed_by_lifetime(entries[name], life, economics, seed)
+        elif (weight := replay_weight(of_any_kind.sum())) < 1:
+            entries[name] = entries[name].leaning_on(_costed_by_lifetime(entries[name], life, economics, seed), weight)
     if settings.model != "auto":
         _require_fit(entries[settings.model])
         champion, reason = settings.model, "The configuration names this model."
-    elif contest.trusts_replay:
-        champion, reason = choose_champion(entries, incumbent)
     else:
-        champion, reason = champion_without_replay(entries, recorded.failures, settings.alarm is not None)
+        champion, reason = choose_champion(entries, incumbent, contest.failures)
+    if opinion := second_opinion(entries, champion) if settings.model == "auto" else None:
+        entries[champion] = with_its_cost(entries[champion], entries[DEGRADATION], opinion, contest)
     (significance,) = workers.map(_test_measurements, sample, [None], "Testing measurements")
     folds = next(each.folds for each in validations if each.method == champion)
     by_interval = interval_costs(contest, replay, entries[champion], folds, workers) if has_readings else {}
@@ -151,6 +156,7 @@ def run_contest(
         contest.schedule,
         sample,
         by_interval,
+        opinion,
     )
 
 

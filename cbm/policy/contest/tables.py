@@ -101,7 +101,7 @@ def _policy_row(entry: Entry, contest: Contest) -> dict[str, Any]:
         # Resampling cannot show a failure that never happened, so the interval allows for one more.
         row["expected_cost_rate_high"] = max(high, estimate + entry.one_failure_cost_rate)
         row["cost_basis"] = entry.cost_basis
-        if entry.cost_basis == "replay" and entry.observed_share < WELL_OBSERVED_SHARE:
+        if entry.cost_basis == "replay" and (entry.observed_share or 0.0) < WELL_OBSERVED_SHARE:
             notes.append(
                 f"Too little of the cycle was observed to be sure: {entry.observed_share:.0%} of cycles end within "
                 "the ages on record, and the rest of the cost comes from the lifetime model."
