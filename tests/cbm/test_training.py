@@ -82,7 +82,7 @@ def test_one_candidates_fault_stops_no_other(monkeypatch):
         raise ZeroDivisionError("no luck")
 
     monkeypatch.setattr(ProportionalHazards, "fit", explode)
-    for slow in ("survival", "trees", "blend", "limit", "ann", "ann_improving", "iple"):
+    for slow in ("degradation", "survival", "trees", "blend", "limit", "ann", "ann_improving", "iple"):
         monkeypatch.delitem(CANDIDATES, slow)
     model, tables = night(simulate_histories(40, seed=1)[0])
     failed = tables["policies"].set_index("model").loc["phm"]

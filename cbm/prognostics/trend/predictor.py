@@ -18,8 +18,8 @@ from cbm.support.errors import NotEnoughEvidenceError
 from cbm.support.groups import offsets_of
 from cbm.support.sampling import stable_draws
 
-_NEAR_INTERVALS = np.append(np.arange(1, 3, 0.25), HORIZONS[2:])
-"""Finer than the errors are tracked, so that a deadline can fall between two inspections."""
+_NEAR_STEP = 0.25
+"""In intervals. It is finer than the errors are tracked, so that a deadline can fall between two inspections."""
 _FAR_INTERVALS = np.array([7.0, 10, 15])
 _ROWS_AT_ONCE = 50_000
 _MOST_ROWS_FITTED = 200_000
@@ -43,6 +43,7 @@ class OnlineTrend(Predictor):
     lifetime: Weibull
     has_failures: bool
     forgetting: float = FORGETTING
+    near_step: float = 1.0
 
     @classmethod
     def fit(cls, histories: Histories, context: FitContext) -> Self:
@@ -57,7 +58,9 @@ class OnlineTrend(Predictor):
         variance = _fleet_variance(Track.of(series, step, forgetting), np.diff(values)[successive])
         least = _SMALLEST_SIGMA * (np.median(np.abs(values - indicator.limit)) or 1.0)
         lifetime, has_failures = context.lifetime(histories), bool(histories.failed.any())
-        return cls(indicator, interval, step, np.maximum(variance, least**2), lifetime, has_failures, forgetting)
+        return cls(
+            indicator, interval, step, np.maximum(variance, least**2), lifetime, has_failures, forgetting, _NEAR_STEP
+        )
 
     @property
     def goes_by_alarm(self) -> bool:
@@ -70,7 +73,8 @@ class OnlineTrend(Predictor):
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         series = self.indicator.series(histories)
         latest = series.latest_row(moments)
-        horizons = self.interval * np.append(_NEAR_INTERVALS, _FAR_INTERVALS)
+        near = np.append(np.arange(1, 3, self.near_step), HORIZONS[2:])
+        horizons = self.interval * np.append(near, _FAR_INTERVALS)
         hazards = np.zeros((len(moments), len(horizons)))
         batch_of_life = series.offsets[:-1] // _ROWS_AT_ONCE
         batch_of_moment = np.where(latest >= 0, batch_of_life[moments.life], -1)
@@ -82,7 +86,7 @@ class OnlineTrend(Predictor):
         elapsed = np.zeros(len(moments))
         if self.has_failures:
             # A level trend says little of the far future, and an asset with no reading has no trend: the fleet speaks.
-            edges, far = horizons[len(_NEAR_INTERVALS) - 1 :], hazards[:, len(_NEAR_INTERVALS) :]
+            edges, far = horizons[len(near) - 1 :], hazards[:, len(near) :]
             fleet = -self.lifetime.log_conditional_survival(moments.age[:, None] + edges[:-1], np.diff(edges))
             np.maximum(far, fleet, out=far)
             hazards[latest < 0], elapsed[latest < 0] = 0.0, horizons[-1]

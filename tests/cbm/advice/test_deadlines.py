@@ -123,7 +123,11 @@ def test_the_deadline_is_the_first_decision_at_which_the_risk_passes_the_thresho
     with np.errstate(all="ignore"):
         risk = 1 - forecast.sf(later + 5) / forecast.sf(later)
     acts = np.where(risk <= threshold, np.inf, later).min(axis=1)
-    np.testing.assert_allclose(rows.replace_by_age, acts)
+    is_before_next_reading = acts <= 5
+    np.testing.assert_allclose(rows.replace_by_age[is_before_next_reading], acts[is_before_next_reading])
+    # After that, it is only for want of a reading, and the asset gets about half of its life left.
+    later = np.maximum(acts, step * np.ceil((medians / 2 - 5) / step))
+    np.testing.assert_allclose(rows.replace_by_age[acts > 5 + step], later[acts > 5 + step], atol=1)
     assert ((rows.action == "replace") == (acts == 0)).all() and 0 < (acts == 0).sum() < len(acts)
 
 
@@ -140,8 +144,14 @@ def test_a_job_comes_due_on_its_deadline_and_not_before(family, threshold):
 def test_a_risk_that_only_grows_for_want_of_readings_asks_for_one_and_for_no_job():
     fresh, unread = (decided("long-tailed", 0.002, unread, [1500.0]).iloc[0] for unread in (0.0, 100.0))
     assert fresh.failure_probability < 0.002 < unread.failure_probability
-    assert (fresh.action, unread.action) == ("continue", "inspect") and "Without a new reading" in unread.reason
+    assert (fresh.action, unread.action) == ("continue", "inspect") and "Take a new reading" in unread.reason
     assert 400 < fresh.replace_by_age == unread.replace_by_age < fresh.rul_p50 / 2
+
+
+def test_a_small_risk_gives_no_job_to_an_asset_with_a_new_parts_life_left():
+    sound, worn = decided("long-tailed", 1e-6, 0.0, [1500.0, 30.0]).itertuples()
+    assert min(sound.failure_probability, worn.failure_probability) > 1e-6
+    assert (sound.action, worn.action) == ("inspect", "replace") and sound.replace_by_age > 400
 
 
 def test_there_is_no_deadline_where_the_policy_runs_to_failure():
