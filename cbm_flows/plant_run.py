@@ -144,7 +144,12 @@ def _write_report(plant: Plant, steps: Stages, outcomes: Outcomes) -> tuple[Path
         return None, None
     configuration = plant.configuration
     write = partial(
-        write_reports, plant.publisher.warehouse, configuration.artifacts, list(outcomes), configuration.plan
+        write_reports,
+        plant.publisher.warehouse,
+        configuration.artifacts,
+        list(outcomes),
+        configuration.plan,
+        configuration.history_only,
     )
     try:
         return steps.run("report", write, lambda path: [f"wrote {path}"]), None

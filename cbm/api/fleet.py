@@ -29,7 +29,7 @@ from cbm.report.pages import fleet_page, notebook_summary
 from cbm.scoring import model_findings, score
 from cbm.sources.parsing.columns import Columns
 from cbm.sources.reading import FleetInput, read_fleet
-from cbm.sources.sisters import Sister, Sisters
+from cbm.sources.sisters import Sisters, Site
 from cbm.store.files import write_atomically
 from cbm.store.models.saved import SavedFleet, read_saved, write_saved
 from cbm.store.models.versions import StoredModel, new_version
@@ -176,10 +176,10 @@ def fit(
         raise ConfigurationError("history_only: such a fleet is not fitted. Pass it as another fleet's learns_from.")
     with ONE_THREAD, progress_line() as line:
         night, read = _read(inspections, events, register, settings, as_of, None)
-        fleet, resolved = read.fleet, read.settings
+        fleet, resolved, own = read.fleet, read.settings, Site.of(_NAME, read)
         del read  # Its frames are a second copy of the histories.
         others = (_sister(name, keys, night) for name, keys in sister_tables(learns_from, settings))
-        sisters = Sisters.of(fleet.histories, resolved, others)
+        sisters = Sisters.of(own, others)
         fleet = replace(fleet, findings=(*fleet.findings, *sisters.findings))
         _warn_of_problems(fleet)
         workers = Workers(progress=None if progress is False else line.count)
@@ -265,11 +265,11 @@ def _read(
     return night, read
 
 
-def _sister(name: str, keys: dict[str, Any], night: date) -> Sister:
+def _sister(name: str, keys: dict[str, Any], night: date) -> Site:
     inspections, events = keys.pop("inspections", None), keys.pop("events", None)
     try:
         settings, register = _kept(keys)
-        return Sister.of(name, _read(inspections, events, register, settings, night, None, name)[1])
+        return Site.of(name, _read(inspections, events, register, settings, night, None, name)[1])
     except ConfigurationError as error:
         raise ConfigurationError(f"learns_from: {name}: {error}") from None
 

@@ -1,5 +1,6 @@
 """Which report files there are, and when each is written."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
@@ -24,9 +25,22 @@ def report_path(artifacts: Path, fleet: str) -> Path:
     return artifacts / "reports" / folder_name(fleet) / "latest.html"
 
 
-def write_reports(warehouse: Warehouse, artifacts: Path, fleets: list[str], plan: PlanSettings | None = None) -> Path:
-    """Write these fleets' pages, and the index over them and every other published fleet; return the index."""
-    others = [fleet for fleet in warehouse.fleets() if fleet not in fleets and report_path(artifacts, fleet).exists()]
+def write_reports(
+    warehouse: Warehouse,
+    artifacts: Path,
+    fleets: list[str],
+    plan: PlanSettings | None = None,
+    retired: Collection[str] = (),
+) -> Path:
+    """Write these fleets' pages, and the index over them and every other published fleet; return the index.
+
+    What a fleet published before it was `retired` stays off the index and its plan.
+    """
+    others = [
+        fleet
+        for fleet in warehouse.fleets()
+        if fleet not in (*fleets, *retired) and report_path(artifacts, fleet).exists()
+    ]
     written = {fleet: _write_fleet(warehouse, fleet, report_path(artifacts, fleet)) for fleet in fleets}
     index = artifacts / "reports" / "index.html"
     nights = [written.get(fleet) or Night.read_summary(warehouse, fleet) for fleet in (*fleets, *others)]

@@ -44,7 +44,7 @@ class Problems:
 
     `lost` has the rows that were set aside, and `distrusted` also those that lost only a value.
     `detection_limits` has, by measurement, the values that stand for cells such as <1 and >5000. `doubts` may
-    name assets that turn out to be out of service.
+    name assets that turn out to be out of service. `units` has, by name key, the unit of each reading that states one.
     """
 
     def __init__(self, zone: str = "UTC") -> None:
@@ -54,6 +54,7 @@ class Problems:
         self.distrusted: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.lost: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.detection_limits: dict[str, set[float]] = defaultdict(set)
+        self.units: dict[str, str] = {}
         self.doubts: list[Signal] = []
         self._findings: list[Finding] = []
         self._rows_found: dict[tuple[Severity, str], int] = defaultdict(int)

@@ -66,7 +66,7 @@ class FleetInput:
     """A fleet, and the rows that it was made from. `contracts` declares those, as "inspections" and "events".
 
     `settings` are those to train and score with: the configured ones, with `decide_every` filled in. `sources`
-    names the files and tables that had rows.
+    names the files and tables that had rows. `units` are those of the readings that state one, by name key.
     """
 
     fleet: Fleet
@@ -75,6 +75,7 @@ class FleetInput:
     contracts: dict[str, Table]
     settings: FleetSettings
     sources: tuple[str, ...]
+    units: dict[str, str]
 
 
 def read_fleet(
@@ -152,6 +153,7 @@ class _Reading:
             layout.contracts,
             self._resolve_settings(lives, calendar),
             tuple(dict.fromkeys(self._problems.origins)),
+            self._problems.units,
         )
 
     def _choose_layout(self, extracts: list[Extract]) -> _Layout:

@@ -10,38 +10,41 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import unit_seconds
 from cbm.domain.findings import Finding
 from cbm.domain.histories import Histories, Marks, MaskedValues
+from cbm.sources.parsing.statistics import is_spread, level_of
 from cbm.sources.reading import FleetInput
 from cbm.support.arrays import FloatArray
 from cbm.support.names import listing, name_key
 from cbm.support.records import digest
+from cbm.support.units import conversion, is_unit
 from cbm.support.wording import counted, quantity
 
 
 @dataclass(frozen=True)
-class Sister:
+class Site:
     """A fleet as its own settings read it. `problems` counts its errors and warnings."""
 
     name: str
     histories: Histories
     settings: FleetSettings
-    problems: int
+    problems: int = 0
+    units: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, name: str, read: FleetInput) -> Self:
         problems = sum(finding.severity != "info" for finding in read.fleet.findings)
-        return cls(name, read.fleet.histories, read.settings, problems)
+        return cls(name, read.fleet.histories, read.settings, problems, read.units)
 
 
 @dataclass(frozen=True)
 class Sisters:
-    """By name, their lives in the learner's time unit and with exactly its columns."""
+    """By name, their lives in the learner's units and with exactly its columns."""
 
     histories: dict[str, Histories] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
 
     @classmethod
-    def of(cls, own: Histories, settings: FleetSettings, sisters: Iterable[Sister]) -> Self:
-        usable, findings = {}, []
+    def of(cls, own: Site, sisters: Iterable[Site]) -> Self:
+        usable, findings, settings = {}, [], own.settings
         for sister in sorted(sisters, key=lambda each: each.name):
             factor = _time_factor(sister.settings, settings)
             if factor is None:
@@ -49,7 +52,9 @@ class Sisters:
             elif not len(sister.histories):
                 findings.append(left_out(sister.name, "It has no usable life."))
             else:
-                usable[sister.name] = _with_columns_of(own, _in_unit(sister.histories, factor))
+                matched = _with_columns_of(own.histories, _in_unit(sister.histories, factor))
+                usable[sister.name], other_kinds = _in_units_of(own, matched, sister)
+                findings += other_kinds
                 findings += _remarks(sister, usable[sister.name], factor, settings)
         return cls(usable, tuple(findings))
 
@@ -73,7 +78,7 @@ def _time_factor(sister: FleetSettings, own: FleetSettings) -> float | None:
     return theirs / ours if theirs and ours else None
 
 
-def _no_common_unit(sister: Sister, own: FleetSettings) -> str:
+def _no_common_unit(sister: Site, own: FleetSettings) -> str:
     return (
         f"Its ages are in {sister.settings.time_unit}, which cannot be turned into {own.time_unit}. Give both fleets "
         "one time_unit or, if one goes by the calendar, give the other its usage_per_day."
@@ -113,7 +118,25 @@ def _with_columns_of(own: Histories, lives: Histories) -> Histories:
     )
 
 
-def _remarks(sister: Sister, matched: Histories, factor: float, own: FleetSettings) -> list[Finding]:
+def _in_units_of(own: Site, matched: Histories, sister: Site) -> tuple[Histories, list[Finding]]:
+    """A reading is converted where both fleets state its unit, and left out where those measure different things."""
+    findings, readings, conditions = [], matched.readings.copy(), matched.conditions.copy()
+    for name, column in zip(
+        (*matched.measurement_names, *matched.condition_names), (*readings.T, *conditions.T), strict=True
+    ):
+        theirs, ours = (each.units.get(name_key(level_of(name))) for each in (sister, own))
+        if not theirs or not ours:
+            continue
+        if converted := conversion(theirs, ours):
+            column[:] = column * converted[0] + (0.0 if is_spread(name) else converted[1])
+        elif is_unit(theirs) and is_unit(ours):
+            column[:] = np.nan
+            message = f"{name} is in {ours} here and in {theirs} in {sister.name}, so it is not learned from there."
+            findings.append(Finding("warning", "sister_unit_differs", f"{message} If they are two things, rename one."))
+    return replace(matched, readings=readings, conditions=conditions), findings
+
+
+def _remarks(sister: Site, matched: Histories, factor: float, own: FleetSettings) -> list[Finding]:
     counts, is_read = matched.counts, np.isfinite(matched.readings).any(axis=0)
     lives = counted(int(matched.weights.sum()), "life", "lives")
     message = f"It learns from {sister.name}: {lives} with {counted(counts['failures'], 'failure')}."

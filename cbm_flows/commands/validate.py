@@ -104,15 +104,15 @@ def _examine(configuration: "Configuration", name: str, as_of: date, expectation
 
 def _about_sisters(configuration: "Configuration", name: str, as_of: date, own: "FleetInput") -> list["Finding"]:
     from cbm.sources.problems import RefusedError
-    from cbm.sources.sisters import Sister, Sisters, left_out
+    from cbm.sources.sisters import Sisters, Site, left_out
 
     sisters, findings = [], []
     for sister in configuration.all_fleets[name].sisters.learns_from:
         try:
-            sisters.append(Sister.of(sister, read_input(configuration, sister, as_of)))
+            sisters.append(Site.of(sister, read_input(configuration, sister, as_of)))
         except RefusedError as error:
             findings.append(left_out(sister, str(error).removeprefix(f"{sister}: ")))
-    return [*findings, *Sisters.of(own.fleet.histories, own.settings, sisters).findings]
+    return [*findings, *Sisters.of(Site.of(name, own), sisters).findings]
 
 
 def _in_words(name: str, summary: dict[str, Any], time_unit: str) -> list[str]:

@@ -15,7 +15,7 @@ from cbm.domain.fleet import Fleet
 from cbm.scoring import score
 from cbm.sources.readers import Readers
 from cbm.sources.reading import FleetInput, read_fleet
-from cbm.sources.sisters import Sisters
+from cbm.sources.sisters import Sisters, Site
 from cbm.store.models.cache import DiskCache
 from cbm.store.runs import RunRecord, Status
 from cbm.support.errors import InputError, StoreError
@@ -93,7 +93,7 @@ class FleetNight:
         if not held and self._configured.sisters.learns_from:
             others = [self._plant.context_of(name) for name in self._configured.sisters.learns_from]
             copies = DiskCache(configuration.artifacts)
-            reading = partial(read_sisters, others, self._ingest, copies, self._run, fleet.histories, settings)
+            reading = partial(read_sisters, others, self._ingest, copies, self._run, Site.of(self._run.fleet, read))
             sisters = self._stage("read sisters", reading, lambda found: [each.message for each in found.findings])
             fleet = replace(fleet, findings=(*fleet.findings, *sisters.findings))
             input_digest = sisters.input_digest(fleet.histories)

@@ -4,11 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 
-from cbm.config.fleet import FleetSettings
 from cbm.domain.findings import Finding
-from cbm.domain.histories import Histories
 from cbm.sources.reading import FleetInput
-from cbm.sources.sisters import Sister, Sisters, left_out
+from cbm.sources.sisters import Sisters, Site, left_out
 from cbm.store.models.cache import DiskCache
 from cbm.store.runs import RunRecord
 from cbm.support.records import digest, from_record, to_record
@@ -22,8 +20,7 @@ def read_sisters(
     read: Callable[[FleetContext], FleetInput],
     copies: DiskCache,
     run: RunRecord,
-    own: Histories,
-    settings: FleetSettings,
+    own: Site,
 ) -> Sisters:
     """A sister that cannot be read teaches from the copy of its last good night.
 
@@ -38,14 +35,14 @@ def read_sisters(
         except Exception as error:
             cause, kept = fleet.explain(error), copies.get(key)
             if kept and (night := date.fromisoformat(kept["night"])) <= run.as_of:
-                found.append(from_record(Sister, kept["sister"]))
+                found.append(from_record(Site, kept["sister"]))
                 message = f"{name} cannot be read, so its records of {day(night)} are learned from. {cause}"
                 findings.append(Finding("warning", "sister_out_of_date", message))
             else:
                 findings.append(left_out(name, cause))
             continue
-        found.append(Sister.of(name, theirs))
+        found.append(Site.of(name, theirs))
         if run.command != "backfill":
             copies.put(key, {"night": run.as_of.isoformat(), "sister": to_record(found[-1])})
-    sisters = Sisters.of(own, settings, found)
+    sisters = Sisters.of(own, found)
     return replace(sisters, findings=(*findings, *sisters.findings))

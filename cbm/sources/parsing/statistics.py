@@ -12,6 +12,10 @@ def statistics_of(measurement: str) -> list[str]:
     return [measurement + suffix for suffix in STATISTICS]
 
 
+def is_spread(name: str) -> bool:
+    return name.lower().endswith(_SUFFIXES[1])
+
+
 def with_statistics(measurements: Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
     """To name a measurement is to name its peak and spread too, unless the list names any of those itself."""
     if any(level_of(name) != name for name in measurements):

@@ -66,6 +66,7 @@ def choose_units(found: Mapping[str, Counter[str]], settings: SourceSettings, pr
     targets = {name_key(name): unit for name, unit in settings.units.items()}
     for name, counts in found.items():
         labels = sorted(filter(None, counts), key=lambda label: (-counts[label], label))
+        problems.units |= {name_key(name): labels[0]} if labels else {}
         if (target := targets.get(name_key(name))) is not None:
             if labels and not any(conversion(label, target) for label in labels):
                 raise InputError(
@@ -81,6 +82,7 @@ def choose_units(found: Mapping[str, Counter[str]], settings: SourceSettings, pr
                 f"units = {{ {toml_value(name)} = {toml_value(labels[0])} }}, so that this cannot change under a model."
             )
             problems.note("warning", "several_units", message)
+    problems.units |= targets
     return targets
 
 

@@ -25,6 +25,17 @@ def test_every_fit_gets_the_sister_as_of_the_night_with_the_fleets_columns(monke
     assert "sister" in set(fleet.findings.check_name)
 
 
+def test_a_sisters_unit_is_taken_from_its_file(monkeypatch):
+    seen, fit = [], AgeOnly.fit
+    monkeypatch.setattr(AgeOnly, "fit", lambda lives, context: seen.append(context.sisters) or fit(lives, context))
+    events = pd.DataFrame({"asset_id": ["A"], "age": [30], "event": ["failure"]})
+    own, south = (
+        pd.DataFrame({"asset_id": "A", "age": [10, 20], "vib": [1.0, 2.0], "unit": each}) for each in ("mm/s", "ips")
+    )
+    cbm.fit(own, events, learns_from={"south": (south, events)}, model="age", **COSTS)
+    assert seen[0]["south"].readings.ravel() == pytest.approx([25.4, 50.8])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

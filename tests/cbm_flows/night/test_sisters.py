@@ -37,6 +37,16 @@ def test_a_sister_teaches_retrains_when_it_changes_and_costs_no_night_when_it_is
     assert list(about_sisters(sites, LAST_NIGHT)) == ["sister_left_out"]
 
 
+def test_a_fleet_that_now_only_teaches_leaves_the_planners_page(sites):
+    index = sites.artifacts / "reports" / "index.html"
+    sites.fleets["south"]["history_only"] = False
+    sites.run(LAST_NIGHT)
+    assert "south/latest.html" in index.read_text()
+    sites.fleets["south"]["history_only"] = True
+    sites.run()
+    assert "south/latest.html" not in index.read_text() and sites.nights("south") == [LAST_NIGHT]
+
+
 def test_a_backfill_knows_of_a_sister_only_what_was_known_then(sites):
     events = pd.read_parquet(sites.file("events", "south"))
     failed = events.timestamp[events.event == "failure"].dt.date
