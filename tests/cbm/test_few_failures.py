@@ -1,11 +1,14 @@
 """A prior and a sister, from the settings to the advice and the page."""
 
+import re
+
 import pandas as pd
 import pytest
 
 import cbm
 from data_contracts.expectations import check_tables
 from data_contracts.outputs import PUBLISHED_TABLES
+from tests.support.manual import ROOT
 from tests.support.reports import text_of
 
 COSTS = {"interval": 30, "preventive_cost": 3000, "failure_cost": 16000}
@@ -62,3 +65,13 @@ def test_the_page_shows_the_prior_and_the_sister_and_the_tables_keep_the_plain_f
 def test_a_mistake_in_the_prior_is_named_with_its_remedy(settings, message):
     with pytest.raises(cbm.CbmError, match=message):
         cbm.fit(None, log([50]), **settings, **COSTS)
+
+
+def test_the_manuals_example_gives_the_figures_that_it_shows():
+    page = (ROOT / "docs/few-failures.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.S)[1], names := {})
+    alone, prior, sister = (names[name].tables for name in ("alone", "with_prior", "with_sister"))
+    ages = [each["policies"].set_index("model").replacement_age["age"] for each in (alone, prior, sister)]
+    weights = prior["priors"].weight[1], sister["sisters"].set_index("model").weight["age"]
+    assert f"| {ages[0]:.0f} | {ages[1]:.0f} | {weights[0]:.0%} | {ages[2]:.0f} | {weights[1]:.0%} |" in page
+    assert prior["priors"].note[1] in page
