@@ -8,7 +8,8 @@ from cbm.prognostics.protocol import Forecast
 from cbm.support.arrays import FloatArray
 
 _NOTHING_SURVIVES = -1e6
-_ZOOMS, _POINTS = 4, 9
+_TRIED = np.append(0.0, 2 ** np.arange(-2, 10, 0.2))
+"""In intervals."""
 
 
 def risk_after(made: Forecast, elapsed: FloatArray, interval: float, span: float) -> FloatArray:
@@ -36,14 +37,11 @@ class Countdown(Forecast):
     def of(made: Forecast, elapsed: FloatArray, interval: float, span: float) -> Forecast:
         if not elapsed.any():
             return made
-        low, high, rows = 0 * elapsed, elapsed, np.arange(len(elapsed))
-        for _ in range(_ZOOMS):
-            times = np.linspace(low, high, _POINTS, axis=1)
-            top = _POINTS - 1 - risk_after(made, times, interval, span)[:, ::-1].argmax(axis=1)
-            if (times[rows, top] == elapsed).all():
-                break
-            low, high = times[rows, np.maximum(top - 1, 0)], times[rows, np.minimum(top + 1, _POINTS - 1)]
-        return Countdown(made, elapsed, times[rows, top])
+        # The times tried are the same every night, so that a later night looks at all that an earlier one did.
+        tried = interval * _TRIED[: np.searchsorted(_TRIED, elapsed.max() / interval)]
+        times = np.column_stack([elapsed, np.minimum(tried, elapsed[:, None])])
+        riskiest = risk_after(made, times, interval, span).argmax(axis=1)
+        return Countdown(made, elapsed, times[np.arange(len(elapsed)), riskiest])
 
     def __len__(self) -> int:
         return len(self.elapsed)

@@ -11,7 +11,8 @@ from cbm.support.arrays import IntArray
 
 _LOOKS_BACK = 4
 _LONGER = 2.0
-"""Reading well is a median life left of so many times the earlier one, and of so many times the notice for a part."""
+"""A worn asset had a median life left of at most so many times the notice for a part. It reads well once that is more
+than the notice, and so many times as long as it was."""
 
 
 def sudden_recovery(watch: Watch) -> Iterator[Signal]:
@@ -25,7 +26,7 @@ def sudden_recovery(watch: Watch) -> Iterator[Signal]:
     median, is_worn = np.full(rows.shape, np.nan), np.zeros(rows.shape, dtype=bool)
     median[life, back] = forecast.quantiles(np.array([0.5]))[:, 0]
     is_due = forecast.risk(model.interval, model.span) > watch.policies.threshold[life]
-    is_worn[life, back] = is_due | (median[life, back] <= _LONGER * notice)
+    is_worn[life, back] = is_due | (median[life, back] <= np.where(back, _LONGER, 1.0) * notice)
 
     is_confirmed = np.column_stack([np.ones(len(rows), dtype=bool), is_worn[:, 3:]])
     has_healed = is_worn[:, 1:-1] & is_confirmed & ~is_worn[:, :1] & (median[:, :1] > _LONGER * median[:, 1:-1])
