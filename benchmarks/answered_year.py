@@ -158,7 +158,7 @@ class PlannedNight:
         return pd.concat([own[table].assign(fleet=name) for name, own in self.tables.items()], ignore_index=True)
 
 
-def planned_nights(seed: int, nights: int = 365, retrain_every: int = 1) -> Iterator[PlannedNight]:
+def planned_nights(seed: int, nights: int = 365, retrain_every: int = 7) -> Iterator[PlannedNight]:
     rng = np.random.default_rng(seed)
     fleets = [_Fleet(name, rng) for name in FLEETS]
     for day in range(nights):

@@ -53,7 +53,7 @@ WORK_PLAN = Table(
         text(
             "move_cause",
             "Why it has left `moved_from`. `calendar`: that day has lost its crew or its shutdown. `room`: a crew or a "
-            "part has come free. `stop`: it joins a stop, or the one that it shared is gone.",
+            "part has come free, or was given up for it. `stop`: it joins a stop, or the one that it shared is gone.",
             nullable=True,
             allowed=("answer", "failed", "not_done", "calendar", "deadline", "room", "stop", "spare", "crew"),
         ),

@@ -3,7 +3,7 @@
 import io
 import zlib
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +40,7 @@ preventive_cost = 3000
 failure_cost = 16000
 job_hours = 6
 spares_in_stock = 3
+answers = "answers.csv"
 
 # None has failed yet, so the trend towards an alarm limit decides.
 [fleets.fans]
@@ -54,6 +55,7 @@ preventive_cost = 1200
 failure_cost = 9000
 alarm = { measurement = "vibration_mm_s", limit = 7.1 }
 job_hours = 4
+answers = "answers.csv"
 
 # A replacement log and no readings: age and supplier decide.
 [fleets.contactors]
@@ -65,23 +67,36 @@ currency = "EUR"
 preventive_cost = 900
 failure_cost = 2600
 job_hours = 2
+answers = "answers.csv"
 """
 
 
 def write_demo(folder: Path, today: date) -> Path:
     """Write a plant whose records reach up to `today`, and return the path of its configuration."""
     config, tables = folder / "cbm.toml", _simulate_plant(pd.Timestamp(today))
-    paths = {name: folder / f"{name}.parquet" for name in tables}
+    paths = {name: folder / f"{name}.parquet" for name in tables} | {"answers": folder / "answers.csv"}
     if not _is_demo_configuration(config) and (taken := [path for path in (config, *paths.values()) if path.exists()]):
         raise ConfigurationError(
             f"{taken[0]} is yours, and the demo would overwrite it. Give an empty folder, as in `cbm demo new-folder`, "
             "or run what is there with `cbm run`."
         )
     write_atomically(config, f"{_header(_CONFIGURATION)}\n{_CONFIGURATION}")
+    write_atomically(paths["answers"], _answers(today))
     for name, table in tables.items():
         table.to_parquet(content := io.BytesIO(), index=False)
         write_atomically(paths[name], content.getvalue())
     return config
+
+
+def _answers(today: date) -> str:
+    yesterday, next_monday = today - timedelta(1), today + timedelta(7 - today.weekday())
+    return (
+        "asset_id,timestamp,answer,day,work_order,by,note\n"
+        f"K-103,{yesterday},scheduled,{next_monday + timedelta(1)},4711,Planner,\n"
+        f"K-158,{yesterday},deferred,{next_monday + timedelta(14)},,Planner,The line cannot stop before the big order\n"
+        f"P-117,{yesterday},worn,,,Fitter,The bearing is pitted\n"
+        f"F-103,{yesterday},sound,,,Fitter,It runs smoothly\n"
+    )
 
 
 def _header(body: str) -> str:

@@ -83,8 +83,22 @@ class Moves:
         if is_earlier and job.was > job.deadline:
             if job.is_due_by_answer and job.was_blocked_by not in ("crew", "spare"):
                 return "answer", f"It is accepted ({job.credit}), which makes it due by {self._date(job.deadline)}."
+            if (yielded := self._yielded_to(job, day)).any():
+                return "room", f"It is now more pressing than {self._names(yielded)}, and goes first."
             return "room", f"An earlier day has come free{', with a spare' if job.was_blocked_by == 'spare' else ''}."
         return None
+
+    def _yielded_to(self, job: Any, day: int) -> BoolArray:
+        """The jobs that had its new day or its spare, and now come later for no cause of their own."""
+        formulation, problem, now = self._formulation, self._formulation.problem, self._bookings.day
+        is_later = formulation.is_searched & (self._was >= 0) & ((now > self._was) | (now == LEFT_OUT))
+        is_later &= (formulation.column("not_before") <= self._was) & ~(
+            self._deadline > np.fmax(formulation.column("was_due"), 0)
+        )
+        had_spare = (
+            (problem.fleet == job.fleet) & (self._was < self._deliveries[job.fleet]) & (job.was_blocked_by == "spare")
+        )
+        return is_later & (had_spare | ((problem.crew == job.crew) & (self._was == day)))
 
     def _for_a_saving(self, job: Any, day: int) -> Move | None:
         """If the new day is better for the job itself, whoever has taken its old one."""

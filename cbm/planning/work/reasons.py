@@ -31,7 +31,6 @@ _LATE = {
     _TOO_SHORT: "as the job is longer than the crew's hours before then",
     _CLOSED: "to the first day with a crew",
     _SHUTDOWN: "as it has to wait for a shutdown",
-    _ANSWER: "as it is deferred",
 }
 _ON_A_DAY = {
     _CREW: "the crew is fully booked",
@@ -39,7 +38,6 @@ _ON_A_DAY = {
     _TOO_SHORT: "the job is longer than the crew's hours",
     _CLOSED: "there is no crew",
     _SHUTDOWN: "there is no shutdown",
-    _ANSWER: "it is deferred",
 }
 _EARLY = {
     _CREW: "as the crew is fully booked from then to its deadline",
@@ -76,7 +74,7 @@ class Reasons:
         else:
             reason, obstacle = self._of_chosen_day(job, day)
             if job.status == DEFERRED:
-                reason = f"Deferred until {self._date(job.not_before)} ({job.credit}). {reason}"
+                reason = f"Deferred until {self._date(job.not_before)} ({job.credit}). {reason}".rstrip()
             elif job.answer == SCHEDULED and np.isnan(job.asked_for):
                 reason = f"Accepted ({job.credit}). {reason}"
         if day == LEFT_OUT or obstacle == _ANSWER:
@@ -114,6 +112,11 @@ class Reasons:
             obstacle = Obstacle(obstacles.min())
             obstacle = _SHUTDOWN if job.needs_shutdown and obstacle == _FREE else obstacle
             return f"No date: {_NO_DAY[obstacle]}.", obstacle or _CREW
+        if job.not_before > max(deadline, 0):
+            if day == job.not_before:
+                return "", _ANSWER
+            why, _ = self._why_late(job, obstacles[int(job.not_before) : day])
+            return f"Put off {counted(day - int(job.not_before), 'more day')}, {why}.", _ANSWER
         if day > max(deadline, 0):
             why, obstacle = self._why_late(job, obstacles[max(deadline, 0) : day])
             lead = "It has failed, and goes first. It waits" if job.action == FAILED else "Put off"
@@ -142,7 +145,7 @@ class Reasons:
         passed = passed[(passed != _CLOSED) | (passed == _CLOSED).all()]
         if (first := Obstacle(passed[0])) == (last := Obstacle(passed[-1])):
             return _LATE[first], first
-        mostly = first if first == _ANSWER else Obstacle(int(np.bincount(passed).argmax()))
+        mostly = Obstacle(int(np.bincount(passed).argmax()))
         return f"as at first {_ON_A_DAY[first]}, and then {_ON_A_DAY[last]}", mostly
 
     def _if_not_kept(self, job: Any, otherwise: str) -> str:

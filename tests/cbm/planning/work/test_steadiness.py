@@ -76,5 +76,5 @@ def test_each_move_names_its_own_cause():
 
 def test_with_a_planner_who_answers_every_answer_is_kept_and_every_change_has_its_true_cause():
     """The first weeks of the simulated year. `python -m benchmarks.work_plan answers` checks all of it."""
-    seen = check_nights(planned_nights(seed=0, nights=21, retrain_every=7))
+    seen = check_nights(planned_nights(seed=0, nights=21))
     assert seen.keys() >= {"answer", "crew"} and sum(seen[cause] for cause in UNASKED) < 0.05 * seen.total()
