@@ -94,7 +94,7 @@ class Formulation:
         is_possible = (barred == Obstacle.FREE) & (parts[fleet] >= 1)
         is_late = day > np.maximum(deadline, is_possible.argmax(axis=1)[:, None])
         delay = _rising_from_deadline(delay_by_day(jobs, fleets, night, len(day)), day >= deadline)
-        cost = delay + preventive * _FOR_A_DAY_OFF * abs(day - np.maximum(deadline, 0))
+        cost = _never_slowing(delay, day >= deadline) + preventive * _FOR_A_DAY_OFF * abs(day - np.maximum(deadline, 0))
         cost = np.where(is_failed, failure * day, cost + is_late * failure * _FOR_LATENESS)
 
         is_due, wanted = (deadline[:, 0] < horizon) | (fixed[:, 0] >= 0), np.zeros_like(parts)
@@ -193,6 +193,16 @@ def _as_hours_allow(
         if np.isfinite(cost[job, best := cost[job].argmin()]):
             left[crew[job], best] -= hours[job]
     return cost
+
+
+def _never_slowing(delay: FloatArray, is_past: BoolArray) -> FloatArray:
+    """Past the deadline, each day is charged as much as the dearest before it.
+
+    The expected cost stops growing once an asset has probably failed. By that alone, the most urgent jobs could wait
+    for weeks at no cost once they had missed their first day.
+    """
+    step = np.diff(delay, axis=1, prepend=delay[:, :1]) * is_past
+    return delay + (np.maximum.accumulate(np.maximum(step, 0.0), axis=1) - np.maximum(step, 0.0)).cumsum(axis=1)
 
 
 def _rising_from_deadline(delay: FloatArray, is_past: BoolArray) -> FloatArray:

@@ -211,7 +211,10 @@ def test_a_planner_goes_from_the_calendar_to_a_job_and_its_asset(browser, tmp_pa
         assert (page.title(), page.locator("img, b").count()) == ("Plant maintenance", 0)
 
         page.emulate_media(media="print")
-        expect(page.locator("#week")).to_be_visible()
+        expect(page.locator("#week .condition").first).to_be_visible()
+        expect(page.locator("#week .condition").first).to_contain_text("the chance of failing")
+        this_week = jobs.order_by[jobs.order_by.notna()].loc[lambda days: days < on_day(7)]
+        assert page.locator("#order tr:visible").count() >= this_week.nunique() > 0
         expect(page.get_by_text("Plan as CSV")).to_be_hidden()
         page.emulate_media(media="screen")
         page.locator(".day").get_by_role("link", name=AWKWARD_NAMES[3]).click()

@@ -1,15 +1,18 @@
 """The planner's page, and the plan as CSV and iCalendar."""
 
+import re
 import time
 
 import pandas as pd
 import pytest
 from icalendar import Calendar
 
+from cbm.config.plan import PlanSettings
+from cbm.domain.signals import Signal
 from cbm.report.build import write_reports
 from cbm.store.warehouse.nights import Warehouse
 from tests.support.reports import publish, text_of
-from tests.support.work import MONDAY, SETTINGS, fleet_due_in, on_day, publish_plan, training
+from tests.support.work import MONDAY, SETTINGS, answer, fleet_due_in, on_day, publish_plan, training
 
 
 @pytest.fixture
@@ -72,3 +75,44 @@ def test_names_stay_text_and_a_job_without_a_day_is_in_the_csv_alone(warehouse, 
     assert [event["uid"].partition("@")[0] for event in events] == jobs.job_id.tolist()[:4]
     assert {f"Replace {name} (pumps)" for name in (*names[:2], names[3])} < {event["summary"] for event in events}
     assert {event["location"] for event in events} == {"@line; 2"}
+
+
+def test_overdue_is_only_what_has_passed_its_deadline_and_the_looks_show_their_signals(warehouse, tmp_path):
+    publish_plan(warehouse, {"pumps": fleet_due_in({"P-1": 0})})
+    doubts = (Signal("P-3", "loud", "Loud."), Signal("P-4", "loud", "Rough."), Signal("P-4", "hot", "Hot.", 3))
+    due, answers = {"P-1": -1, "P-2": 2, "P-3": 140, "P-4": 140}, (answer("P-2", "deferred", 30, note="<b>no crane"),)
+    fleet = fleet_due_in(due, night=on_day(1), doubts=doubts, answers=answers)
+    jobs = publish_plan(warehouse, {"pumps": fleet}, night=on_day(1))
+    index = write_reports(warehouse, tmp_path, ["pumps"])
+    assert [asset in text_of(index, "overdue") for asset in ("P-1", "P-2")] == [True, False]
+    assert "P-2" in text_of(index, "late") and "<b>no crane" in text_of(index, "given")
+    assert f"{jobs.delay_cost['P-2']:.0f} EURcost of waiting" in text_of(index, "given")
+    assert re.search("P-4.*look by today.*Look now Hot.*Look Rough.*P-3.*Look Loud", text_of(index, "looks"))
+
+
+def test_the_jobs_to_import_have_the_users_columns_and_none_is_proposed_twice(warehouse, tmp_path):
+    columns = {"asset_id": "Tag; no.", "job_id": "KEY", "planned_for": "START", "priority": "PRIO"}
+    plan = PlanSettings(
+        import_file={"columns": columns, "constants": {"SITE": "N"}, "date_format": "%d.%m.%Y", "separator": ";"}
+    )
+    files = []
+    for day, answers in enumerate([(), (answer("P-2", "scheduled", work_order="4001"),)]):
+        fleet = fleet_due_in({"=P;1\nx": 3 - day, "P-2": 0}, night=on_day(day), answers=answers)
+        publish_plan(warehouse, {"pumps": fleet}, night=on_day(day))
+        path = write_reports(warehouse, tmp_path, ["pumps"], plan).with_name("proposed_jobs.csv")
+        files.append(pd.read_csv(path, sep=";", dtype=str).set_index("Tag; no."))
+    assert files[0].drop(columns="KEY").to_dict("index") == {
+        "P-2": {"START": "03.03.2025", "PRIO": "2", "SITE": "N"},
+        "'=P;1 x": {"START": "06.03.2025", "PRIO": "3", "SITE": "N"},
+    }
+    assert files[1].equals(files[0].drop("P-2"))
+
+
+def test_a_cancelled_job_stays_in_the_calendar_for_a_month_and_an_empty_one_is_valid(warehouse, tmp_path):
+    statuses = []
+    for day, due in ((0, 5), (1, 150), (2, 149), (40, 111)):
+        publish_plan(warehouse, {"pumps": fleet_due_in({"P-1": due}, night=on_day(day))}, night=on_day(day))
+        index = write_reports(warehouse, tmp_path, ["pumps"])
+        statuses.append([event["status"] for event in events_beside(index)])
+    assert statuses == [["TENTATIVE"], ["CANCELLED"], ["CANCELLED"], []]
+    assert Calendar.from_ical(index.with_name("work_plan.ics").read_bytes()).subcomponents

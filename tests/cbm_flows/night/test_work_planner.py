@@ -5,6 +5,7 @@ from datetime import timedelta
 import pandas as pd
 import psycopg
 
+from tests.support.inboxes import SECRET, webhook
 from tests.support.plants import LAST_NIGHT, TONIGHT
 from tests.support.reports import text_of
 
@@ -58,3 +59,35 @@ def test_a_mistake_in_the_shutdowns_or_a_plan_setting_keeps_the_last_plan_and_co
 
     plant.fleets["pumps"]["job_hours"] = "long"
     assert "fleets.pumps.job_hours" in plant.cbm("validate", status=2)
+
+
+def test_answers_and_stock_reach_the_plan_and_news_reaches_a_webhook(plant):
+    plant.add_fleet(answers="answers.csv", stock="stores.csv").add_fleet("fans", (14, 4, 3), answers="answers.csv")
+    plant.plan, answers = {"crew_hours": 8}, plant.folder / "answers.csv"
+    (plant.folder / "stores.csv").write_text("part,on hand\nseal,4\n")
+    plant.cbm("answer", "P-106", "scheduled", "--day", "2024-07-07", "--work-order", "4001", "--as-of", LAST_NIGHT)
+    answers.write_text(answers.read_text() + "P-105,2024-06-29,worn\nP-999,2024-06-29,sound\n")
+    with webhook() as hook:
+        plant.settings["notify"] = {"urls": [hook.url]}
+        output = plant.run(LAST_NIGHT)
+        found = pd.concat([plant.read("findings", name) for name in ("pumps", "fans")]).query("severity != 'info'")
+        found = found[found.check_name.str.startswith("answer")]
+        assert dict(zip(found.asset_id, found.check_name, strict=True)) == {
+            "P-106": "answer_not_kept",
+            "P-999": "answer_of_no_fleet",
+        }
+        assert "there is no crew then" in text_of(plant.artifacts / "reports" / "index.html")
+        assert plant.read("plans").spares_in_stock.tolist() == [4]
+
+        answers.write_text("Access denied")
+        plant.file("events", "fans").unlink()
+        output += plant.cbm("score", "--as-of", TONIGHT, status=1)
+    jobs = plant.read("work_plan").set_index("asset_id")
+    assert (str(jobs.planned_for["P-106"]), jobs.work_order["P-106"], jobs.action["P-105"]) == (
+        "2024-07-07",
+        "4001",
+        "replace",
+    )
+    first, second = hook.messages
+    assert "P-105 (pumps): Replace. It was found worn" in first and "P-105" not in second
+    assert "fans: the night of 30 June 2024 was refused" in second and SECRET not in output

@@ -53,3 +53,9 @@ def test_a_job_that_is_found_worn_comes_forward_under_its_work_order_and_one_fou
         [1, "scheduled", "AAA", "deadline"]
     ]
     assert tables["pumps"]["dropped_jobs"].reason.item().startswith("It was found sound")
+
+
+def test_a_worn_part_gets_the_only_spare_even_if_it_cannot_be_replaced_on_the_first_day():
+    sunday = on_day(-1)
+    fleet = fleet_due_in({"worn": 100, "old": -100}, night=sunday, answers=(answer("worn", "worn", given=-1),))
+    assert planned(work_of(fleet, spares_in_stock=1), night=sunday)[0].day.to_dict() == {"worn": 0, "old": 14}
