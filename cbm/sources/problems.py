@@ -114,12 +114,12 @@ class Problems:
         self._set_aside[table] += rows
 
     def without_reading(
-        self, rows: pd.DataFrame, name: str, bad: BoolArray, cause: Mask | IntArray, check_name: str, message: Message
+        self, rows: pd.DataFrame, name: str, bad: BoolArray, cause: Mask | IntArray, check_name: str, message: str
     ) -> pd.DataFrame:
         """The inspections with the bad cells of one column masked. Each becomes a warning."""
         if not bad.any():
             return rows
-        self.report(rows[bad], "warning", check_name, message)
+        self.report(rows[bad], "warning", check_name, lambda row: f"{message} The value is {row[name]:.7g}.")
         self.distrusted["inspections"].append(rows[bad].assign(**{READING: name}))
         return masking(rows, name, bad, cause)
 

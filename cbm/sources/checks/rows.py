@@ -26,8 +26,8 @@ def check_values(rows: pd.DataFrame, contract: Table, problems: Problems) -> pd.
         rows = problems.set_aside("events", rows, is_bad, "bad_count", message)
     last_good = [(name, found) for name, found in LAST_GOOD.items() if name in rows and "event" in rows]
     for lower, upper in (*contract.ordered, *last_good):
-        message = f"{lower} is above {upper}. Check both."
-        rows = problems.set_aside(contract.name, rows, rows[lower] > rows[upper], "out_of_order", message)
+        describe = f"{lower} is above {upper}. They are {{{lower}}} and {{{upper}}}. Check both.".format_map
+        rows = problems.set_aside(contract.name, rows, rows[lower] > rows[upper], "out_of_order", describe)
     return rows
 
 

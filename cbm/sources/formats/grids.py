@@ -186,14 +186,13 @@ def _repeats_names(cells: Sequence[str]) -> bool:
 
 def _is_second_header(upper: Sequence[str], lower: Sequence[str], below: Sequence[Row]) -> bool:
     """Whether `lower` tells apart columns of numbers that `upper` gives one name, as a merged cell does."""
+    if not _is_wordy(lower):
+        return False
     numeric = {place for _, cells in below for place in _filled(cells) if _VALUE.fullmatch(cells[place].strip())}
-    named = _filled(upper)
-    shared = {
-        place
-        for place in _filled(lower) & numeric
-        if place > min(named, default=place) and (place not in named or upper[place] == upper[place - 1])
-    }
-    return bool(shared) and len(named) > 1 and _is_wordy(lower) and lower[0].strip() in ("", upper[0].strip())
+    named, own = _filled(upper), _filled(lower)
+    shared = {place for place in own & numeric if place and (place not in named or upper[place] == upper[place - 1])}
+    spans_both = any(place not in own or lower[place] == upper[place] for place in named)
+    return bool(shared) and spans_both and len(named) > 1
 
 
 def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:

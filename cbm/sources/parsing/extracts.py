@@ -13,7 +13,7 @@ from cbm.domain.findings import Finding
 from cbm.sources.formats.grids import RawTable
 from cbm.sources.formats.loading import Query, load_source
 from cbm.sources.parsing.cells import as_label, distinct_texts, is_filled, trim
-from cbm.sources.parsing.dates import LATEST, Dates, read_dates, to_utc
+from cbm.sources.parsing.dates import LATEST, Dates, read_dates, to_clock, to_utc
 from cbm.sources.parsing.placeholders import without_placeholders
 from cbm.sources.parsing.selection import matcher
 from cbm.sources.parsing.time_of_day import time_place, with_time_of_day
@@ -166,9 +166,7 @@ def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Pro
     days = np.array([as_of, max(as_of, date.today())], dtype="datetime64[D]") + np.array([1, 2], "timedelta64[D]")
     day_end, future = to_utc(np.minimum(days, LATEST), plant_zone)
     if extract.kind == "events":
-        message = "This event lies in the future, and is not seen. If it has happened, mend its date."
-        rows = extract.raw.rows[dates.instants >= future][:MOST_LISTED].tolist()
-        problems.add(*(Finding("warning", "future_event", message, extract.raw.label, row) for row in rows))
+        _warn_of_future(extract.take(np.flatnonzero(dates.instants >= future)[:MOST_LISTED]), problems)
     if len(rows := extract.raw.rows[dates.last_century].tolist()):
         message = f"The two-digit year is taken for 19xx in rows {listing(map(str, rows))}. If not, write it in full."
         problems.note("warning", "century_assumed", message, extract.raw.label, rows[0])
@@ -176,6 +174,16 @@ def until(extract: Extract, as_of: date, settings: SourceSettings, problems: Pro
     time_of_day = time_place(extract.names, extract.raw.table)
     extract = replace(extract, names=["" if place == time_of_day else name for place, name in enumerate(extract.names)])
     return extract.keep(~(dates.instants >= day_end))
+
+
+def _warn_of_future(events: Extract, problems: Problems) -> None:
+    assert events.dates
+    days = to_clock(events.dates.instants, events.source.zone).astype("datetime64[D]")
+    place = events.place("asset_id")
+    codes, ids = (np.zeros(len(days), np.int64), [""]) if place is None else distinct_texts(events.column("asset_id"))
+    for row, day, code in zip(events.raw.rows.tolist(), days, codes, strict=True):
+        message = f"This event of {day} lies in the future, and is not seen. If it has happened, mend its date."
+        problems.add(Finding("warning", "future_event", message, events.raw.label, row, as_label(ids[code]) or None))
 
 
 def _with_shared_column(extract: Extract) -> Extract:

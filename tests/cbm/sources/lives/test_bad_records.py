@@ -71,6 +71,13 @@ def test_a_finding_can_be_looked_up_and_a_cause_with_many_rows_hides_no_other(tm
     assert "is no number" in unreadable
 
 
+def test_findings_of_events_to_come_and_of_false_values_can_be_looked_up(tmp_path):
+    readings = READINGS.assign(vib=READINGS.vib.mask(READINGS.index == 3, -9999))
+    fleet = read_records(tmp_path, with_rows(EVENTS, ("F-2", "2150-03-02", "failure")), readings)
+    (future,), (code,) = found(fleet, "future_event"), found(fleet, "error_code")
+    assert future.asset_id == "F-2" and "2150-03-02" in future.message and "The value is -9999." in code.message
+
+
 def test_a_row_is_dated_on_the_plants_clocks(tmp_path):
     events = "asset_id,timestamp,event\nA,2024-01-01,install\nA,2024-03-02T23:30Z,kaput\n"
     (finding,) = found(read(tmp_path, events, extra='timezone = "Europe/Berlin"'), "unknown_event")

@@ -137,6 +137,11 @@ def test_two_header_rows_are_joined(tmp_path, header):
     assert_reads_as(tmp_path, f"{header}\n{WIDE.to_csv(index=False, header=False)}", PLAIN)
 
 
+def test_two_header_rows_need_not_begin_with_the_asset(tmp_path):
+    rows = WIDE[["vib", "heat", "a", "b", "timestamp", "asset_id"]].to_csv(index=False, header=False)
+    assert_reads_as(tmp_path, f"Motor,,Pump,,timestamp,asset_id\nVib,Temp,Vib,Temp,,\n{rows}", PLAIN)
+
+
 def test_merged_header_cells_are_joined_also_by_init_and_over_a_lone_column(tmp_path):
     sheet = (book := openpyxl.Workbook()).active
     for row in (["Tag", "Date", "Motor", None, "Pump"], [None, None, "Vib", "Temp", "Vib"], *WIDE.to_numpy()[:, :5]):
