@@ -1,8 +1,11 @@
+from dataclasses import asdict, replace
+from datetime import timedelta
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
-from cbm_flows.night.continuity import unsuited_model
+from cbm_flows.night.continuity import published_before, unsuited_model
 from tests.support.fleets import settings_with
 from tests.support.tables import NIGHT, published_run
 
@@ -23,3 +26,15 @@ def test_only_a_configured_decide_every_can_differ_from_the_models(trained_for, 
 def test_the_cost_of_an_inspection_does_not_shape_the_policy():
     version = SimpleNamespace(name="v", as_of=NIGHT, settings=settings_with().model_dump(mode="json"))
     assert not list(unsuited_model(version, settings_with(inspection_cost=40), published_run()))
+
+
+def test_a_model_of_a_later_night_is_pointed_out():
+    version = SimpleNamespace(name="v", as_of=NIGHT + timedelta(1), settings=settings_with().model_dump(mode="json"))
+    (finding,) = unsuited_model(version, settings_with(), published_run())
+    assert finding.check_name == "model_from_later_night"
+
+
+def test_a_night_is_compared_only_with_what_was_published_up_to_it():
+    earlier = published_run("earlier", day=-1)
+    runs = [published_run("later", day=1), published_run("same"), earlier, replace(earlier, status="refused")]
+    assert list(published_before(pd.DataFrame(map(asdict, runs)), published_run()).run_id) == ["earlier", "same"]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from cbm.onboarding.simulation import simulate_histories
+from cbm.policy.contest.intervals import _inspected_less
 from cbm.training import train
 from tests.support.fleets import counted_cost, lifetimes, replacement_ages, settings_with
 
@@ -32,6 +33,11 @@ def test_each_longer_interval_costs_about_the_service_that_its_later_last_look_g
     last_look = [(np.ceil(lives.end_age / interval) - 1).mean() * interval for interval in costs.index]
     assert (np.diff(costs) > 0).sum() >= len(costs) - 2, "noise may level one step, and no more"
     np.testing.assert_allclose(costs, 3000 / np.array(last_look), rtol=0.3)
+
+
+def test_a_longer_interval_is_judged_on_the_readings_that_it_would_have_taken():
+    lives = simulate_histories(20, seed=1)[0]
+    assert _inspected_less(lives, 5.0, 4).age.tolist() == every_fourth(lives).age.tolist()
 
 
 def test_a_fleet_without_readings_gets_no_advice():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -96,6 +98,15 @@ def test_the_rest_of_a_cycle_from_new_is_the_age_policy(shape, age):
     lifetime = Weibull(shape, 100.0)
     cost = rest_of_cycle([LifeModel.of(lifetime)], ECONOMICS, 0.0, age).cost_rate(ECONOMICS)[0]
     assert cost == pytest.approx(age_cost_rate(lifetime, ECONOMICS, age), rel=1e-3)
+
+
+def test_where_replay_cannot_tell_thresholds_apart_a_dearer_failure_lowers_the_threshold():
+    lives = lifetimes(np.arange(52.0, 150, 10))
+    decisions = Schedule.of(lives, ECONOMICS.interval).moments()
+    is_last = lives.end_age[decisions.life] - decisions.age < ECONOMICS.interval
+    curve = CostCurve.of(replay_of(lives), RiskPaths(decisions, np.where(is_last, 0.9, 1e-9), len(lives)))
+    usual, dear = (curve.choose(replace(ECONOMICS, failure_cost=cost))[0] for cost in (16_000, 1_600_000))
+    assert dear < usual / 5
 
 
 def test_the_chosen_threshold_keeps_off_the_cliff_and_its_claim_holds():

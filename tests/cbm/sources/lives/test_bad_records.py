@@ -54,6 +54,12 @@ def test_a_few_bad_rows_that_spoil_most_lives_refuse_the_fleet(tmp_path, spoil, 
     assert read_records(tmp_path, events, extra="max_bad_share = 1").histories.running.any()
 
 
+def test_lives_whose_few_readings_are_bad_are_spoiled_however_many_another_asset_has(tmp_path):
+    rare = READINGS[READINGS.asset_id != "F-1"].groupby("asset_id").tail(2).astype(str).assign(timestamp="?")
+    with pytest.raises(InputError, match=r"bad rows spoil \d+ of \d+ lives"):
+        read_records(tmp_path, readings=pd.concat([READINGS[READINGS.asset_id == "F-1"].astype(str), rare]))
+
+
 def test_a_finding_can_be_looked_up_and_a_cause_with_many_rows_hides_no_other(tmp_path):
     readings = READINGS.astype({"vib": object, "heat": object})
     readings.loc[100:129, "vib"], readings.loc[7, "heat"] = [f"E{number}" for number in range(30)], "hot"
