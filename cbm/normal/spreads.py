@@ -48,18 +48,22 @@ def with_ageing(spreads: Spreads, blocks: Blocks, track: Track) -> Spreads:
     read = np.flatnonzero(np.diff(blocks.offsets))
     last, ageing = blocks.offsets[read + 1] - 1, np.zeros((2, len(spreads.step)))
     for column, values in enumerate(blocks.values.T):
-        is_own = track.known[last, column] >= OWN_FROM
+        is_own = (track.known[last, column] >= OWN_FROM) & (blocks.age[last] > 0)
         age, drift = blocks.age[last][is_own], track.step[last, column][is_own]
         steadiness = _correlations(blocks, values)[read][is_own]
         has_drifted = (np.abs(drift) > _DRIFTED * spreads.step[column]) & (np.abs(steadiness) > _STEADY)
         is_large = has_drifted.sum() >= _SEVERAL and age @ has_drifted > _MOST_LIVES * age.sum()
         is_common = abs(age @ np.sign(steadiness)) > _DRIFTED * np.linalg.norm(age)
-        if is_large or (is_common and abs(age @ steadiness) > _STEADY / 3 * age.sum()):
+        if is_large or (is_common and abs(_weighted_median(steadiness, age)) > _STEADY / 4):
             ways = np.array([drift < 0, drift > 0])
-            pace = np.quantile(np.abs(drift) / age, 0.5, weights=age**2, method="inverted_cdf")
+            pace = _weighted_median(np.abs(drift) / age, age**2)
             reach = ways @ (age * np.minimum(np.abs(drift), _DRIFTED * spreads.step[column]))
             ageing[:, column] = _PACE_MARGIN * pace * (reach > _SOME_LIVES * reach.sum())
     return replace(spreads, ages_down=ageing[0], ages_up=ageing[1])
+
+
+def _weighted_median(values: FloatArray, weights: FloatArray) -> float:
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _correlations(blocks: Blocks, values: FloatArray) -> FloatArray:

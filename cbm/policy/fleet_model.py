@@ -22,7 +22,8 @@ from cbm.prognostics.worse import Worse
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.records import Record, from_record
 
-_REACHES = 0.25 * 2 ** np.arange(0, 4.5, 0.5)
+_TRUSTED_REACH = 0.25
+_REACHES = np.append([-0.4, -0.2, 0.0], 0.25 * 2 ** np.arange(0.5, 4.5, 0.5))
 """How far past the training range a reading lies, in widths of that range."""
 
 
@@ -129,18 +130,25 @@ class FleetModel:
             return
         histories = histories.with_columns(self.measurement_names, self.condition_names)
         width = np.where(self.reading_high > self.reading_low, self.reading_high - self.reading_low, np.nan)
-        for reach in _REACHES:
+
+        def held(lives: Histories, past: float, reach: float) -> Histories:
             low, high = self.reading_low - reach * width, self.reading_high + reach * width
-            is_past = (histories.readings < low) | (histories.readings > high)
-            held = replace(
-                histories, readings=np.where(is_past, np.clip(histories.readings, low, high), histories.readings)
+            return replace(
+                lives, readings=np.where(is_past(lives, past), np.clip(lives.readings, low, high), lives.readings)
             )
-            past = np.unique(histories.life_of_row[is_past.any(axis=1)])
-            if reach == _REACHES[0]:
-                yield lives, held
-            elif len(past):
-                yield lives[past], held.select(past)
+
+        def is_past(lives: Histories, reach: float) -> BoolArray:
+            return (lives.readings < self.reading_low - reach * width) | (
+                lives.readings > self.reading_high + reach * width
+            )
+
+        yield lives, held(histories, _TRUSTED_REACH, _TRUSTED_REACH)
+        for reach in _REACHES:
+            past = np.unique(histories.life_of_row[is_past(histories, max(reach, _TRUSTED_REACH)).any(axis=1)])
+            if not len(past):
+                return
             lives, histories = lives[past], histories.select(past)
+            yield lives, held(histories, max(reach, _TRUSTED_REACH), reach)
 
     def breaks_on(self, running: Histories) -> BoolArray:
         """For which lives a user's own method gives no valid forecast."""

@@ -81,9 +81,10 @@ def test_a_worse_reading_never_gives_a_milder_action_or_a_later_deadline(plant):
     for ladders, alarm in ((higher, None), (lower, {"measurement": "oil", "limit": 1.2, "direction": "below"})):
         found = plant.ladders(ladders, alarm=alarm)
         assert (np.diff(found["gravity"]) >= 0).all(), found["action"]
-        # A network is not bound to answer in order, so its deadline may wobble by a little of the time that is left.
+        # A network is not bound to answer in order, so a far deadline may wobble. Not so one within the notice.
         wait = found["deadline"] - found["age"]
-        wobble = 0 if plant.fitted._model.predictor.extrapolates else np.maximum(0.2 * wait[:, :-1], plant.by_calendar)
+        wobble = np.where(wait[:, :-1] > 2 * INTERVAL, wait[:, :-1] / 2, plant.by_calendar)
+        wobble *= not plant.fitted._model.predictor.extrapolates
         assert (np.diff(wait) <= wobble).all(), wait
     assert (found["action"][:, -3:] == "replace").all()
 

@@ -52,8 +52,10 @@ def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failure
     if incumbent in behind and incumbent != winner and behind[incumbent] <= behind[winner] + _INCUMBENT:
         return incumbent, f"It stays in service: {winner} is neither clearly cheaper nor more accurate."
     if winner != min(contenders, key=shown).method or len(replayed) == 1:
+        if not failures:
+            return winner, "It needs no failure of this fleet to learn from."
         seen = counted(round(failures), "failure")
-        return winner, f"With {seen} to compare methods on, it is the one that usually does best on so little."
+        return winner, f"No other is clearly better on {seen}, and it needs the fewest to learn from."
     if winner == cheapest.method:
         return (
             winner,

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from cbm.domain.histories import Histories, Moments
+from cbm.normal.spreads import spread_of
 from cbm.prognostics.degradation.states import States
 from cbm.support.arrays import BoolArray, FloatArray
 
@@ -16,8 +17,7 @@ _SCATTER, _LEAST_SCATTER, _PRIOR_LIVES = 0.15, 0.03, 0.3
 """Of a measurement at failure, as shares of its way there. The first is assumed, with the weight of so many lives."""
 _OFFSET_IS_WEAR = 0.3
 """Lives that start apart by less than this share of the way to failure mostly differ in wear, not in their sensors."""
-_PRIOR_OFFSETS = 3.0
-"""For so many lives that assumption counts."""
+_OFFSET_DOUBT = 0.4
 _SOUND, _FEWEST_SOUND, _WANDER = 0.15, 8, 5.0
 """Where most old lives, and at least so many, are still below this wear, faults start late and grow fast. They must be
 caught low, so what sound lives wander by then counts so many times over."""
@@ -153,7 +153,7 @@ class WearDirection:
 def _wander(left: FloatArray, counted: FloatArray) -> FloatArray:
     """How far from new the lives read that have stayed sound. Wear that starts late must show above that."""
     own = [column[weight > 0] for column, weight in zip(left.T, counted.T, strict=True)]
-    return np.array([np.median(np.abs(each)) / 0.6745 if len(each) >= _FEWEST_SOUND else 0.0 for each in own])
+    return np.array([spread_of(each) if len(each) >= _FEWEST_SOUND else 0.0 for each in own])
 
 
 def _offsets(ends: Ends, states: States, reach: FloatArray, failed: BoolArray, sound: BoolArray) -> FloatArray:
@@ -162,10 +162,12 @@ def _offsets(ends: Ends, states: States, reach: FloatArray, failed: BoolArray, s
     It is learned among the lives that `failed`, and among those that have long stayed `sound`.
     """
     apart = states.between_lives**2 + 1e-300
-    together, squares = _PRIOR_OFFSETS * apart**2 / (apart + (_OFFSET_IS_WEAR * reach) ** 2), _PRIOR_OFFSETS * apart
-    for alike in (failed, sound):
+    together, squares = apart / (apart + (_OFFSET_IS_WEAR * reach) ** 2) / _OFFSET_DOUBT**2, _OFFSET_DOUBT**-2
+    for alike, assumed in ((failed, _SCATTER * reach), (sound, states.noise)):
         weight = ~np.isnan(ends.last[alike]) * ends.weight[alike, None]
+        lives = weight.sum(axis=0) + 1e-300
         first, last = (np.nan_to_num(each[alike]) for each in (ends.first, ends.last))
-        first = first - (weight * first).sum(axis=0) / (weight.sum(axis=0) + 1e-300)
+        first, last = (each - (weight * each).sum(axis=0) / lives for each in (first, last))
+        weight = weight * (lives + 1) / ((weight * (last - first / 2) ** 2).sum(axis=0) + 2 * assumed**2 + 1e-100)
         together, squares = together + (weight * first * last).sum(axis=0), squares + (weight * first**2).sum(axis=0)
     return np.clip(together / squares, 0.0, 1.0)

@@ -47,13 +47,17 @@ class Paths:
         ends = np.searchsorted(life + 1j * self.age, life + 1j * (self.age + within), side="right")
         wanted, is_watched = np.minimum(2 * self.level, top), ends < self.offsets[life + 1]
         went_on = _reaches(self.level, ends, wanted) | (failed[life] & ~is_watched)
-        span = np.minimum(np.maximum(np.diff(self.age, append=0.0), 0.0), within) * weight[life]
+        span = np.minimum(np.maximum(np.diff(self.age, append=0.0), 0.0), within)
         near = np.searchsorted(levels, self.level, side="right")
-        onward, decided = (
-            np.bincount(near, span * each, len(levels) + 1)[1:] for each in (went_on, went_on | is_watched)
+        cell, shape = life * (len(levels) + 1) + near, (len(weight), len(levels) + 1)
+        onward, stalled = (
+            np.bincount(cell, span * each, shape[0] * shape[1]).reshape(shape)[:, 1:]
+            for each in (went_on, is_watched & ~went_on)
         )
+        # One life that stays at a level for years must not speak for all that have only just got there.
+        onward, stalled = weight @ onward, weight @ np.minimum(stalled, within / 2)
         assumed = within / len(levels) / 4
-        return np.maximum.accumulate((onward + assumed) / (decided + assumed))
+        return np.maximum.accumulate((onward + assumed) / (onward + stalled + assumed))
 
     def rose_past(self, places: IntArray, levels: FloatArray) -> tuple[FloatArray, FloatArray]:
         """When the life last rose past each of the levels, up to each place, and that level. Both (places, k).

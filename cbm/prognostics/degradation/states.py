@@ -12,17 +12,23 @@ from cbm.prognostics.features import smooth
 from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.compiling import compiled
 
-_SMOOTHING, _EARLY = 0.4, 1.5
-"""In intervals: the time constant of the moving average, and the span of a life's first readings."""
+_SMOOTHING = 0.4
+"""In intervals: the time constant of the moving average."""
+_EARLY_SHARE, _EARLY_INTERVALS = 0.1, (1.5, 5.0)
+"""A life's first readings are those in this share of a typical record, but within this range of intervals."""
 _MOST_READINGS, _COARSE = 100_000, 8
 
 
 @dataclass(frozen=True)
 class States:
-    """By measurement: the level when `new`, how lives differ in that, and the `noise` of a smoothed reading."""
+    """By measurement: the level when `new`, how lives differ in that, and the `noise` of a smoothed reading.
+
+    A life's first readings span `early` intervals.
+    """
 
     effects: ConditionEffects
     interval: float
+    early: float
     new: FloatArray
     between_lives: FloatArray
     noise: FloatArray
@@ -30,13 +36,14 @@ class States:
     @classmethod
     def fit(cls, histories: Histories, interval: float) -> Self:
         effects, life = ConditionEffects.fit(histories, by_ratio=False), histories.life_of_row
+        early = float(np.clip(_EARLY_SHARE * np.median(histories.end_age) / interval, *_EARLY_INTERVALS))
         figures = np.zeros((3, len(histories.measurement_names)))
         for column, values in enumerate(_despiked(histories, effects, interval).T):
             rows = np.flatnonzero(~np.isnan(values))
             if len(rows) > 1 and np.ptp(values[rows]) > 0:
-                figures[:, column] = _when_new(histories.age[rows] / interval, values[rows], life[rows])
+                figures[:, column] = _when_new(histories.age[rows] / interval, values[rows], life[rows], early)
                 figures[2, column] = max(figures[2, column], _rounding(histories.readings[rows, column]))
-        return cls(effects, interval, *figures)
+        return cls(effects, interval, early, *figures)
 
     def at(self, histories: Histories, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """For distinct, rising rows: the state, and the mean of the life's first readings; (rows, measurements).
@@ -44,15 +51,15 @@ class States:
         Both are NaN until the measurement is first read.
         """
         values, age = _despiked(histories, self.effects, self.interval) - self.new, histories.age / self.interval
-        views = smooth(age, values, histories.life_of_row, rows, np.array([_SMOOTHING]), _EARLY)
+        views = smooth(age, values, histories.life_of_row, rows, np.array([_SMOOTHING]), self.early)
         views[:, :2] += 0 * histories.fill_forward(values)[rows, None]
         return views[:, 0], views[:, 1]
 
 
-def _when_new(age: FloatArray, values: FloatArray, life: IntArray) -> tuple[float, float, float]:
-    """`age` is in intervals."""
+def _when_new(age: FloatArray, values: FloatArray, life: IntArray, early_span: float) -> tuple[float, float, float]:
+    """`age` and `early_span` are in intervals."""
     rows = np.arange(len(age))
-    level, early, _ = smooth(age, values[:, None], life, rows, np.array([_SMOOTHING]), _EARLY)[:, :, 0].T
+    level, early, _ = smooth(age, values[:, None], life, rows, np.array([_SMOOTHING]), early_span)[:, :, 0].T
     firsts = early[np.diff(life, append=-1) != 0]
     # A level that lies off the line between its neighbours, an interval away, is noise and not wear.
     apart = np.flatnonzero((np.diff(np.floor(age), append=-1) != 0) | (np.diff(life, append=-1) != 0))
