@@ -13,7 +13,7 @@ def statistics_of(measurement: str) -> list[str]:
 
 
 def is_spread(name: str) -> bool:
-    return name.lower().endswith(_SUFFIXES[1])
+    return name.lower().endswith(STATISTICS[1])
 
 
 def with_statistics(measurements: Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
