@@ -18,6 +18,7 @@ BENCHMARKS = (
     "remaining_life",
     "suspensions",
     "closed_loop",
+    "young",
     "life_data",
     "work_plan",
     "suspension_experiment",
