@@ -118,22 +118,16 @@ class _Life:
         opened = min(_start_of_last_run(track.departed[own, column] == sign), len(own) - 1)
         began = _start_of_last_run(excess[:opened] > _MOVED * normal.spreads.step[column])
         # The newest blocks may look normal again, and must not be the ones that are quoted.
-        quoted = (
-            began
-            + np.flatnonzero(excess[began:] >= min(np.median(excess[began:][-3:]), 0.5 * excess[began:][-4:].max()))[-1]
-        )
+        lately = excess[began:]
+        quoted = began + np.flatnonzero(lately >= min(np.median(lately[-3:]), lately[-4:].max() / 2))[-1]
         rows = slice(*np.append(blocks.first_row, len(self.histories.age))[own[quoted] : own[quoted] + 2])
         value = float(np.nanmean(self.histories.readings[rows, blamed]))
-        per_excess = 1.0
-        if twin is not None and normal.twins.second[gap := column - len(normal.measurement_names)] == blamed:
-            per_excess = -1 / normal.twins.slope[gap]
-        expected = (
-            normal.effects.scale(np.full(len(normal.measurement_names), value))[blamed]
-            - per_excess * sign * excess[quoted]
-        )
-        usual, at_first = (
-            normal.effects.unscale(expected + each, blamed) for each in (0, per_excess * sign * excess[began])
-        )
+        per_excess, gap = float(sign), column - len(normal.measurement_names)
+        if twin is not None and normal.twins.second[gap] == blamed:
+            per_excess /= -normal.twins.slope[gap]
+        scaled = normal.effects.scale(np.full(len(normal.measurement_names), value))[blamed]
+        expected = scaled - per_excess * excess[quoted]
+        usual, at_first = (normal.effects.unscale(expected + each, blamed) for each in (0, per_excess * excess[began]))
         is_own = track.known[own[-1], column] >= OWN_FROM
         return _Departure(
             column=blamed,

@@ -29,8 +29,7 @@ _CLEAR = 2.0
 """A departure whose score gets to so many times the lowest threshold is taken for a fault, and not for noise."""
 _FEW_FAULTS, _FAULTY_SHARE = (3, 10), 0.01
 """Faults that no event has explained are left out up to a number in this range, and open ones up to this share
-of the history. What more assets
-than that have run on with is what the fleet does."""
+of the history. What more assets than that have run on with is what the fleet does."""
 _THRESHOLD_STEP, _MOST_STEPS = (1.1, 2.0), 40
 _FOR_MEMORY = 0.7
 """Noise that lingers is mostly what the model of normal misses, such as the weather. Its rare extremes are far larger

@@ -99,6 +99,10 @@ def _track(
     back_for: float,
     thresholds: FloatArray,
 ) -> tuple:
+    """The fields of `Track`. For each block and measurement: follow a service, score, open or close, and then learn.
+
+    The arrays that have one value for each measurement are the state of the life at hand.
+    """
     (blocks, width), shape = values.shape, values.shape
     normals, steps, drifts, scores = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
     departures, knowns, aged = np.zeros(shape, np.int8), np.zeros(shape, np.int8), np.zeros(width)

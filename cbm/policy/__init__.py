@@ -1,4 +1,4 @@
 """When to replace: what each policy costs, and which one to act on.
 
-May import `prognostics`, `lifetime`, `config`, `domain` and `support`.
+May import `prognostics`, `lifetime`, `normal`, `config`, `domain` and `support`.
 """

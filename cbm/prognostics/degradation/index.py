@@ -18,6 +18,7 @@ _SCATTER, _LEAST_SCATTER, _PRIOR_LIVES = 0.15, 0.03, 0.3
 _OFFSET_IS_WEAR = 0.3
 """Lives that start apart by less than this share of the way to failure mostly differ in wear, not in their sensors."""
 _OFFSET_DOUBT = 0.4
+"""The standard deviation of the share that is assumed by that."""
 _SOUND, _FEWEST_SOUND, _WANDER = 0.15, 8, 5.0
 """Where most old lives, and at least so many, are still below this wear, faults start late and grow fast. They must be
 caught low, so what sound lives wander by then counts so many times over."""
@@ -93,11 +94,8 @@ class WearDirection:
             squares = (counted * left**2).T @ wear**2
             lives = np.maximum(counted.T @ wear**4 - (ends.weight * wear**4).max(), 0.0)
             scatter = (squares + _PRIOR_LIVES * (_SCATTER * reach) ** 2) / (lives + _PRIOR_LIVES)
-            scatter += (
-                (_LEAST_SCATTER * reach) ** 2
-                + noise**2
-                + (_WANDER * _wander(left, counted * stayed_sound[:, None])) ** 2
-            )
+            wander = _WANDER * _wander(left, counted * stayed_sound[:, None])
+            scatter += (_LEAST_SCATTER * reach) ** 2 + noise**2 + wander**2
             weights = np.clip(lately, np.minimum(reach, 0), np.maximum(reach, 0)) * (errors > _SHOWS)
             weights /= scatter**seen_share * noise ** (2 - 2 * seen_share)
             if not weights.any() or errors @ errors - np.count_nonzero(errors) < _CLEAR**2:
@@ -105,7 +103,7 @@ class WearDirection:
             direction = cls(reach, weights / (weights @ reach), offset)
             level = direction.level(ends.last, ends.first)
             if not anchors.any():
-                top = np.abs(level[ends.weight > 0]).max()
+                top = np.abs(level[ends.weight > 0]).max() or 1.0
                 direction, level = cls(reach * top, direction.weights / top, offset), level / top
             is_announced = anchors & (level > SILENT)
             wear = np.where(is_announced, 1.0, np.clip(level, 0.0, 1.0))
