@@ -72,7 +72,7 @@ def test_the_next_night_says_what_changed_and_how_the_warnings_fared(warehouse, 
         "newly due: ageing",
         "renewed: warned",
         "new in service: bought",
-        "of service: sold",
+        "no longer in the input: sold",
     ):
         assert line in changed
     assert "Warned of 1 of 2 failures" in text_of(page, "trust")
