@@ -55,6 +55,9 @@ class Mask(IntEnum):
     """The readings have since fallen back to new, so it was read before a replacement that the log lacks."""
 
 
+SENSOR_FAULTS = (Mask.ERROR_CODE, Mask.COLLAPSED, Mask.STUCK)
+
+
 @dataclass(frozen=True)
 class Marks:
     """Things that happened within lives, sorted by `life` and `age`. Every field has a value for each."""

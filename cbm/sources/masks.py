@@ -28,11 +28,6 @@ def mask_columns(rows: pd.DataFrame) -> list[str]:
     return [name for name in rows if name.startswith((_CAUSE, _VALUE))]
 
 
-def cause_of(rows: pd.DataFrame, name: str) -> IntArray:
-    """Why each row's value of a column is masked, and 0 where it is not."""
-    return rows[_CAUSE + name].fillna(0).to_numpy(np.int64) if _CAUSE + name in rows else np.zeros(len(rows), np.int64)
-
-
 def emptied_by(rows: pd.DataFrame, measurements: tuple[str, ...], *causes: Mask) -> BoolArray:
     """The rows that have a value masked for one of these causes, and no measurement left."""
     emptied = rows[[name for name in rows if name.startswith(_CAUSE)]].isin(causes).to_numpy(bool).any(axis=1)

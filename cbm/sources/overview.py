@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cbm.domain.fleet import Fleet
+from cbm.domain.histories import SENSOR_FAULTS
 from cbm.support.arrays import FloatArray
 
 
@@ -29,9 +30,19 @@ def overview(fleet: Fleet) -> dict[str, Any]:
 
 
 def _reasons(fleet: Fleet) -> dict[str, str]:
-    messages: dict[str, dict[str, None]] = {}
-    for doubt in fleet.doubts:
-        messages.setdefault(doubt.asset_id, {})[doubt.message] = None
+    """The doubts, and the sensors whose newest value is faulty, of which a night's monitor would tell."""
+    running = fleet.histories.select(fleet.histories.running)
+    faults = running.masked.select(np.isin(running.masked.cause, SENSOR_FAULTS))
+    reasons = [(doubt.asset_id, doubt.message) for doubt in fleet.doubts]
+    for name in sorted(set(faults.measurement).intersection(running.measurement_names)):
+        own = faults.select(faults.measurement == name)
+        lives = np.unique(own.life[~(own.age < running.last_read((name,))[0][own.life, 0])])
+        reasons += [
+            (asset, f"Its newest {name} is no measurement. Check the sensor.") for asset in running.asset_id[lives]
+        ]
+    messages: dict[str, list[str]] = {}
+    for asset, message in sorted(dict.fromkeys(reasons), key=lambda each: each[0]):
+        messages.setdefault(asset, []).append(message)
     return {asset: " ".join(own) for asset, own in messages.items()}
 
 

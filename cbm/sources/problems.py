@@ -22,6 +22,9 @@ ORIGIN, ROW = "#origin", "#row"
 READING = "#reading"
 """In distrusted rows, the one measurement or condition that was left out, if the rest of the row stands."""
 
+CAUSE = "#cause"
+"""Beside READING, the `Mask` of the value, if it was a number."""
+
 IDLE = "#idle"
 """Whether an inspection found its machine standing, or a summarised measurement stayed next to nothing."""
 
@@ -120,7 +123,7 @@ class Problems:
         if not bad.any():
             return rows
         self.report(rows[bad], "warning", check_name, lambda row: f"{message} The value is {row[name]:.7g}.")
-        self.distrusted["inspections"].append(rows[bad].assign(**{READING: name}))
+        self.distrusted["inspections"].append(rows[bad].assign(**{READING: name, CAUSE: (bad * cause)[bad]}))
         return masking(rows, name, bad, cause)
 
     def findings(self) -> tuple[Finding, ...]:

@@ -277,7 +277,7 @@ class _Reading:
         in_service = set(histories.asset_id[histories.running]) if self._problems.doubts else set()
         doubts = [
             *lives.doubts,
-            *doubts_from_rows(lives, self._problems),
+            *doubts_from_rows(lives, histories.measurement_names, self._problems),
             *doubts_from_blanks(histories, self._settings),
             *(each for each in self._problems.doubts if each.asset_id in in_service),
             *doubts_from_missing_columns(histories, layout.missing, self._problems),

@@ -7,18 +7,21 @@ import numpy as np
 import pandas as pd
 
 from cbm.config.fleet import FleetSettings
-from cbm.domain.histories import Histories
+from cbm.domain.histories import SENSOR_FAULTS, Histories, Mask
 from cbm.domain.signals import Signal
 from cbm.sources.lives.table import Lives
 from cbm.sources.parsing.dates import seconds
-from cbm.sources.problems import ORIGIN, READING, ROW, Problems
+from cbm.sources.problems import CAUSE, ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import FloatArray
 from cbm.support.groups import highest
 from cbm.support.names import listing
 
 
-def doubts_from_rows(lives: Lives, problems: Problems) -> Iterator[Signal]:
-    """A bad row or value matters unless a good one is newer. An asset with only bad rows is thus always in doubt."""
+def doubts_from_rows(lives: Lives, measurements: tuple[str, ...], problems: Problems) -> Iterator[Signal]:
+    """A bad row or value matters unless a good one is newer. An asset with only bad rows is thus always in doubt.
+
+    A faulty sensor of one of the `measurements` raises none, since a monitor tells of it.
+    """
     count = len(problems.assets)
     by_calendar = "timestamp" in lives.events
     newest_event = np.full(count, -np.inf)
@@ -43,10 +46,17 @@ def doubts_from_rows(lives: Lives, problems: Problems) -> Iterator[Signal]:
             name = rows[READING].iloc[0] if READING in rows and len(rows) else None
             newer = np.maximum(newest_event, newest_value(name)) if name else newest
             matters = ~(_position(rows) < newer[asset]) & ~lives.retired[asset]
-            kind, subject = f"unusable_{what.split()[1]}", f"{what} of {name}" if name else what
-            for number, origin, row in rows.loc[matters, ["asset_id", ORIGIN, ROW]].to_numpy().tolist():
-                message = f"What may be its {subject} could not be used ({problems.origins[origin]} row {row})."
-                yield Signal(problems.assets[number], kind, message, measurement=name)
+            cause = rows[CAUSE].to_numpy() if CAUSE in rows else np.zeros(len(rows))
+            matters &= ~(np.isin(cause, SENSOR_FAULTS) & (name in measurements))
+            places = rows.assign(stood=cause == Mask.STOPPED).loc[matters, ["asset_id", ORIGIN, ROW, "stood"]]
+            for number, origin, row, has_stood in places.itertuples(index=False):
+                asset_id, place = problems.assets[number], f"({problems.origins[origin]} row {row})"
+                if has_stood:
+                    message = f"It seems to have stood still at its newest reading {place}. Take one while it runs."
+                    yield Signal(asset_id, "read_at_rest", message)
+                else:
+                    message = f"What may be its {what}{f' of {name}' if name else ''} could not be used {place}."
+                    yield Signal(asset_id, f"unusable_{what.split()[1]}", message, measurement=name)
 
 
 def doubts_from_blanks(histories: Histories, settings: FleetSettings) -> Iterator[Signal]:

@@ -13,7 +13,7 @@ from cbm.sources.checks.error_codes import FEWEST, UNUSUAL, error_codes
 from cbm.sources.checks.series import Series
 from cbm.sources.lives.table import LIFE, Lives
 from cbm.sources.masks import masking
-from cbm.sources.problems import READING, Problems
+from cbm.sources.problems import Problems
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.names import name_key
 
@@ -137,7 +137,6 @@ def _without_stuck(rows: pd.DataFrame, name: str, series: Series, stuck: BoolArr
         "stuck_sensor",
         lambda row: f"{name} reads exactly {row[name]:g} {row[_TIMES]:,} times in a row, {remedy}",
     )
-    problems.distrusted["inspections"].append(rows.iloc[series.rows[lasts]].assign(**{READING: name}))
     return masking(rows, name, np.isin(np.arange(len(rows)), series.rows[stuck]), Mask.STUCK)
 
 

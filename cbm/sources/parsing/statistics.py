@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from cbm.sources.masks import cause_of, masking
 from cbm.support.names import STATISTICS, level_of, name_key
 
 
@@ -35,7 +34,6 @@ def levels_among(measurements: Sequence[str]) -> tuple[str, ...]:
 def missing_with_their_level(inspections: pd.DataFrame, measurements: Sequence[str]) -> pd.DataFrame:
     levels = {name_key(name): name for name in levels_among(measurements)}
     others = [name for name in measurements if name_key(name) not in levels]
-    for name in others:
-        cause = cause_of(inspections, level := levels[name_key(level_of(name))])
-        inspections = masking(inspections, name, inspections[level].isna().to_numpy(), cause)
-    return inspections
+    return inspections.assign(
+        **{name: inspections[name].where(inspections[levels[name_key(level_of(name))]].notna()) for name in others}
+    )

@@ -22,7 +22,7 @@ from cbm.sources.parsing.numbers import Numbers, read_numbers
 from cbm.sources.parsing.quality import without_declared
 from cbm.sources.parsing.running import STATE, note_states, states_in, without_stopped
 from cbm.sources.parsing.unit_columns import Units, choose_units, converted, count_units, units_of
-from cbm.sources.problems import IDLE, ORIGIN, READING, ROW, Problems
+from cbm.sources.problems import CAUSE, IDLE, ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing, name_key
@@ -144,7 +144,9 @@ def _tidy_one(
         for own in (each for each in readings if name_key(each) == name_key(name) and cause.any()):
             frame = with_marks(frame, own, cause[frame.index], left_out[frame.index])
             is_faulty = ~np.isin(cause[frame.index], (0, Mask.STOPPED))
-            problems.distrusted[contract.name].append(frame[is_faulty].assign(**{READING: own}))
+            problems.distrusted[contract.name].append(
+                frame[is_faulty].assign(**{READING: own, CAUSE: cause[frame.index][is_faulty]})
+            )
     for name, own_units in units.items():
         if target := settings.units.get(name_key(name)):
             frame = _in_one_unit(frame, name, own_units, target, extract, problems)

@@ -36,6 +36,11 @@ def test_a_masked_value_keeps_its_life_age_and_cause(tmp_path, values, extra, ca
     }
 
 
+def test_a_faulty_sensor_is_told_of_once():
+    fitted = cbm.fit(newest_reads(vib=-9999), EVENTS, as_of=NIGHT, interval=7, **COSTS)
+    assert fitted.signals().query("asset_id == 'F-3'").kind.tolist() == ["sensor_fault"]
+
+
 def test_no_doubt_hides_another(tmp_path):
     fleet = read_records(tmp_path, readings=newest_reads(vib=12, heat=12), extra="error_codes = 12")
     assert [(each.asset_id, each.measurement) for each in fleet.doubts] == [("F-3", "heat"), ("F-3", "vib")]
