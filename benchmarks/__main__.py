@@ -19,6 +19,7 @@ BENCHMARKS = (
     "suspensions",
     "closed_loop",
     "young",
+    "young_peers",
     "life_data",
     "work_plan",
     "suspension_experiment",
