@@ -141,7 +141,9 @@ class _Costing:
         paths = RiskPaths(decisions, risk, len(schedule.first))
         curve = CostCurve.of(self.replay, paths)
         entry = replace(entry, curve=curve)
-        if contest.settings.threshold == "replay" and contest.life.repairs is None:
+        # On few failures the age just below the first looks cheap by hindsight, and would overrule any prior.
+        is_trusted = replay_weight(contest.failures) >= 1
+        if contest.settings.threshold == "replay" and contest.life.repairs is None and is_trusted:
             notes = ("The lives do not follow the fitted distribution closely, so replay chose the age.",)
             chosen = self._at_best_threshold(replace(entry, notes=notes), paths, curve)
             age = age_at_threshold(contest.life, economics, chosen.threshold)
