@@ -199,3 +199,17 @@ def test_no_constraint_is_broken_and_no_due_job_is_missing(
     assert undated.blocked_by.notna().all() and undated.reason.str.startswith("No date").all()
     assert (undated.delay_cost.notna() | undated.action.eq("replace_failed")).all() and jobs.index.is_unique
     assert pd.notna(jobs.reason).all()
+
+
+@pytest.mark.parametrize("setup_cost", [0, 2000])
+def test_a_plant_with_nothing_due_or_in_service_gets_an_empty_plan(setup_cost):
+    work = work_of(fleet_due_in({"A": 150}))
+    _, tables = planned(
+        work,
+        replace(work, name="none", decisions=work.decisions[:0]),
+        horizon_days=1,
+        setup_cost=setup_cost,
+        crew_hours=8,
+    )
+    for own in tables.values():
+        assert own["work_plan"].empty and own["inspection_plan"].empty and own["plans"].expected_cost.tolist() == [0]
