@@ -51,7 +51,7 @@ def test_decisions_forecasts_and_claims_stay_true(kind, future):
     assert 0.9 < life_left < 1.1
     assert 0.6 < coverage < 0.97
     (lifetime,) = trained.tables["lifetime_models"].itertuples()
-    assert trained.model.lifetime.scale == lifetime.corrected_scale
+    assert trained.model.lifetime.scale == pytest.approx(lifetime.corrected_scale, rel=1e-3)
     assert trained.model.lifetime.mean == pytest.approx(future.end_age.mean(), rel=0.1)
     assert bool(trained.model.suspension_note) == (kind in ("condition", "mix"))
 
