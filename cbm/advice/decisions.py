@@ -27,7 +27,7 @@ _READ_ITS_METER = "At its usual rate of use it has become due since its meter wa
 
 @dataclass(frozen=True)
 class Advice:
-    """Rows of `decisions` and `survival_curves`, and all signals, with those that only the deadline could raise."""
+    """Rows of `decisions` and `survival_curves`, and all signals, with those that only the forecast could raise."""
 
     decisions: pd.DataFrame
     curves: pd.DataFrame
@@ -47,8 +47,12 @@ def advise(assets: InService, signals: Sequence[Signal], calendar: Calendar | No
     is_due, unmetered = due_in <= 0, calendar.unmetered(running.asset_id) if calendar else 0.0
     is_soon = np.minimum(due_in, median) - unmetered <= settings.notice * (1 + AGE_TOLERANCE)
     can_be_read = ~running.stands_still(interval)
+    no_forecast = (
+        f"The method {model.method} gave no valid forecast for it, so its figures go by age alone. Look at it."
+    )
     signals = [
         *signals,
+        *(Signal(asset, "no_forecast", no_forecast) for asset in running.asset_id[prognosis.fell_back]),
         *_look_now(running.asset_id[prognosis.needs_reading & ~is_due & can_be_read], "reading_needed", _READ_IT),
         *_look_now(running.asset_id[(prognosis.deadline - age < unmetered) & ~is_due], "meter_unread", _READ_ITS_METER),
     ]

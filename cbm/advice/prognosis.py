@@ -15,6 +15,7 @@ from cbm.lifetime.schedule import in_intervals
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
+from cbm.policy.guarded import GuardedForecast
 from cbm.prognostics.age import AgeForecast
 from cbm.prognostics.protocol import Forecast
 from cbm.prognostics.worse import Worse
@@ -34,20 +35,24 @@ class Prognosis:
     """`ending` is the time to the end of each life. The arrays are (n,), and the ages are infinite for never.
 
     The policy replaces at the first decision from the age `falls_due` on, which is at `deadline`. An asset that
-    `needs_reading` has passed its threshold only because nothing was read for so long.
+    `needs_reading` has passed its threshold only because nothing was read for so long. One that `fell_back` goes by age,
+    as a user's own method gave no valid forecast for it.
     """
 
     ending: Forecast
     falls_due: FloatArray
     deadline: FloatArray
     needs_reading: BoolArray
+    fell_back: BoolArray
 
     def or_worse(self, other: "Prognosis", rows: IntArray) -> "Prognosis":
         falls_due, deadline, needs_reading = self.falls_due.copy(), self.deadline.copy(), self.needs_reading.copy()
         falls_due[rows] = np.minimum(falls_due[rows], other.falls_due)
         deadline[rows] = np.minimum(deadline[rows], other.deadline)
         needs_reading[rows] |= other.needs_reading
-        return Prognosis(Worse(self.ending, other.ending, rows), falls_due, deadline, needs_reading)
+        fell_back = self.fell_back.copy()
+        fell_back[rows] |= other.fell_back
+        return Prognosis(Worse(self.ending, other.ending, rows), falls_due, deadline, needs_reading, fell_back)
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,8 @@ class InService:
         if len(rows := np.flatnonzero(self.is_spent)):
             age, at_once = lives.end_age[rows], Weibull(1.0, model.interval / _SPENT_HAZARD)
             spent = AgeForecast(at_once, 0 * age, np.ones(len(rows)), np.inf)
-            prognosis = prognosis.or_worse(Prognosis(spent, age, age, np.zeros(len(rows), dtype=bool)), rows)
+            none = np.zeros(len(rows), dtype=bool)
+            prognosis = prognosis.or_worse(Prognosis(spent, age, age, none, none), rows)
         return prognosis
 
     def _from(self, read_at: FloatArray) -> Prognosis:
@@ -96,10 +102,12 @@ class InService:
         model, lives, policies, step = self.model, self.lives, self.policies, self.policies.economics.step
         moments, elapsed = Moments(np.arange(len(lives)), read_at), lives.end_age - read_at
         made = model.forecast(lives, moments)
+        none = np.zeros(len(lives), dtype=bool)
+        fell_back = ~made.holds if isinstance(made, GuardedForecast) else none
         ending = Countdown.of(made, elapsed, model.interval, model.span)
         falls_due, deadline = policies.replacement_age - step / 2, policies.replacement_age
         if not (acts := policies.goes_by_risk & (policies.threshold < NEVER)).any():
-            return Prognosis(ending, falls_due, deadline, np.zeros(len(lives), dtype=bool))
+            return Prognosis(ending, falls_due, deadline, none, fell_back)
 
         judged = policies.judged(made, lives, moments)
         quartile, median, last = judged.quantiles(np.array([0.25, 0.5, 1 - 1e-6])).T
@@ -122,7 +130,8 @@ class InService:
         origin = np.append(lives.age, 0.0)[lives.latest_row(moments)]
         decision = origin + step * np.ceil(in_intervals(read_at + wait - origin, step))
         needs_reading = acts & is_above & (wait > elapsed) & ((elapsed > model.reading_gap) | (passes <= 0))
-        return Prognosis(ending, np.minimum(falls_due, read_at + wait), np.minimum(deadline, decision), needs_reading)
+        falls_due, deadline = np.minimum(falls_due, read_at + wait), np.minimum(deadline, decision)
+        return Prognosis(ending, falls_due, deadline, needs_reading, fell_back)
 
 
 def _time_to_threshold(made: Forecast, threshold: FloatArray, longest: FloatArray, model: FleetModel) -> FloatArray:

@@ -11,9 +11,6 @@ from cbm.monitoring.watch import Watch
 
 def weak_forecast(watch: Watch) -> Iterator[Signal]:
     model, running, settings = watch.model, watch.running, watch.settings
-    message = f"The method {model.method} gave no valid forecast for it, so its figures go by age alone. Look at it."
-    yield from (Signal(asset, "no_forecast", message) for asset in running.asset_id[model.breaks_on(running)])
-
     # No reading can vouch for an interval that most new components do not survive.
     if model.failures and model.inputs and model.life.ending and model.lifetime.survival(settings.interval) < 0.5:
         interval = watch.time(settings.interval)

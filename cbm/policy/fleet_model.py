@@ -150,25 +150,16 @@ class FleetModel:
             lives, histories = lives[past], histories.select(past)
             yield lives, held(histories, max(reach, _TRUSTED_REACH), reach)
 
-    def breaks_on(self, running: Histories) -> BoolArray:
-        """For which lives a user's own method gives no valid forecast."""
-        if self.method in CANDIDATES:
-            return np.zeros(len(running), dtype=bool)
-        return ~self._guarded(running, Moments(np.arange(len(running)), self.informed_at(running))).holds
-
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         """The time to the end of each life."""
         if self.method not in CANDIDATES:
-            return self._guarded(histories, moments)
+            by_age = AgeOnly(self.life).forecast(histories, moments)
+            return GuardedForecast.of(self.predictor, self._as_trained(histories), moments, by_age, self.interval)
         histories, other = self._as_trained(histories), self.second_opinion
         usual = self.predictor.forecast(histories, moments)
         if other is None or not len(rows := np.flatnonzero(other.is_unprecedented(histories, moments))):
             return usual
         return Worse(usual, other.forecast(histories, moments.select(rows)), rows)
-
-    def _guarded(self, histories: Histories, moments: Moments) -> GuardedForecast:
-        by_age = AgeOnly(self.life).forecast(histories, moments)
-        return GuardedForecast.of(self.predictor, self._as_trained(histories), moments, by_age, self.interval)
 
     def _as_trained(self, histories: Histories) -> Histories:
         return self.life.effects.as_condition(histories.with_columns(self.measurement_names, self.condition_names))

@@ -130,11 +130,18 @@ def test_a_decision_and_its_doubt_rest_on_one_forecast(tmp_path, monkeypatch, in
     offer(tmp_path, monkeypatch, installed, {"trips": "faults:TripsOnGaps"})
     lives, settings = simulate_histories(12, 0, 4, seed=1)[0], settings_with(model="trips")
     model, fleet = train(lives, settings).model, Fleet(lives.select(lives.running))
-    wanted = score(model, fleet, settings, version="v")["decisions"]
-    # Only the second call fails. Were that the decision's, it would go by age, and the doubt would not say so.
-    works, calls = type(model.predictor).forecast, itertools.count()
-    monkeypatch.setattr(type(model.predictor), "forecast", lambda *given: None if next(calls) == 1 else works(*given))
-    assert score(model, fleet, settings, version="v")["decisions"].equals(wanted)
+    wanted, works = score(model, fleet, settings, version="v")["decisions"], type(model.predictor).forecast
+
+    def failing_once(call):
+        calls = itertools.count()
+        monkeypatch.setattr(type(model.predictor), "forecast", lambda *a: None if next(calls) == call else works(*a))
+        return score(model, fleet, settings, version="v")["decisions"]
+
+    results = [failing_once(call) for call in range(4)]
+    went_by_age = [not each.rul_p50.equals(wanted.rul_p50) for each in results]
+    assert any(went_by_age)
+    for decisions in itertools.compress(results, went_by_age):
+        assert decisions.reason.str.contains("no valid forecast").any()
 
 
 def test_one_that_hangs_is_stopped(tmp_path, monkeypatch, installed):

@@ -15,6 +15,8 @@ from cbm.support.wording import counted
 
 _LOG_LOSS = 5.0
 """In failures, per unit of log loss. Deadlines and the plan are made from the forecast, so it counts beside cost."""
+_BEYOND_LUCK = 3.0
+"""In failures. A saving this large is real, so no forecast is poor enough to outweigh it."""
 _HALF_SURE = 6.0
 """With so many failures, what they show of a forecast's quality counts half."""
 _MORE_THAN_NOISE = 2.0
@@ -39,13 +41,15 @@ def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failure
         return baseline.method, "No method that uses readings both sees failures coming and pays."
     replayed = [entry for entry in contenders if entry is baseline or entry.is_replayed]
     cheapest, sure = min(replayed, key=lambda entry: entry.cost_rate or np.inf), failures / (failures + _HALF_SURE)
+    least_loss = min((entry.accuracy.log_loss for entry in replayed if entry.accuracy), default=0.0)
 
     def shown(entry: Entry) -> float:
         if not (entry is baseline or entry.is_replayed):
             return shown(baseline) + _UNTRIED
-        worse = entry.accuracy.log_loss - baseline.accuracy.log_loss if entry.accuracy and baseline.accuracy else 0.0
+        accuracy = entry.accuracy or baseline.accuracy
+        worse = min(_LOG_LOSS * (accuracy.log_loss - least_loss), _BEYOND_LUCK) if accuracy else 0.0
         unproven = max(_MORE_THAN_NOISE - entry.rank_beyond_age, 0.0) / 2
-        return _dearer_by(entry, cheapest) + sure * (_LOG_LOSS * worse + unproven)
+        return _dearer_by(entry, cheapest) + sure * (worse + unproven)
 
     behind = {entry.method: shown(entry) + _handicap(entry) / max(failures, 1.0) for entry in contenders}
     winner = min(behind, key=behind.__getitem__)
