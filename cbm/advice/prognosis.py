@@ -35,8 +35,8 @@ class Prognosis:
     """`ending` is the time to the end of each life. The arrays are (n,), and the ages are infinite for never.
 
     The policy replaces at the first decision from the age `falls_due` on, which is at `deadline`. An asset that
-    `needs_reading` has passed its threshold only because nothing was read for so long. One that `fell_back` goes by age,
-    as a user's own method gave no valid forecast for it.
+    `needs_reading` has passed its threshold only because nothing was read for so long. One that `fell_back` goes by
+    age, as a user's own method gave no valid forecast for it.
     """
 
     ending: Forecast

@@ -123,7 +123,7 @@ def _resolution(values: FloatArray, histories: Histories) -> float:
 
 def _is_fault(histories: Histories, blocks: Blocks, track: Track, clear: float, *, or_open: bool) -> BoolArray:
     """The blocks of departures that an event ended, and of clear or open ones, each with the rise that led to it."""
-    life, score, is_open = blocks.life, np.abs(track.score).max(axis=1), track.departed.any(axis=1)
+    life, score, is_open = blocks.life, np.abs(track.score).max(axis=1), np.count_nonzero(track.departed, axis=1) > 0
     is_last = np.diff(life, append=-1) != 0
     is_raised = is_open | (score > clear / _CLEAR / 2)
     starts = is_raised & ~np.append(False, (is_raised & ~is_last)[:-1])

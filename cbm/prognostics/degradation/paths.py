@@ -50,12 +50,12 @@ class Paths:
         span = np.minimum(np.maximum(np.diff(self.age, append=0.0), 0.0), within)
         near = np.searchsorted(levels, self.level, side="right")
         cell, shape = life * (len(levels) + 1) + near, (len(weight), len(levels) + 1)
-        onward, stalled = (
+        went, stayed = (
             np.bincount(cell, span * each, shape[0] * shape[1]).reshape(shape)[:, 1:]
             for each in (went_on, is_watched & ~went_on)
         )
         # One life that stays at a level for years must not speak for all that have only just got there.
-        onward, stalled = weight @ onward, weight @ np.minimum(stalled, within / 2)
+        onward, stalled = weight @ went, weight @ np.minimum(stayed, within / 2)
         assumed = within / len(levels) / 4
         return np.maximum.accumulate((onward + assumed) / (onward + stalled + assumed))
 

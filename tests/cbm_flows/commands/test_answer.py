@@ -1,7 +1,10 @@
+import shlex
+
 import pytest
 from typer.testing import CliRunner
 
 from cbm_flows.cli import app
+from tests.support.manual import blocks_of
 from tests.support.sources import configure, read_configured, write
 
 EVENTS = """
@@ -54,3 +57,12 @@ def test_a_wrong_call_says_what_to_do_and_writes_nothing(tmp_path, arguments, ex
     result = answer(configure(tmp_path, EVENTS, extra=extra), *arguments)
     assert result.exit_code == 2 and message in result.output
     assert not (tmp_path / "answers.csv").exists()
+
+
+def test_the_manuals_commands_are_taken(tmp_path):
+    events = "asset_id,timestamp,event\n" + "".join(f"P-10{number},2024-01-01,install\n" for number in (1, 2, 3))
+    config = configure(tmp_path, events, extra='answers = "answers.csv"')
+    (commands,) = (block.text for block in blocks_of("docs/answers.md") if block.language == "sh")
+    for line in commands.splitlines():
+        assert answer(config, *shlex.split(line)[2:], "--as-of", "2024-12-20").exit_code == 0
+    assert [each.answer for each in read_configured(config).fleet.answers] == ["scheduled", "deferred", "sound"]
