@@ -47,9 +47,10 @@ def _learn(shared: Shared, what: str) -> Any:
     histories, sisters, settings, seed = shared
     if what == "worst":
         return WorstState.fit(histories, sisters, settings.interval)
+    others = [each for each in sisters.values() if each.readings.size]
     if what == "check":
-        return false_alarms_when_unseen(histories, settings.interval, settings.false_alarm_rate, seed)
-    return learn_normal(histories, settings.interval, settings.false_alarm_rate)
+        return false_alarms_when_unseen(histories, settings.interval, settings.false_alarm_rate, seed, others)
+    return learn_normal(histories, settings.interval, settings.false_alarm_rate, others)
 
 
 def _rhythm(histories: Histories, measurement: str, interval: float) -> float:

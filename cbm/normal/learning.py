@@ -1,5 +1,6 @@
 """Learning a fleet's normal from its sound history, and the score from which a departure is worth a look."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +26,7 @@ _FEWEST_TO_CHECK = 4
 _WAYS_TO_ALARM = 8
 """Two directions, a step or a drift, and about two blocks for which a false alarm stays open."""
 _ROUNDS = 3
+_ANY_OFFSET = 1e3
 _CLEAR = 2.0
 """A departure whose score gets to so many times the lowest threshold is taken for a fault, and not for noise."""
 _FEW_FAULTS, _FAULTY_SHARE = (3, 10), 0.01
@@ -40,8 +42,10 @@ _FALL_COUNTS = 0.5
 """Most faults raise a reading and many harmless changes lower one, so a fall must be larger to count."""
 
 
-def learn_normal(histories: Histories, interval: float, false_alarm_rate: float) -> FleetNormal | None:
-    """None if no measurement has been read often enough to show how it varies."""
+def learn_normal(
+    histories: Histories, interval: float, false_alarm_rate: float, sisters: Sequence[Histories] = ()
+) -> FleetNormal | None:
+    """None if no measurement has been read often enough to show how it varies. `sisters` only show how lives age."""
     resolution = np.array([_resolution(column, histories) for column in histories.readings.T])
     names = tuple(name for name, step in zip(histories.measurement_names, resolution, strict=True) if step)
     if not names:
@@ -57,6 +61,8 @@ def learn_normal(histories: Histories, interval: float, false_alarm_rate: float)
     least_gap = 2 * _LEAST_GAP * alone.step[twins.first]
     first = first_spreads(blocks, np.append(steps, least_gap), np.append(fall_counts, np.ones(len(twins.first))))
     spreads = _with_ageing(blocks, first) if len(twins.first) else alone
+    for sister in (each.with_columns(names, histories.condition_names) for each in sisters):
+        spreads = _ageing_like(Blocks.of(sister, twins.with_gaps(effects.residuals(sister)), span), spreads, first)
 
     lowest = _lowest_threshold(false_alarm_rate, len(names))
     memory = [_memory(column, histories.life_of_row) for column in twins.with_gaps(residuals).T]
@@ -74,6 +80,14 @@ def _with_ageing(blocks: Blocks, first: Spreads) -> Spreads:
     return with_ageing(first, blocks, Track.of(blocks, first, np.full(len(first.step), np.inf)))
 
 
+def _ageing_like(sister: Blocks, spreads: Spreads, first: Spreads) -> Spreads:
+    """A young fleet has not yet shown how it ages. Another site's sensors may read at any level from the start."""
+    anywhere = _ANY_OFFSET * first.between_assets
+    seen = _with_ageing(sister, replace(first, between_assets=anywhere, between_lives=anywhere))
+    down, up = np.maximum(spreads.ages_down, seen.ages_down), np.maximum(spreads.ages_up, seen.ages_up)
+    return replace(spreads, ages_down=down, ages_up=up)
+
+
 def _memory(values: FloatArray, life: IntArray) -> float:
     """From 0 to 1, how much of one reading's distance from its life's median is still there in the next."""
     series = pd.Series(values, life).dropna()
@@ -83,7 +97,7 @@ def _memory(values: FloatArray, life: IntArray) -> float:
 
 
 def false_alarms_when_unseen(
-    histories: Histories, interval: float, false_alarm_rate: float, seed: int
+    histories: Histories, interval: float, false_alarm_rate: float, seed: int, sisters: Sequence[Histories] = ()
 ) -> tuple[float, int, int] | None:
     """Each half of the assets under the normal of the other: the share of sound blocks in which a departure was open.
 
@@ -92,7 +106,7 @@ def false_alarms_when_unseen(
     half = np.unique(stable_draws(histories.asset_id, seed, "normal"), return_inverse=True)[1] % 2 == 0
     alarms = sound = faults = 0
     for unseen in (half, ~half) if len(set(histories.asset_id)) >= _FEWEST_TO_CHECK else ():
-        if normal := learn_normal(histories.select(~unseen), interval, false_alarm_rate):
+        if normal := learn_normal(histories.select(~unseen), interval, false_alarm_rate, sisters):
             blocks, track = normal.follow(lives := histories.select(unseen))
             clear = _CLEAR * _lowest_threshold(false_alarm_rate, len(normal.measurement_names))
             is_fault = _is_fault(lives, blocks, track, clear, or_open=False)

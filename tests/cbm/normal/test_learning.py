@@ -63,3 +63,19 @@ def test_nothing_is_learned_from_too_few_or_constant_readings():
     fleet = sound_fleet(2, 2)
     assert learn_normal(fleet, 30, 0.005) is None
     assert learn_normal(replace(sound_fleet(), readings=np.ones((280, 4))), 30, 0.005) is None
+
+
+def test_a_sister_shows_a_young_fleet_what_is_only_ageing():
+    def ageing(fleet, offset=0.0):
+        readings = fleet.readings.copy()
+        readings[:, 0] += offset + np.maximum(fleet.age - 300, 0) / 500
+        return replace(fleet, readings=readings)
+
+    young, sister = sound_fleet(30, 10), ageing(sound_fleet(30, 60, seed=1), 2)
+    later = ageing(sound_fleet(20, 60, seed=2))
+    sister.readings[:, 3] = np.nan
+    taught = learn_normal(young, 30, 0.005, [sister])
+    assert open_share(taught, later) < 0.02 < 0.1 < open_share(learn_normal(young, 30, 0.005), later)
+    assert open_share(taught, with_fault(later, "de", lambda de, way: de + 40 * way, since=200)) > open_share(
+        taught, later
+    )
