@@ -71,7 +71,7 @@ def test_a_sister_shows_a_young_fleet_what_is_only_ageing():
         readings[:, 0] += offset + np.maximum(fleet.age - 300, 0) / 500
         return replace(fleet, readings=readings)
 
-    young, sister = sound_fleet(30, 10), ageing(sound_fleet(30, 60, seed=1), 2)
+    young, sister = sound_fleet(30, 10, seed=3), ageing(sound_fleet(30, 60, seed=1), 2)
     later = ageing(sound_fleet(20, 60, seed=2))
     sister.readings[:, 3] = np.nan
     taught = learn_normal(young, 30, 0.005, [sister])
