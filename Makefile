@@ -2,12 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint benchmarks install
+.PHONY: demo test test-all lint benchmarks install
 
 demo: $(INSTALLED)
 	$(BIN)/cbm demo
 
 test: $(INSTALLED)
+	@.ci/system-packages
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-all: $(INSTALLED)
 	@.ci/system-packages
 	$(BIN)/pytest -q -n 2 --dist loadfile
 

@@ -26,6 +26,7 @@ from tests.support.random_fleets import COSTS, INTERVAL, NIGHT, frames, random_l
 
 GRAVITY = {"continue": 0, "prepare": 1, "inspect": 2, "replace": 3}
 SEEDS = range(int(os.environ.get("CBM_RULE_SEEDS", 1)))
+KINDS = ("by age", "by calendar")
 HORIZON = 60
 
 
@@ -62,7 +63,13 @@ class Plant:
         return plan_work([work], PlanSettings(horizon_days=HORIZON, time_limit_seconds=2), (), night)["pumps"]
 
 
-@pytest.fixture(scope="module", params=list(product(METHODS, ["by age", "by calendar"], SEEDS)), ids=str)
+def cases():
+    """`make test` tries each method on one kind of input, and `make test-all` on both."""
+    for (place, method), (number, kind), seed in product(enumerate(METHODS), enumerate(KINDS), SEEDS):
+        yield pytest.param((method, kind, seed), marks=[pytest.mark.slow] * (place // 2 % 2 != number))
+
+
+@pytest.fixture(scope="module", params=list(cases()), ids=str)
 def plant(request):
     method, kind, seed = request.param
     place, by_calendar = METHODS.index(method), kind == "by calendar"

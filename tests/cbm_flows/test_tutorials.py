@@ -134,6 +134,7 @@ def test_the_analytic_examples(reader):
         assert figure in reader.printed
 
 
+@pytest.mark.slow
 def test_a_work_pool_runs_a_night(reader, plant, api):
     plant.add_fleet().write_configuration()
     os.chdir(plant.folder)

@@ -1,8 +1,11 @@
 import socket
 
+import pytest
+
 from tests.support.commands import have_ended, wait_until
 
 
+@pytest.mark.slow
 def test_a_scheduled_run_publishes_and_does_not_outlive_the_service(plant, postgres_url, prefect_server, api):
     plant.add_fleet().add_fleet("fans").file("events", "fans").unlink()
     plant.settings |= {"warehouse": postgres_url, "schedule": "* * * * * */10", "timezone": "Asia/Tokyo"}

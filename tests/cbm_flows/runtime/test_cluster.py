@@ -90,6 +90,7 @@ def searches_by_worker(client):
     return [len({key for key in keys if key[0].startswith("search-")}) for keys in finished.values()]
 
 
+@pytest.mark.slow
 def test_a_separate_cluster_gives_the_same_night_and_searches_nothing_twice(
     plant, separate_cluster, despite_a_killed_worker
 ):

@@ -28,6 +28,7 @@ def own_server(folder, plant, **settings):
             server.kill()
 
 
+@pytest.mark.slow
 def test_wrong_credentials_are_named(running_plant, tmp_path):
     plant = running_plant
     with own_server(tmp_path / "server", plant, PREFECT_SERVER_API_AUTH_STRING="team:r1ght"):
@@ -40,6 +41,7 @@ def test_wrong_credentials_are_named(running_plant, tmp_path):
 
 
 @pytest.mark.parametrize("fate", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.slow
 def test_a_server_that_dies_or_freezes_in_the_middle_of_a_run(running_plant, tmp_path, fate):
     plant = running_plant
     with own_server(tmp_path / "server", plant) as server:
