@@ -56,6 +56,8 @@ class Looks:
             return LEFT_OUT, f"It has no date, as {why}."
         is_kept = is_free & in_time & (day == look.was)
         chosen = int((is_kept if is_kept.any() else is_free).argmax())
+        if chosen > look.job_day:  # the part is gone by then
+            return None
         hours_left[chosen] -= look.job_hours
         if chosen <= max(look.deadline, 0):
             return chosen, None
@@ -104,6 +106,7 @@ def _of_fleet(work: FleetWork, jobs: pd.DataFrame, night: date) -> pd.DataFrame:
         deadline=days_from(night, rows["inspect_by"]).fillna(0),
         not_before=rows["not_before"].where(job_day.isna()).fillna(0),
         replaced_on=job_day.where(rows["action"].eq("replace") & (job_day >= 0)),
+        job_day=job_day.where(job_day >= 0),
         was=rows["asset_id"].map(days_from(night, last["planned_for"])).astype(float),
         job_hours=work.settings.inspection_hours,
     )

@@ -86,6 +86,13 @@ def test_looks_get_the_hours_that_are_left_the_gravest_first_and_make_no_job_lat
     assert tables["pumps"]["plan_days"].inspection_hours[:3].tolist() == [2, 2, 0]
 
 
+def test_no_look_is_booked_for_after_the_part_is_replaced():
+    work = work_of(fleet_due_in({"A": 5}, doubts=(Signal("A", "loud", "Loud."),)), job_hours=8)
+    jobs, tables = planned(work, crew_hours=8, horizon_days=30, holidays=[on_day(day) for day in range(1, 7)])
+    assert work.decisions.action.item() == "inspect"
+    assert jobs.day["A"] == 0 and tables["pumps"]["inspection_plan"].empty
+
+
 def test_a_job_with_time_to_spare_makes_room_for_an_urgent_look():
     doubts = (Signal("A", "hot", "Hot.", Severity.LOOK_NOW),)
     work = work_of(fleet_due_in({"A": 140, "now": 0, "soon": 8}, {"now": "L", "soon": "L"}, doubts=doubts), job_hours=4)
