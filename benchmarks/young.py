@@ -29,7 +29,6 @@ from cbm.advice.decisions import advise
 from cbm.advice.prognosis import InService
 from cbm.domain.histories import Event, Histories
 from cbm.domain.register import Register
-from cbm.domain.signals import Severity
 from cbm.monitoring.monitors import signals_of
 from cbm.monitoring.watch import Watch
 from cbm.policy.asset_policies import AssetPolicies
@@ -58,8 +57,8 @@ def advice_for(model: FleetModel, plant: Plant) -> pd.DataFrame:
     running, settings = snapshots(plant), plant.settings
     policies = AssetPolicies.of(model, running, Register(), settings)
     signals = signals_of(Watch(model, running, running, policies, settings, calendar=None, are_read=True))
-    is_spent = pd.Index(running.asset_id).isin([each.asset_id for each in signals if each.severity == Severity.REPLACE])
-    return advise(InService(model, running, policies, is_spent), signals, None, settings).decisions
+    assets = InService(model, running, policies, np.zeros(len(running), bool)).with_spent(signals)
+    return advise(assets, signals, None, settings).decisions
 
 
 def trial(folder: Path, failures: int, seed: int, number: int, sister: str | None) -> Trial:

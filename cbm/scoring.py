@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -17,7 +16,7 @@ from cbm.advice.tables import decisions_table, signals_table, without_running_li
 from cbm.config.fleet import FleetSettings
 from cbm.domain.findings import NOT_AS_NEW, Finding, findings_table
 from cbm.domain.fleet import Fleet
-from cbm.domain.signals import Severity, Signal
+from cbm.domain.signals import Signal
 from cbm.monitoring.drift import drift_findings
 from cbm.monitoring.monitors import signals_of
 from cbm.monitoring.watch import Watch
@@ -100,19 +99,14 @@ def _advise(
         own = assets.select(lives)
         names = set(own.lives.asset_id)
         signals = verdicts.heed(watch(own) + [doubt for doubt in fleet.doubts if doubt.asset_id in names], own, watch)
-        return advise(_with_spent(own, signals), signals, fleet.calendar, settings)
+        return advise(own.with_spent(signals), signals, fleet.calendar, settings)
 
     count = len(assets.lives)
     parts = [np.arange(first, min(first + _LIVES_A_PART, count)) for first in range(0, count, _LIVES_A_PART)]
     # NumPy and the kernels run beside each other. A cluster would take longer to start than this takes.
     with ThreadPoolExecutor(threads) as pool:
         advice = list(pool.map(advise_part, parts))
-    return _with_spent(assets, [signal for part in advice for signal in part.signals]), advice
-
-
-def _with_spent(assets: InService, signals: list[Signal]) -> InService:
-    spent = {signal.asset_id for signal in signals if signal.severity == Severity.REPLACE}
-    return replace(assets, is_spent=pd.Index(assets.lives.asset_id).isin(spent))
+    return assets.with_spent([signal for part in advice for signal in part.signals]), advice
 
 
 def model_findings(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> Iterator[Finding]:

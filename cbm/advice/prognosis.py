@@ -3,14 +3,17 @@
 Everything is counted from the reading that it rests on, so no deadline moves while nothing new is read.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from cbm.advice.countdown import Countdown, risk_after
 from cbm.domain.economics import NEVER
 from cbm.domain.histories import Histories, Moments
+from cbm.domain.signals import Severity, Signal
 from cbm.lifetime.schedule import in_intervals
 from cbm.lifetime.weibull import Weibull
 from cbm.policy.asset_policies import AssetPolicies
@@ -67,6 +70,10 @@ class InService:
     def select(self, chosen: IntArray) -> Self:
         lives, policies = self.lives.select(chosen), self.policies.select(chosen)
         return replace(self, lives=lives, policies=policies, is_spent=self.is_spent[chosen])
+
+    def with_spent(self, signals: Sequence[Signal]) -> Self:
+        spent = {signal.asset_id for signal in signals if signal.severity == Severity.REPLACE}
+        return replace(self, is_spent=pd.Index(self.lives.asset_id).isin(spent))
 
     def prognosis(self) -> Prognosis:
         """The most cautious of the ways to read the evidence."""

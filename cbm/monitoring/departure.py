@@ -9,7 +9,7 @@ from cbm.domain.histories import Histories
 from cbm.domain.signals import SENSOR_FAULT, Severity, Signal
 from cbm.monitoring.watch import Watch
 from cbm.normal.blocks import Blocks
-from cbm.normal.model import FleetNormal
+from cbm.normal.model import USUAL_RANGE, FleetNormal
 from cbm.normal.tracking import OWN_FROM, Track
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.names import level_of
@@ -17,8 +17,6 @@ from cbm.support.wording import together, told_apart
 
 _GRAVER = (2.0, 4.0)
 """The multiples of the threshold from which a look is due soon, and now."""
-_USUAL_RANGE = 3.0
-"""In spreads of the median of three, which is about two of a single reading."""
 _MOVED = 3.0
 """The score from which a block, or a neighbour, has moved."""
 _AT_ONCE = 0.7
@@ -134,7 +132,7 @@ class _Life:
             twin=twin,
             value=value,
             expected=expected,
-            spread=_USUAL_RANGE * normal.spreads.step[column] if is_own else 2 * normal.spreads.between_lives[column],
+            spread=USUAL_RANGE * normal.spreads.step[column] if is_own else 2 * normal.spreads.between_lives[column],
             since_age=blocks.age[own[began]],
             inspect_by_age=(blocks.age[own] + self.interval / np.maximum(size, 1.0) ** 2)[opened:].min(),
             size=size[-1],

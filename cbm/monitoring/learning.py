@@ -9,14 +9,13 @@ import numpy as np
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories, Mask
 from cbm.normal.learning import bounded_sample, false_alarms_when_unseen, learn_normal
-from cbm.normal.model import FleetNormal
+from cbm.normal.model import USUAL_RANGE, FleetNormal
 from cbm.policy.fleet_model import FleetModel
 from cbm.prognostics.degradation.worst_state import WorstState
 from cbm.support.workers import Workers
 
 Shared = tuple[Histories, Mapping[str, Histories], FleetSettings, int]
 _MOST_OF_THE_TIME = 0.9
-_USUAL_RANGE = 3.0
 
 
 def with_monitors(
@@ -66,7 +65,7 @@ def _rhythm(histories: Histories, measurement: str, interval: float) -> float:
 def _normal_rows(normal: FleetNormal, rhythms: Mapping[str, float]) -> list[dict[str, Any]]:
     spreads, rows = normal.spreads, []
     for column, name in enumerate(normal.measurement_names):
-        width = _USUAL_RANGE * spreads.step[column]
+        width = USUAL_RANGE * spreads.step[column]
         typical, low, high = (
             normal.effects.unscale(spreads.centre[column] + each, column) for each in (0, -width, width)
         )
