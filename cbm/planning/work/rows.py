@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from cbm.advice.dates import as_dates
 from cbm.config.plan import PlanSettings
 from cbm.domain.shutdowns import Shutdown
 from cbm.planning.work.bookings import Bookings
@@ -73,15 +74,15 @@ def work_plan_rows(rows: pd.DataFrame, work: FleetWork, crew: CrewCalendar, nigh
     is_stale = work.facts["as_of"] < night
     table = rows.assign(
         machine=or_null(rows["machine"].to_numpy(object)),
-        planned_for=as_dates(night, _or_none(rows["day"]).mask(rows["is_begun"], rows["was"])),
-        ends_on=as_dates(night, _or_none(rows["last_day"])),
+        planned_for=_dates(night, _or_none(rows["day"]).mask(rows["is_begun"], rows["was"])),
+        ends_on=_dates(night, _or_none(rows["last_day"])),
         due_on=rows["due_on"].to_numpy("datetime64[D]").astype(object),
-        moved_from=as_dates(night, rows["was"].where(rows["move_cause"].notna())),
+        moved_from=_dates(night, rows["was"].where(rows["move_cause"].notna())),
         job_hours=work.settings.job_hours * rows["count"],
         reason=rows["reason"].astype(str) + f" It is planned from the decisions of {work.facts['as_of']}." * is_stale,
         is_stale=is_stale,
         parts_to_order=parts,
-        order_by=as_dates(night, _or_none(pd.Series(order_by))),
+        order_by=_dates(night, _or_none(pd.Series(order_by))),
     )
     table = as_table(WORK_PLAN, table)
     if work.is_replanned:
@@ -102,11 +103,11 @@ def job_days(rows: pd.DataFrame, bookings: Bookings, place: int, night: date) ->
         if hours > 0
     ]
     days = pd.DataFrame(found, columns=JOB_DAYS.column_names).groupby(["job_id", "day"], as_index=False).sum()
-    return as_table(JOB_DAYS, days.assign(day=as_dates(night, days["day"])))
+    return as_table(JOB_DAYS, days.assign(day=_dates(night, days["day"])))
 
 
 def look_rows(looks: pd.DataFrame, night: date) -> pd.DataFrame:
-    days, machines = as_dates(night, _or_none(looks["day"])), or_null(looks["machine"].to_numpy(object))
+    days, machines = _dates(night, _or_none(looks["day"])), or_null(looks["machine"].to_numpy(object))
     return as_table(INSPECTION_PLAN, looks.assign(planned_for=days, machine=machines))
 
 
@@ -130,7 +131,7 @@ def day_rows(
     # One machine's shutdown on a day off brings a crew only if there is work on it.
     is_worked = (calendar.hours_for("") > 0) | (job_hours + look_hours).any(axis=0)
     hours = np.where(is_worked, np.where(np.isinf(calendar.hours), np.nan, calendar.hours), 0.0)[:, :horizon]
-    days = as_dates(night, pd.Series(range(horizon)))
+    days = _dates(night, pd.Series(range(horizon)))
     stopped = [
         dict.fromkeys(each.machine or "the plant" for each in shutdowns if each.start <= day <= each.end)
         for day in days
@@ -148,11 +149,8 @@ def day_rows(
     return tables
 
 
-def as_dates(night: date, days: pd.Series) -> np.ndarray:
-    """None for NaN."""
-    offset = days.to_numpy(float)
-    dates = np.datetime64(night) + np.nan_to_num(offset).astype(np.int64)
-    return np.where(np.isnan(offset), np.datetime64("NaT"), dates).astype(object)
+def _dates(night: date, days: pd.Series) -> np.ndarray:
+    return as_dates(days.to_numpy(float), night)
 
 
 def _or_none(days: pd.Series) -> pd.Series:
