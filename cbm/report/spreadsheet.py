@@ -22,7 +22,7 @@ def work_list_csv(night: Night) -> bytes:
     """Every asset, most urgent first."""
     facts = night.facts
     # Newer columns come last, since a sheet may refer to the others by their letters.
-    newer = [name for added in ADDED_COLUMNS for name in added["decisions"]]
+    newer = [name for added in ADDED_COLUMNS for name in added.get("decisions", ())]
     columns = [name for name in DECISIONS.column_names if name not in newer]
     table = night.decisions.assign(time_unit=facts.time_unit, currency=facts.currency)
     table = table[["fleet", "as_of", *columns, "time_unit", "currency", *newer]]
