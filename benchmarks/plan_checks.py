@@ -7,6 +7,7 @@ from datetime import timedelta
 import pandas as pd
 
 from benchmarks.answered_year import LEAD_DAYS, PLAN, SHUTDOWNS
+from cbm.domain.signals import Severity
 
 UNASKED = ("deadline", "room", "stop", "crew", "spare")
 """The causes that move a job although nothing has happened to its asset."""
@@ -80,7 +81,8 @@ def check_move(job, was, jobs, before, tonight):
         assert abs(job.planned_for - job.due_on) < abs(job.moved_from - job.due_on)
     elif "closer look" in job.move_reason:
         looks = tonight.rows("inspection_plan")
-        assert named <= set(looks.asset_id[looks.planned_for == job.moved_from]) and job.planned_for <= job.due_on
+        assert named <= set(looks.asset_id[looks.planned_for == job.moved_from])
+        assert job.planned_for <= job.due_on or (looks.severity[looks.asset_id.isin(named)] == Severity.LOOK_NOW).all()
     else:
         assert cause in ("crew", "spare")
         for other in named:

@@ -17,6 +17,10 @@ IMPORT_COLUMNS = (
     *("due_on", "count", "job_hours", "condition", "reason"),
 )
 """Of the file of proposed jobs."""
+_KEYS_OF_A_PLAIN_TABLE = {
+    *("path", "database", "table", "query", "sheet", "where"),
+    *("columns", "date_format", "decimal", "encoding", "timezone"),
+}
 
 
 def _weekdays(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -34,6 +38,12 @@ def _weekdays(names: tuple[str, ...]) -> tuple[str, ...]:
 def _a_file(source: Source) -> Source:
     if source.path is None:
         raise ValueError("give the path of a file")
+    return source
+
+
+def _a_plain_table(source: Source) -> Source:
+    if unused := sorted(source.model_fields_set - _KEYS_OF_A_PLAIN_TABLE):
+        raise ValueError(f"{unused[0]} is for readings or events, and would do nothing here. Remove it")
     return source
 
 
@@ -63,7 +73,7 @@ def _known_columns(columns: dict[str, str]) -> dict[str, str]:
 
 _Hours = Annotated[float, Field(ge=0)]
 _Dates = Annotated[tuple[date, ...], BeforeValidator(_as_dates)]
-_OneSource = Annotated[Source, BeforeValidator(_as_source)]
+_OneSource = Annotated[Source, BeforeValidator(_as_source), AfterValidator(_a_plain_table)]
 # The tags are no words, so that an error does not show them as keys.
 _CrewHours = Annotated[
     Annotated[_Hours, Tag("#one")] | Annotated[dict[str, _Hours], AfterValidator(_distinct_trades), Tag("#each")],

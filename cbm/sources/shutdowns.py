@@ -11,7 +11,7 @@ from cbm.sources.formats.limits import check_limit
 from cbm.sources.formats.loading import load_source
 from cbm.sources.parsing.dates import read_dates, to_clock
 from cbm.sources.parsing.details import read_labels
-from cbm.sources.parsing.extracts import Extract, spellings_of, translate
+from cbm.sources.parsing.extracts import Extract, spellings_of, translate, with_values
 from cbm.sources.parsing.numbers import read_numbers
 from cbm.support.arrays import BoolArray
 from cbm.support.errors import ConfigurationError, InputError
@@ -44,6 +44,9 @@ def read_shutdowns(configuration: Configuration) -> tuple[Shutdown, ...]:
 def _rows(raw: RawTable, source: Source, zone: str, plan: PlanSettings) -> list[Shutdown]:
     check_limit(raw.label, "shutdowns", len(raw.rows))
     extract = Extract("shutdowns", source, raw, translate(raw.table.column_names, source))
+    for name, values in source.where.items():
+        extract = with_values(extract, name, values)
+    raw = extract.raw
 
     def refuse(bad: BoolArray, why: str) -> None:
         if bad.any():
@@ -79,7 +82,8 @@ def _rows(raw: RawTable, source: Source, zone: str, plan: PlanSettings) -> list[
 
 def _refuse_lookalikes(extract: Extract) -> None:
     """Without its machine, one line's shutdown would pass for the whole plant's."""
-    others = [name for name in extract.names if name_key(name) not in map(name_key, SHUTDOWNS.column_names)]
+    known = (*SHUTDOWNS.column_names, *extract.source.where)
+    others = [name for name in extract.names if name_key(name) not in map(name_key, known)]
     for ours, words in _LOOKS_LIKE.items():
         alike = [name for name in others if words.intersection(words_of(name).split())]
         if alike and extract.place(ours) is None and ours not in extract.source.columns:

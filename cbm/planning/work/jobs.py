@@ -11,7 +11,7 @@ from cbm.config.plan import JobSettings, PlanSettings
 from cbm.domain.answers import DEFERRED, SCHEDULED
 from cbm.planning.work.answers import PROPOSED, standing_answers
 from cbm.planning.work.crew import CrewCalendar
-from cbm.support.arrays import FloatArray
+from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.frames import as_table
 from cbm.support.records import digest
 from data_contracts.outputs import PUBLISHED_TABLES
@@ -64,9 +64,12 @@ class FleetWork:
         day = np.arange(len(crew.takes_orders))
         if self.settings.spares_in_stock is None:
             return np.full(len(day), np.inf)
+        return np.where(day < self.first_delivery(crew), self.spares_by(day, night), np.inf)
+
+    def spares_by(self, days: FloatArray | IntArray, night: date) -> IntArray:
+        """Those in stock, and those on order that have come by each of these days."""
         arrivals = np.sort([(each - night).days for each in self.settings.spares_on_order if each >= night])
-        on_hand = self.settings.spares_in_stock + np.searchsorted(arrivals, day, side="right")
-        return np.where(day < self.first_delivery(crew), on_hand, np.inf)
+        return (self.settings.spares_in_stock or 0) + np.searchsorted(arrivals, days, side="right")
 
 
 def days_from(night: date, dates: pd.Series) -> pd.Series:

@@ -103,7 +103,8 @@ class Moves:
     def _for_a_saving(self, job: Any, day: int) -> Move | None:
         """If the new day is better for the job itself, whoever has taken its old one."""
         number, was, stops, formulation = job.Index, int(job.was), self._stops, self._formulation
-        if day == LEFT_OUT:
+        # No job is put off past its deadline for a saving, even if it then happens to share a stop.
+        if day == LEFT_OUT or day > max(was, job.deadline):
             return None
         mates = np.array(stops.mates(number, day), dtype=np.int64)
         # Jobs that leave a stop together follow each other only if one of them had to leave it.
@@ -127,9 +128,15 @@ class Moves:
         obstacle, has_come = self._bookings.obstacles(number)[was], self._has_come & (np.arange(len(day)) != number)
         if obstacle == Obstacle.SPARE:
             is_taker = has_come & (problem.fleet == job.fleet) & (day < self._deliveries[job.fleet])
-            if (is_taker := is_taker & ~((self._was >= 0) & (self._was < day))).any():
+            # A job that has only come later, or was missed, had a spare before.
+            if (is_taker := is_taker & ~(self._was < day)).any():
                 return "spare", f"Its spare goes to {self._names(is_taker)}."
-            return "spare", "No spare is in stock or on order for that day."
+            missed = (
+                f" The order that was due on {self._date(job.was_order_by)} is not entered."
+                if job.was_order_by < 0
+                else ""
+            )
+            return "spare", f"No spare is in stock or on order for that day.{missed}"
         until = was + self._last_day[number] - day[number] if day[number] != LEFT_OUT else was
         if (is_taker := has_come & (problem.crew == job.crew) & (day <= until) & (self._last_day >= was)).any():
             return "crew", f"It makes room for {self._names(is_taker)}."

@@ -8,7 +8,7 @@ import pandas as pd
 from cbm.planning.work.crew import CrewCalendar
 from cbm.planning.work.jobs import FleetWork
 from cbm.planning.work.problem import LEFT_OUT
-from cbm.support.arrays import IntArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 
 def orders_of(rows: pd.DataFrame, work: FleetWork, crew: CrewCalendar, night: date) -> tuple[IntArray, IntArray]:
@@ -17,16 +17,14 @@ def orders_of(rows: pd.DataFrame, work: FleetWork, crew: CrewCalendar, night: da
     if work.settings.spares_in_stock is None:
         parts = wanted * _is_unordered(rows, work.first_delivery(crew))
     else:
-        parts = _not_covered(needed_on, wanted, work, night)
+        parts = _not_covered(needed_on, wanted, work.spares_by(needed_on, night))
     order_days = np.flatnonzero(crew.takes_orders) if crew.takes_orders.any() else np.zeros(1, dtype=np.int64)
     latest = np.searchsorted(order_days, needed_on - work.lead_days, side="right") - 1
     return parts, np.where(parts > 0, order_days[np.maximum(latest, 0)], LEFT_OUT)
 
 
-def _not_covered(needed_on: np.ndarray, wanted: IntArray, work: FleetWork, night: date) -> IntArray:
-    """The earliest jobs take the spares that are in stock, or have come by then."""
-    arrivals = np.sort([(each - night).days for each in work.settings.spares_on_order if each >= night])
-    there = (work.settings.spares_in_stock or 0) + np.searchsorted(arrivals, needed_on, side="right")
+def _not_covered(needed_on: FloatArray, wanted: IntArray, there: IntArray) -> IntArray:
+    """The earliest jobs take the spares that are `there` by then."""
     parts, used = wanted.copy(), 0
     for job in np.argsort(needed_on, kind="stable"):
         taken = min(wanted[job], there[job] - used)
@@ -34,7 +32,7 @@ def _not_covered(needed_on: np.ndarray, wanted: IntArray, work: FleetWork, night
     return parts
 
 
-def _is_unordered(rows: pd.DataFrame, first_delivery: float) -> np.ndarray:
+def _is_unordered(rows: pd.DataFrame, first_delivery: float) -> BoolArray:
     """Without a known stock, an order stays until its day has passed, however near the job comes.
 
     A new job that is due too soon to order for is taken to have its part at hand.

@@ -67,9 +67,14 @@ class WhatIf:
         return (np.take_along_axis(gain, order, 0) * (job_hours[order].cumsum(axis=0) <= hours)).sum(axis=0) * is_full
 
     def _saving(self, more: Problem, promise: FloatArray, effort: float) -> float:
-        """The jobs with most to gain are planned anew."""
-        plan, free = self._plan, np.zeros(len(self._plan), dtype=bool)
+        """The jobs with most to gain are planned anew, first as things are and then with more.
+
+        This search may put a job off to share a stop, which the plan must not. What that alone saves does not count.
+        """
+        free = np.zeros(len(self._plan), dtype=bool)
         free[np.lexsort((-self._own_delay, -promise))[:_MOST_REPLANNED]] = True
-        better = plan.copy()
-        better[free] = solve(more.of_jobs(free, plan), effort, plan[free]).plan
-        return max(self._expected.total(plan) - self._expected.total(better), 0.0)
+        plan, totals = self._plan.copy(), []
+        for problem in (self._problem, more):
+            plan[free] = solve(problem.of_jobs(free, plan), effort / 2, plan[free]).plan
+            totals.append(self._expected.total(plan))
+        return max(totals[0] - totals[1], 0.0)

@@ -225,7 +225,7 @@ def own_rows(extract: Extract, settings: SourceSettings, problems: Problems) -> 
     in_tags = set(map(name_key, re.compile(extract.source.tag_pattern or "").groupindex))
     for name, values in extract.source.where.items():
         if name_key(name) not in in_tags and (name_key(name) != _ASSET or extract.place(name) is not None):
-            extract = _with_values(extract, name, values)
+            extract = with_values(extract, name, values)
     for name, values in settings.where.items():
         is_absent = extract.place(name) is None
         if name_key(name) in in_tags or (is_absent and (extract.kind == "assets" or name_key(name) == _ASSET)):
@@ -236,7 +236,7 @@ def own_rows(extract: Extract, settings: SourceSettings, problems: Problems) -> 
             continue
         if extract.kind != "assets":
             _warn_of_strays(extract, name, settings.split.get(name), problems)
-        extract = _with_values(extract, name, values)
+        extract = with_values(extract, name, values)
     return extract
 
 
@@ -244,11 +244,11 @@ def own_assets(extract: Extract, settings: SourceSettings) -> Extract:
     """`where` on asset_id, for a table that got this column from its file's name."""
     for name, values in (*extract.source.where.items(), *settings.where.items()):
         if name_key(name) == _ASSET and extract.place(name) is not None:
-            extract = _with_values(extract, name, values)
+            extract = with_values(extract, name, values)
     return extract
 
 
-def _with_values(extract: Extract, name: str, values: tuple[str, ...]) -> Extract:
+def with_values(extract: Extract, name: str, values: tuple[str, ...]) -> Extract:
     (codes, texts), is_taken = distinct_texts(extract.column(name)), matcher(values)
     return extract.keep(np.array([is_taken(as_label(text)) for text in texts], dtype=bool)[codes])
 

@@ -19,13 +19,11 @@ ROWS = pd.DataFrame(
 )
 
 
-def read(folder, content=ROWS, name="stops.csv", plan="", fleet=""):
+def read(folder, content=ROWS, name="stops.csv", plan="", fleet="", keys=""):
     path = configure(folder, "asset_id,age,event\n", extra=fleet)
-    write(
-        folder,
-        path.name,
-        f'timezone = "Asia/Tokyo"\n{path.read_text()}\n[plan]\nshutdowns = "{write(folder, name, content)}"\n{plan}',
-    )
+    file = f'"{write(folder, name, content)}"'
+    source = f"{{ path = {file}, {keys} }}" if keys else file
+    write(folder, path.name, f'timezone = "Asia/Tokyo"\n{path.read_text()}\n[plan]\nshutdowns = {source}\n{plan}')
     return read_shutdowns(load_configuration(path))
 
 
@@ -48,9 +46,17 @@ def test_shutdowns_read_the_same_however_they_are_saved(tmp_path, name, content)
     )
 
 
+def test_where_takes_one_sites_shutdowns_and_leaves_the_faults_of_the_others(tmp_path):
+    content = "start,end,Location\nsoon,,South\n2025-04-14,2025-04-15,North\n2025-05-01,2025-05-01,South\n"
+    found = read(tmp_path, content, keys='where = { location = "nor*" }')
+    assert found == (Shutdown(date(2025, 4, 14), date(2025, 4, 15)),)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
+        ({"keys": 'where = { site = "North" }'}, "no column 'site'"),
+        ({"keys": 'fill_down = ["machine"]'}, "plan.shutdowns: fill_down is for readings or events"),
         ({"content": "start,end\n2025-04-14,2025-04-13\n"}, "stops.csv row 2: the shutdown ends before it starts"),
         ({"content": "start,end\n2025-04-14,soon\n"}, "row 2: end is no date"),
         ({"content": "start,end,crew_hours\n2025-04-14,2025-04-14,-1\n"}, "row 2: crew_hours is no number"),

@@ -213,3 +213,10 @@ def test_a_plant_with_nothing_due_or_in_service_gets_an_empty_plan(setup_cost):
     )
     for own in tables.values():
         assert own["work_plan"].empty and own["inspection_plan"].empty and own["plans"].expected_cost.tolist() == [0]
+
+
+def test_one_more_crew_day_is_not_credited_with_the_stops_that_no_job_may_wait_for():
+    """Waiting for the shutdown would save each job its setup cost, with or without a further crew."""
+    work, shutdown = work_of(fleet_due_in({"A": -30, "B": -20, "C": -10})), Shutdown(on_day(3), on_day(3), "", 48)
+    jobs, tables = planned(work, crew_hours=6, setup_cost=2500, shutdowns=[shutdown])
+    assert sorted(jobs.day) == [0, 1, 2] and tables["pumps"]["plans"].crew_day_saving[0] <= jobs.delay_cost.sum()

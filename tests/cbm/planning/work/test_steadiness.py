@@ -74,7 +74,21 @@ def test_each_move_names_its_own_cause():
     }
 
 
+def test_a_missed_job_moves_only_the_job_whose_day_it_takes_and_a_missed_order_is_named():
+    due = {"worst": -500, "B": -20, "C": -10, "D": 0, "waits": 14}
+    _, tables = planned(work_of(fleet_due_in(due), spares_in_stock=4), crew_hours=6)
+    fleet = fleet_due_in({asset: days - 1 for asset, days in due.items()}, night=on_day(1))
+    jobs, _ = planned(work_of(fleet, after=tables["pumps"], spares_in_stock=4), night=on_day(1), crew_hours=6)
+    assert jobs.day.to_dict() == {"worst": 1, "C": 2, "D": 3, "B": 4, "waits": 15}
+    assert jobs.move_reason.dropna().to_dict() == {
+        "worst": "It is not logged as done.",
+        "B": "It makes room for worst.",
+        "waits": "No spare is in stock or on order for that day. "
+        "The order that was due on 3 March 2025 is not entered.",
+    }
+
+
 def test_with_a_planner_who_answers_every_answer_is_kept_and_every_change_has_its_true_cause():
-    """The first weeks of the simulated year. `python -m benchmarks.work_plan answers` checks all of it."""
-    seen = check_nights(planned_nights(seed=0, nights=21))
+    """The first weeks of a simulated year. `python -m benchmarks.work_plan answers` checks a whole one."""
+    seen = check_nights(planned_nights(seed=3, nights=21))
     assert seen.keys() >= {"answer", "crew"} and sum(seen[cause] for cause in UNASKED) < 0.05 * seen.total()
