@@ -10,13 +10,17 @@ import pandas as pd
 
 from cbm.advice.answers import Verdicts, answer_rows
 from cbm.advice.decisions import Advice, advise
+from cbm.advice.evidence import Evidence
 from cbm.advice.explanation import explanation_tables
 from cbm.advice.prognosis import InService
+from cbm.advice.reasons import explain
 from cbm.advice.tables import decisions_table, signals_table, without_running_life
+from cbm.advice.urgency import by_urgency
 from cbm.config.fleet import FleetSettings
 from cbm.domain.findings import NOT_AS_NEW, Finding, findings_table
 from cbm.domain.fleet import Fleet
 from cbm.domain.signals import Signal
+from cbm.domain.timeline import Timeline
 from cbm.monitoring.drift import drift_findings
 from cbm.monitoring.monitors import signals_of
 from cbm.monitoring.watch import Watch
@@ -58,17 +62,19 @@ def score(
         InService(model, running, policies, np.zeros(len(running), bool)), fleet, verdicts, settings, threads
     )
 
-    stamp = {"model": model.method, "model_version": version}
-    in_service = set(running.asset_id)
-    others = without_running_life(fleet, in_service, model.threshold, settings)
-    decisions = decisions_table([others, *(part.decisions for part in advice)], fleet, settings).assign(**stamp)
-    decisions = verdicts.told_in(decisions)
+    in_service, calendar = set(running.asset_id), fleet.calendar
     signals = [each for each in fleet.doubts if each.asset_id not in in_service]
     signals += chain.from_iterable(part.signals for part in advice)
-
     histories = fleet.histories.with_columns(model.measurement_names, model.condition_names)
+    advised = [pd.concat([part.decisions for part in advice], ignore_index=True)] if advice else []
+    urgent = by_urgency(advised[0])["asset_id"] if advised else []
+    evidence = Evidence.of(model, histories, urgent, calendar.timeline if calendar else Timeline(), seed)
+    advised = [rows.assign(reason=explain(rows, assets, signals, evidence, calendar, settings)) for rows in advised]
+
+    stamp = {"model": model.method, "model_version": version}
+    others = without_running_life(fleet, in_service, model.threshold, settings)
+    decisions = verdicts.told_in(decisions_table([others, *advised], fleet, settings).assign(**stamp))
     findings = [*fleet.findings, *model_findings(model, fleet, settings), *drift_findings(model, running)]
-    calendar = fleet.calendar
     rows: dict[str, Any] = {
         "decisions": decisions,
         "signals": signals_table(signals, decisions, calendar),
@@ -78,7 +84,7 @@ def score(
         "findings": findings_table(findings),
         "fleets": [_fleet_row(model, fleet, settings) | stamp | {"degraded_reason": degraded_reason}],
         "outlook": outlook_table(assets, histories, decisions, settings, seed),
-        **explanation_tables(model, running, histories, decisions, settings, seed),
+        **explanation_tables(evidence, decisions, settings),
     }
     return {table.name: as_table(table, rows[table.name]) for table in SCORING_TABLES}
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from data_contracts import monitoring, scoring, training
+from data_contracts.evidence import EVIDENCE_TABLES
 from data_contracts.planning import PLANNING_TABLES
 from data_contracts.schema import Column, Table, count, text
 from data_contracts.work_plan import WORK_PLAN_TABLES
@@ -22,6 +23,7 @@ SCORING_TABLES = (
     scoring.FINDINGS,
     scoring.FLEETS,
     *PLANNING_TABLES,
+    *EVIDENCE_TABLES,
 )
 
 TRAINING_TABLES = (

@@ -1,7 +1,7 @@
-"""Tables for the planner: the outlook, and the evidence behind each asset that needs attention."""
+"""Tables for the planner: the outlook, and what a delay costs."""
 
-from data_contracts.schema import Table, amount, count, flag, number, probability, text
-from data_contracts.scoring import ASSET_ID, EARLIER, MEASUREMENT
+from data_contracts.schema import Table, amount, count, number, probability, text
+from data_contracts.scoring import ASSET_ID, EARLIER
 
 OUTLOOK = Table(
     "outlook",
@@ -28,55 +28,6 @@ OUTLOOK = Table(
     ordered=(("period_start", "period_end"),),
 )
 
-ASSET_RISK = Table(
-    "asset_risk",
-    "For the assets that most need attention: what the model in service says at past ages of the present life.",
-    (
-        ASSET_ID,
-        amount("age", "Age of the component."),
-        probability("failure_probability", "Probability of failing within one interval, from the readings up to then."),
-    ),
-    key=("asset_id", "age"),
-)
-
-ASSET_READINGS = Table(
-    "asset_readings",
-    "For the same assets: their most influential readings, thinned for a long life.",
-    (
-        ASSET_ID,
-        MEASUREMENT,
-        amount("age", "Age at the inspection."),
-        number("reading", "The reading; corrected to average operating conditions, unless it has the alarm limit."),
-        flag("is_outlier", "Whether it is a lone spike or dip."),
-    ),
-    key=("asset_id", "measurement", "age"),
-)
-
-READING_BANDS = Table(
-    "reading_bands",
-    "The fleet's readings by age, for each measurement in `asset_readings` and corrected likewise.",
-    (
-        MEASUREMENT,
-        amount("age", "Median age of a group of inspections."),
-        number("reading_p10", "A tenth of its readings are lower."),
-        number("reading_p50", "Its median reading."),
-        number("reading_p90", "A tenth of its readings are higher."),
-    ),
-    key=("measurement", "age"),
-    ordered=(("reading_p10", "reading_p50"), ("reading_p50", "reading_p90")),
-)
-
-READING_EFFECTS = Table(
-    "reading_effects",
-    "For the same assets: the measurements that moved the prediction most. Effects overlap and do not add up.",
-    (
-        ASSET_ID,
-        MEASUREMENT,
-        number("rul_change", "Median remaining life, minus that with this measurement held at its early-life level."),
-    ),
-    key=("asset_id", "measurement"),
-)
-
 DELAY_COSTS = Table(
     "delay_costs",
     "With a `[plan]`, for the assets within its reach: what it costs to replace on another day than the deadline.",
@@ -88,4 +39,4 @@ DELAY_COSTS = Table(
     key=("asset_id", "days"),
 )
 
-PLANNING_TABLES = (OUTLOOK, DELAY_COSTS, ASSET_RISK, ASSET_READINGS, READING_BANDS, READING_EFFECTS)
+PLANNING_TABLES = (OUTLOOK, DELAY_COSTS)

@@ -57,22 +57,39 @@ TRACK_RECORD = View(
                     "failed after a warning",
                     "failed after a warning was withdrawn",
                     "failed without warning",
+                    "failed while no night ran",
                     "replaced after a warning",
                     "replaced without warning",
                 ),
             ),
+            flag(
+                "could_warn",
+                "Whether a night ran shortly enough before the end to warn of it: within the time that `prepare` looks "
+                "ahead, which is the lead time plus the interval, or plus `decide_every` if that is longer.",
+            ),
         ),
         key=("life_id",),
     ),
+    # An age may stand still while nights run, as an unread meter's does. So a life also counts if the night after its
+    # last decision came soon enough.
     """
-    WITH advice AS (
+    WITH nights AS (
+        SELECT fleet, as_of, usage_per_day, lead_time + greatest(inspection_interval, decide_every) AS notice,
+            lead(as_of) OVER (PARTITION BY fleet ORDER BY as_of) - as_of AS days_to_next
+        FROM fleets
+    ), advice AS (
         SELECT l.run_id, l.as_of, l.fleet, l.asset_id, l.life_id, l.event, l.end_age,
             d.as_of AS night, d.age, d.action,
             row_number() OVER (life ORDER BY d.as_of DESC) AS recency,
             min(CASE WHEN d.action IN ('replace', 'prepare') THEN d.as_of END) OVER life AS warning_night,
-            min(CASE WHEN d.action IN ('replace', 'prepare') THEN d.age END) OVER life AS warning_age
+            min(CASE WHEN d.action IN ('replace', 'prepare') THEN d.age END) OVER life AS warning_age,
+            coalesce(
+                l.end_age <= d.age + n.notice OR n.days_to_next = 1 OR n.days_to_next * n.usage_per_day <= n.notice,
+                n.as_of IS NULL
+            ) AS could_warn
         FROM latest_lives l
         JOIN decisions d ON d.fleet = l.fleet AND d.life_id = l.life_id
+        LEFT JOIN nights n ON n.fleet = d.fleet AND n.as_of = d.as_of
         WHERE d.action <> 'replace_failed' AND d.age <= l.end_age
         WINDOW life AS (PARTITION BY l.fleet, l.life_id)
     )
@@ -85,12 +102,15 @@ TRACK_RECORD = View(
         CASE
             WHEN event = 'suspension' AND warning_night IS NULL THEN 'replaced without warning'
             WHEN event = 'suspension' THEN 'replaced after a warning'
+            WHEN warning_night IS NOT NULL AND action <> 'continue' THEN 'failed after a warning'
+            WHEN NOT could_warn THEN 'failed while no night ran'
             WHEN warning_night IS NULL THEN 'failed without warning'
-            WHEN action = 'continue' THEN 'failed after a warning was withdrawn'
-            ELSE 'failed after a warning'
-        END AS outcome
+            ELSE 'failed after a warning was withdrawn'
+        END AS outcome,
+        could_warn
     FROM advice WHERE recency = 1""",
 )
+
 
 # Survivors are read from the night that last published `lives`, so that failures and survivals are known equally
 # long. A failure is known at once and a survival only after the interval, hence the HAVING.

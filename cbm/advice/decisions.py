@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from cbm.advice.prognosis import InService
-from cbm.advice.reasons import explain
 from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import Calendar
 from cbm.domain.economics import NEVER
@@ -27,7 +26,10 @@ _READ_ITS_METER = "At its usual rate of use it has become due since its meter wa
 
 @dataclass(frozen=True)
 class Advice:
-    """Rows of `decisions` and `survival_curves`, and all signals, with those that only the forecast could raise."""
+    """Rows of `decisions` and `survival_curves`, and all signals, with those that only the forecast could raise.
+
+    The decisions have no reason yet. For that they have each asset's `risk`, and its `job` by the forecast alone.
+    """
 
     decisions: pd.DataFrame
     curves: pd.DataFrame
@@ -47,9 +49,7 @@ def advise(assets: InService, signals: Sequence[Signal], calendar: Calendar | No
     is_due, unmetered = due_in <= 0, calendar.unmetered(running.asset_id) if calendar else 0.0
     is_soon = np.minimum(due_in, median) - unmetered <= settings.notice * (1 + AGE_TOLERANCE)
     can_be_read = ~running.stands_still(interval)
-    no_forecast = (
-        f"The method {model.method} gave no valid forecast for it, so its figures go by age alone. Look at it."
-    )
+    no_forecast = f"The method {model.method} gave no valid forecast for it, so its figures go by its age. Look at it."
     signals = [
         *signals,
         *(Signal(asset, "no_forecast", no_forecast) for asset in running.asset_id[prognosis.fell_back]),
@@ -82,9 +82,10 @@ def advise(assets: InService, signals: Sequence[Signal], calendar: Calendar | No
             "inspect_by_age": inspect_by,
             "count": running.weights,
             "likeliest_mode": _likeliest_mode(age, policies, interval),
+            "job": job,
+            "risk": risk,
         }
     )
-    decisions["reason"] = explain(decisions.assign(job=job, risk=risk), assets, signals, settings)
     return Advice(decisions, _survival_curves(running, forecast, quantiles[:, 2], interval), signals)
 
 

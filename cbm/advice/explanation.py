@@ -1,102 +1,41 @@
-"""The evidence behind the assets that most need attention: readings, risk over time, and what moved the prediction."""
+"""The tables behind each asset's view: readings, events, risk over its life, drivers and similar lives."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cbm.advice.urgency import by_urgency
+from cbm.advice.charted_readings import reading_tables
+from cbm.advice.evidence import Evidence
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories, Moments
 from cbm.policy.fleet_model import FleetModel
 from cbm.prognostics.age import WithRepairs
-from cbm.prognostics.normalisation import Normaliser
-from cbm.prognostics.trend.outliers import mark_outliers
-from cbm.support.arrays import FloatArray, IntArray, TextArray
-from cbm.support.frames import as_table
-from data_contracts.planning import ASSET_READINGS, ASSET_RISK, READING_BANDS, READING_EFFECTS
-from data_contracts.schema import Table
+from cbm.support.arrays import IntArray
+from cbm.support.frames import or_null
+from data_contracts.evidence import ALARM_LEVELS, ASSET_EVENTS, ASSET_RISK, MOST_VIEWS, READING_EFFECTS, SIMILAR_LIVES
 
-_MOST_ASSETS = 250
-_FEWEST_ASSETS = 10
-_MOST_TESTED = 24
+_MOST_ASSETS, _FEWEST_ASSETS = 250, 10
 _MOST_EFFECTS = 5
-_MOST_CHARTED = 3
 _MOST_POINTS = 80
-_MOST_JUDGED_READINGS = 2_000
-_MOST_FORECAST_CELLS = 20_000_000
-_MOST_FLEET_CELLS = 1_000_000
-_MOST_AGE_GROUPS = 24
-_READINGS_PER_AGE_GROUP = 20
+_MOST_EVENTS = 40
 
 
-def explanation_tables(
-    model: FleetModel,
-    running: Histories,
-    histories: Histories,
-    decisions: pd.DataFrame,
-    settings: FleetSettings,
-    seed: int,
-) -> dict[str, pd.DataFrame]:
-    tables = {table.name: _stack(table, []) for table in (ASSET_RISK, ASSET_READINGS, READING_BANDS, READING_EFFECTS)}
-    assets = _most_urgent(running, decisions).with_columns(model.measurement_names, model.condition_names)
-    if not len(assets):
-        return tables
-    tables[ASSET_RISK.name] = _risk(model, assets, settings.interval)
-    if not assets.readings.size:
-        return tables
-
-    fleet = _sample(histories, seed)
-    normaliser = Normaliser.fit(fleet)
-    if not len(normaliser.columns):
-        return tables
-    names = np.array(assets.measurement_names, dtype=object)[normaliser.columns]
-    standardised = normaliser.residuals(assets)
-    newest = assets.latest_row(assets.now())
-    oddness = np.nan_to_num(np.abs(assets.fill_forward(standardised)[newest])) * (newest >= 0)[:, None]
-    change = _rul_changes(model, assets, normaliser, standardised, oddness)
-    tables[READING_EFFECTS.name] = _effects(assets, names, change)
-
-    has_alarm = np.isin(names, settings.alarmed)
-    charted = np.lexsort((-oddness, -np.abs(change), np.broadcast_to(~has_alarm, change.shape)))[:, :_MOST_CHARTED]
-    fleet_excess = normaliser.residuals(fleet) * normaliser.spread
-    level = np.nanmean(fleet.readings[:, normaliser.columns] - fleet_excess, axis=0)
-    fleet_readings = np.where(has_alarm, fleet.readings[:, normaliser.columns], level + fleet_excess)
-    readings = np.where(has_alarm, assets.readings[:, normaliser.columns], level + standardised * normaliser.spread)
-    tables[ASSET_READINGS.name] = _stack(
-        ASSET_READINGS,
-        [
-            _series(assets, life, names[column], readings[:, column])
-            for life in range(len(assets))
-            for column in charted[life]
-        ],
-    )
-    tables[READING_BANDS.name] = _stack(
-        READING_BANDS, [_band(names[column], fleet.age, fleet_readings[:, column]) for column in np.unique(charted)]
-    )
-    return tables
-
-
-def _most_urgent(running: Histories, decisions: pd.DataFrame) -> Histories:
-    """Those that need attention, or the next in line if they are few; fewer where lives hold very many readings."""
-    ranked = by_urgency(decisions[["asset_id", "action", "cost_of_delay", "rul_p10"]])
-    life = pd.Index(running.asset_id).get_indexer(ranked["asset_id"])
-    needing = np.count_nonzero(ranked["action"].ne("continue").to_numpy() & (life >= 0))
-    life = life[life >= 0][: int(np.clip(needing, _FEWEST_ASSETS, _MOST_ASSETS))]
-    width = len(running.measurement_names)
-    cells = np.cumsum(running.inspection_counts[life]) * width * (2 + min(width, _MOST_TESTED))
-    return running.select(life[: max(1, np.count_nonzero(cells <= _MOST_FORECAST_CELLS))])
-
-
-def _sample(histories: Histories, seed: int) -> Histories:
-    """Few enough inspections to be quick: whole lives where there are many, every n-th row where they are long."""
-    rows = max(_MOST_FLEET_CELLS // histories.readings.shape[1], 1_000)
-    if len(histories.age) <= rows:
-        return histories
-    read = np.flatnonzero(histories.inspection_counts)
-    lives = max(200, len(read) * rows // len(histories.age))
-    sample = histories.select(np.sort(np.random.default_rng(seed).permutation(read)[:lives]))
-    return sample.keep_rows(np.arange(len(sample.age)) % max(1, len(sample.age) // rows) == 0)
+def explanation_tables(evidence: Evidence, decisions: pd.DataFrame, settings: FleetSettings) -> dict[str, Any]:
+    """The assets that need attention, or the next in line if they are few, get more readings and their past risk."""
+    lives, model = evidence.present.lives, evidence.present.usual.model
+    needing = set(decisions["asset_id"][decisions["action"] != "continue"])
+    running = evidence.ranked[lives.running[evidence.ranked]]
+    count = np.count_nonzero(pd.Index(lives.asset_id[running]).isin(needing))
+    detailed = running[: int(np.clip(count, _FEWEST_ASSETS, _MOST_ASSETS))]
+    return {
+        ASSET_RISK.name: _risk(model, lives.select(detailed), settings.interval) if len(detailed) else None,
+        READING_EFFECTS.name: _effects(evidence),
+        SIMILAR_LIVES.name: _similar_lives(evidence, running[:MOST_VIEWS]),
+        ASSET_EVENTS.name: _events(evidence),
+        ALARM_LEVELS.name: [each.model_dump() | {"alarm_limit": each.limit} for each in settings.all_alarms],
+        **reading_tables(evidence, detailed, needing, settings.alarmed),
+    }
 
 
 def _thinned(count: int) -> IntArray:
@@ -113,65 +52,70 @@ def _risk(model: FleetModel, assets: Histories, interval: float) -> pd.DataFrame
     return pd.DataFrame({"asset_id": assets.asset_id[moments.life], "age": moments.age, "failure_probability": risk})
 
 
-def _rul_changes(
-    model: FleetModel, assets: Histories, normaliser: Normaliser, standardised: FloatArray, oddness: FloatArray
-) -> FloatArray:
-    """What each measurement adds to the median remaining life, against its staying at the early-life level.
-
-    Measurements that move together share an effect, so this explains the model and not the fault.
-    """
-    change = np.zeros_like(oddness)
-    tested = np.argsort(-oddness.mean(axis=0), kind="stable")[: min(len(model.inputs), _MOST_TESTED)]
-
-    def median(lives: Histories) -> FloatArray:
-        return model.forecast(lives, lives.now()).quantiles(np.array([0.5]))[:, 0]
-
-    actual = median(assets)
-    for column in tested:
-        readings = assets.readings.copy()
-        readings[:, normaliser.columns[column]] -= standardised[:, column] * normaliser.spread[column]
-        change[:, column] = actual - median(replace(assets, readings=readings))
-    return np.where(np.abs(change) > 1e-3 * actual[:, None], change, 0)
+def _effects(evidence: Evidence) -> dict[str, Any]:
+    lives, drivers = evidence.present.lives, evidence.drivers
+    size = np.abs(drivers.shortening)
+    column = np.argsort(-size, axis=1, kind="stable")[:, :_MOST_EFFECTS]
+    place = np.broadcast_to(np.arange(len(size))[:, None], column.shape)
+    moved = size[place, column] > 0.01
+    place, column = place[moved], column[moved]
+    return {
+        "asset_id": lives.asset_id[evidence.ranked[place]],
+        "measurement": np.array(lives.measurement_names, dtype=object)[column],
+        "rul_change": drivers.rul_change[place, column],
+    }
 
 
-def _effects(assets: Histories, names: TextArray, change: FloatArray) -> pd.DataFrame:
-    column = np.argsort(-np.abs(change), axis=1, kind="stable")[:, :_MOST_EFFECTS]
-    life = np.broadcast_to(np.arange(len(assets))[:, None], column.shape)
-    moved = change[life, column] != 0
-    life, column = life[moved], column[moved]
-    return pd.DataFrame(
-        {"asset_id": assets.asset_id[life], "measurement": names[column], "rul_change": change[life, column]}
+def _similar_lives(evidence: Evidence, running: IntArray) -> pd.DataFrame | None:
+    """By their readings where those drive the forecast, and by their age for the other assets."""
+    if evidence.by_age is None:
+        return None
+    lives, past = evidence.present.lives, evidence.past.lives
+    own, other = evidence.by_age.listed(running[~np.isin(running, list(evidence.lookalikes))])
+    parts = [("age", own, lives, other, lives.end_age[own])]
+    if found := [each.listed(past) for each in evidence.lookalikes.values()]:
+        own = np.repeat(list(evidence.lookalikes), [len(each.life) for each in found])
+        other, age = (np.concatenate([getattr(each, name) for each in found]) for name in ("life", "age"))
+        parts.append(("readings", own, past, other, age))
+    rows = pd.concat(
+        pd.DataFrame(
+            {
+                "asset_id": lives.asset_id[own],
+                "alike_in": alike_in,
+                "other_asset_id": among.asset_id[other],
+                "other_life_id": among.life_id[other],
+                "age": age,
+                "lasted": among.end_age[other] - age,
+                "event": np.where(among.failed[other], "failure", "suspension"),
+                "ended_on": evidence.timeline.days(among.life_id[other], among.end_age[other]),
+            }
+        )
+        for alike_in, own, among, other, age in parts
+    ).reset_index(drop=True)
+    return rows.assign(place=rows.groupby("asset_id").cumcount() + 1)
+
+
+def _events(evidence: Evidence) -> pd.DataFrame:
+    """Each asset's newest, in the order in which they happened."""
+    lives, timeline = evidence.present.lives, evidence.timeline
+    installed_on = timeline.installed_on(lives.life_id)
+    installed, ended = np.flatnonzero(pd.notna(installed_on)), np.flatnonzero(~lives.running)
+    ending = np.where(lives.failed, "failure", "suspension")[ended]
+    kinds = (
+        (installed, 0.0, "install", ""),
+        (lives.services.life, lives.services.age, "service", ""),
+        (lives.repairs.life, lives.repairs.age, "repair", lives.repairs.mode),
+        (ended, lives.end_age[ended], ending, np.where(lives.failed, lives.modes, lives.found)[ended]),
     )
-
-
-def _series(assets: Histories, life: int, name: str, readings: FloatArray) -> pd.DataFrame:
-    rows = np.arange(assets.offsets[life], assets.offsets[life + 1])
-    rows = rows[~np.isnan(readings[rows])]
-    is_outlier = np.zeros(len(rows), dtype=bool)
-    is_outlier[-_MOST_JUDGED_READINGS:] = mark_outliers(readings[rows[-_MOST_JUDGED_READINGS:]])
-    kept = np.union1d(_thinned(len(rows)), np.flatnonzero(is_outlier)[-_MOST_POINTS // 4 :])
-    return pd.DataFrame(
-        {
-            "asset_id": assets.asset_id[life],
-            "measurement": name,
-            "age": assets.age[rows[kept]],
-            "reading": readings[rows[kept]],
-            "is_outlier": is_outlier[kept],
-        }
+    rows = pd.concat(pd.DataFrame(dict(zip(("life", "age", "event", "detail"), kind, strict=True))) for kind in kinds)
+    rows = rows.sort_values(["life", "age"], kind="stable", ignore_index=True)
+    rows = rows[rows.groupby(lives.asset_id[rows["life"]]).cumcount(ascending=False) < _MOST_EVENTS]
+    life = rows["life"].to_numpy()
+    days = timeline.days(lives.life_id[life], rows["age"].to_numpy())
+    return rows.assign(
+        asset_id=lives.asset_id[life],
+        life_id=lives.life_id[life],
+        place=rows.groupby(lives.asset_id[life]).cumcount() + 1,
+        detail=or_null(rows["detail"].to_numpy(object)),
+        happened_on=np.where(rows["event"] == "install", installed_on[life], days),
     )
-
-
-def _band(name: str, age: FloatArray, readings: FloatArray) -> pd.DataFrame:
-    age, readings = age[~np.isnan(readings)], readings[~np.isnan(readings)]
-    groups = int(np.clip(len(age) // _READINGS_PER_AGE_GROUP, 1, _MOST_AGE_GROUPS))
-    group = np.searchsorted(np.quantile(age, np.arange(1, groups) / groups), age)
-    rows = [
-        (name, np.median(age[group == number]), *np.quantile(readings[group == number], [0.1, 0.5, 0.9]))
-        for number in np.unique(group)
-    ]
-    return pd.DataFrame(rows, columns=READING_BANDS.column_names)
-
-
-def _stack(table: Table, parts: list[pd.DataFrame]) -> pd.DataFrame:
-    parts = [part for part in parts if len(part)]
-    return as_table(table, pd.concat(parts) if parts else [])

@@ -2,16 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
+from cbm.advice.dates import deadline_dates
+from cbm.advice.evidence import Evidence, Grounds
 from cbm.advice.prognosis import InService
 from cbm.config.fleet import FleetSettings
+from cbm.domain.calendar import Calendar
 from cbm.domain.economics import NEVER
 from cbm.domain.signals import Signal
-from cbm.support.wording import chance, quantity
+from cbm.policy.fleet_model import FleetModel
+from cbm.support.wording import chance, day, quantity, together
 
 _BY_THRESHOLD = {
     "replace": ", above {threshold}.",
@@ -32,9 +36,14 @@ _TO_FAILURE = {
 
 
 def explain(
-    decisions: pd.DataFrame, assets: InService, signals: Iterable[Signal], settings: FleetSettings
+    decisions: pd.DataFrame,
+    assets: InService,
+    signals: Sequence[Signal],
+    evidence: Evidence,
+    calendar: Calendar | None,
+    settings: FleetSettings,
 ) -> list[str]:
-    """Every signal, and then the forecast. `decisions` also has each asset's `risk`, and its `job` by that alone."""
+    """For the decisions of `advise`: every signal, what drives the forecast, the forecast, and what to do by when."""
     model, policies, unit = assets.model, assets.policies, settings.time_unit
     within = f"within {quantity(settings.interval, unit)}"
     if model.span > settings.interval:
@@ -55,12 +64,8 @@ def explain(
             wording = _RUN_OUT if row.job == "replace" else _UNREAD
         return wording.format(threshold=threshold, notice=notice)
 
-    def sentence(row: Any) -> str:
-        if row.is_spent:
-            return "Replace it now."
-        if row.action == "inspect" and row.job == "continue":
-            return ""
-        basis = model.basis(is_read=not math.isnan(row.last_inspection_age))
+    def forecast(row: Any, own: Grounds) -> str:
+        basis = _basis(model, own, is_read=not math.isnan(row.last_inspection_age))
         said = f"{basis}, the chance of {model.foretells} {within} is {chance(row.risk)}{verdict(row)}"
         if model.life.rests_on and not model.inputs:
             said += f" {'That' if model.failures else 'No failure is on record, so that'} rests {model.life.rests_on}."
@@ -76,8 +81,18 @@ def explain(
 
     def reason(row: Any) -> str:
         stands_for = f"This row stands for {row.lives:,.0f} components." if row.lives > 1 else ""
-        return " ".join(filter(None, [messages.get(row.asset_id), sentence(row), stands_for]))
+        own = grounds.get(row.asset_id, no_grounds)
+        if row.is_spent:
+            said = [own.facts, "Replace it now."]
+        elif row.action == "inspect" and row.job == "continue":
+            said = []
+        else:
+            by = f"Replace it by {day(row.replace_by)}." if row.job == "prepare" and row.replace_by else ""
+            said = [own.facts, own.lookalikes, forecast(row, own), by]
+        return " ".join(filter(None, [messages.get(row.asset_id), *said, stands_for]))
 
+    names, wait = decisions["asset_id"].to_numpy(object), (decisions["replace_by_age"] - decisions["age"]).to_numpy()
+    grounds, no_grounds = evidence.grounds(signals, set(names[decisions["job"] != "continue"])), Grounds()
     messages, shown = messages_by_asset(signals), ["age", "last_inspection_age", "threshold", "likeliest_mode"]
     rows = decisions[["asset_id", "action", "job", "risk", *shown]].assign(
         lives=decisions["count"],
@@ -87,6 +102,7 @@ def explain(
         repair_pays=policies.repair_pays(decisions["age"].to_numpy(), settings.interval),
         repairs=assets.lives.repair_counts,
         is_spent=assets.is_spent,
+        replace_by=deadline_dates(names, wait, calendar) if calendar else None,
     )
     return list(map(reason, rows.astype(object).itertuples(index=False)))
 
@@ -97,6 +113,15 @@ def messages_by_asset(signals: Iterable[Signal]) -> dict[str, str]:
     for signal in sorted(signals, key=lambda signal: -signal.severity):
         messages[signal.asset_id].append(signal.message)
     return {asset: " ".join(dict.fromkeys(own)) for asset, own in messages.items()}
+
+
+def _basis(model: FleetModel, grounds: Grounds, *, is_read: bool) -> str:
+    """What an asset's forecast goes by, as the start of a sentence."""
+    if model.failures == 0 and not model.inputs and not model.life.rests_on:
+        return "Not enough evidence for a forecast: no failure is on record. As a cautious bound"
+    if model.inputs and is_read:
+        return f"From its {together([*(grounds.readings or ['readings']), *grounds.attributes])}"
+    return f"At its age and with its {together(grounds.attributes)}" if grounds.attributes else "At its age"
 
 
 def _repair_or_replace(row: Any) -> str:

@@ -23,6 +23,7 @@ from cbm.config.file import configure_fleet
 from cbm.config.fleet import SHAPE_THE_MODEL, FleetSettings
 from cbm.domain.findings import findings_table
 from cbm.domain.fleet import Fleet
+from cbm.report.assets import AssetViews
 from cbm.report.display import Units
 from cbm.report.night import Night
 from cbm.report.pages import fleet_page, notebook_summary
@@ -97,7 +98,8 @@ class FittedFleet:
     ) -> Path:
         """Write the fleet's report as one HTML file, and return its path. The histories are as for `decide`."""
         file = folder / "report.html" if (folder := as_path(path)).is_dir() else folder
-        write_atomically(file, fleet_page(self._as_published(*self._night(inspections, events, as_of)), None, ""))
+        night = self._as_published(*self._night(inspections, events, as_of))
+        write_atomically(file, fleet_page(night, AssetViews(night, ""), None))
         return file
 
     def save(self, path: str | os.PathLike[str]) -> Path:

@@ -33,9 +33,13 @@ class Attributes:
         place = {name_key(level): place for place, level in enumerate(levels)}
         return np.array(self._converted(name, lives, lambda text: place.get(name_key(text), -1)), dtype=np.int64)
 
+    def texts(self, name: str, lives: int) -> TextArray:
+        """Empty where the attribute is missing."""
+        own = (each for key, each in self.values.items() if name_key(key) == name_key(name))
+        return next(own, np.full(lives, "", dtype=object))
+
     def _converted(self, name: str, lives: int, convert: Callable[[str], float]) -> list[float]:
-        own = next((each for key, each in self.values.items() if name_key(key) == name_key(name)), [""] * lives)
-        return list(map(cache(convert), own))
+        return list(map(cache(convert), self.texts(name, lives)))
 
 
 def _number(text: str) -> float:

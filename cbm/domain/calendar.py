@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from cbm.domain.timeline import Timeline
 from cbm.support.arrays import FloatArray, TextArray
 
 HOUR, DAY = 3600.0, 86_400.0
@@ -39,6 +40,7 @@ class Calendar:
     night: date
     usage_per_day: float | None
     assets: AssetUsage = field(default_factory=AssetUsage)
+    timeline: Timeline = field(default_factory=Timeline)
 
     def usage_of(self, asset_id: TextArray) -> AssetUsage:
         """An asset without records of its own is a typical one, and has its age on the night's date."""

@@ -57,6 +57,11 @@ class Effects:
         """How many times as long as a typical one each life is expected to last, (lives,)."""
         return np.exp(design_of(self.terms, histories) @ np.array(self.coefficients))
 
+    def log_stretches(self, histories: Histories) -> dict[str, FloatArray]:
+        """By attribute, its part of the log of `stretch`."""
+        parts, of_term = design_of(self.terms, histories) * self.coefficients, [term.attribute for term in self.terms]
+        return {name: parts[:, np.equal(of_term, name)].sum(axis=1) for name in self.attributes}
+
     def unknown_shares(self, histories: Histories) -> dict[str, float]:
         """By attribute, the share of these lives without a value, or with one unlike any that was learned from."""
         shares = {}

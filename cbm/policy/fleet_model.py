@@ -105,12 +105,6 @@ class FleetModel:
             event = "reaching the alarm limit" if self.works_from_alarm else "passing the worst state ever run"
         return event + (" or needing a repair" if self.life.repairs and (self.inputs or self.life.ending) else "")
 
-    def basis(self, *, is_read: bool) -> str:
-        """What an asset's forecast goes by, as the start of a sentence."""
-        if self.failures == 0 and not self.inputs and not self.life.rests_on:
-            return "Not enough evidence for a forecast: no failure is on record. As a cautious bound"
-        return "From its readings" if self.inputs and is_read else "At its age"
-
     def informed_at(self, running: Histories) -> FloatArray:
         """The age at which each life's forecast last learned something. By age alone, every day in service tells."""
         if not self.inputs:

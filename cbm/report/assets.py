@@ -1,105 +1,137 @@
-"""The work list, and the charts of each asset that has its evidence published."""
+"""The data behind each asset's view, which the fleet's page draws in the browser.
 
-from dataclasses import dataclass
+A page holds the assets that most need attention. The others are in files beside it, which it loads when asked: a page
+on disk may run a script from there, but may not fetch anything.
+
+To add a panel, name its table in `VIEW_TABLES` and put a script in `templates/panels`.
+"""
+
+import base64
+import json
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cbm.domain.economics import NEVER
 from cbm.report.alarm import PlainAlarm
-from cbm.report.axes import linear_axis, probability_axis, time_axis
-from cbm.report.chart import Chart
-from cbm.report.display import percent, typed
-from cbm.report.night import Night, Row
+from cbm.report.display import ACTION_WORDS, typed
+from cbm.report.night import PAST_DECISIONS, VIEW_TABLES, Night
+from cbm.support.arrays import IntArray
+from cbm.support.groups import offsets_of, positions_within
+from data_contracts.evidence import MOST_VIEWS
+from data_contracts.outputs import PUBLISHED_TABLES
 
 MOST_ROWS = 2_000
+"""Of the work list."""
+FOLDER = "assets"
+_ASSETS_A_FILE = 250
+_SHOWN_COLUMNS = {
+    "decisions": (
+        *("life_id", "action", "reason", "age", "failure_probability", "threshold", "rul_p10", "rul_p50", "rul_p90"),
+        *("rul_extrapolated", "replace_by", "replace_by_age", "inspect_by", "machine"),
+    ),
+    "work_plan": ("planned_for", "status", "work_order"),
+}
 
 
-@dataclass(frozen=True)
-class Job:
-    """A line of the work list."""
+class AssetViews:
+    """`names` are the assets that have a view: those with a decision by urgency, and then those out of service."""
 
-    decision: Row
-    charts: list[Chart]
-    effects: list[Row]
+    def __init__(self, night: Night, edition: str) -> None:
+        self._night, self.edition = night, edition
+        names = pd.concat([night.decisions["asset_id"], night.tables["asset_events"]["asset_id"]]).drop_duplicates()
+        self.names = pd.Index(names.head(MOST_VIEWS))
+        tables = {name: night.tables[name] for name in ("decisions", PAST_DECISIONS, *VIEW_TABLES)}
+        self._own = {name: _Columns(name, rows, self.names) for name, rows in tables.items() if "asset_id" in rows}
+        self._shared = {name: _Columns(name, rows, None) for name, rows in tables.items() if name not in self._own}
 
+    def in_page(self, *, stands_alone: bool) -> str:
+        """JSON with what all views share, and the assets that the page itself holds: all, if it stands alone."""
+        night, facts = self._night, self._night.facts
+        is_detailed = self.names.isin(night.tables["asset_risk"]["asset_id"])
+        rule = PlainAlarm.of(night).chart_line(night)
+        fleet = {
+            "edition": self.edition,
+            "folder": None if stands_alone else FOLDER,
+            "assetsAFile": _ASSETS_A_FILE,
+            "assets": len(self.names),
+            "night": str(facts.as_of),
+            "unit": facts.time_unit,
+            "oneUnit": night.units.one_time_unit,
+            "interval": night.units.time(facts.inspection_interval),
+            "actionWords": ACTION_WORDS,
+            "rule": rule
+            and {
+                "measurement": rule.measurement,
+                "level": rule.alarm_limit,
+                "label": f"Replace {rule.direction} {typed(rule.alarm_limit)}, once smoothed",
+            },
+            "tables": {name: columns.packed(np.zeros(1, np.int64)) for name, columns in self._shared.items()},
+        }
+        return _json({"fleet": fleet, "part": self._part(np.flatnonzero(is_detailed | stands_alone))})
 
-def work_list(night: Night) -> list[Job]:
-    detailed = night.tables["asset_risk"]["asset_id"].unique()
-    risk, readings, effects, survival = (
-        dict(iter(night.tables[name][night.tables[name]["asset_id"].isin(detailed)].groupby("asset_id")))
-        for name in ("asset_risk", "asset_readings", "reading_effects", "survival_curves")
-    )
-    bands = dict(iter(night.tables["reading_bands"].groupby("measurement")))
-    rule = PlainAlarm.of(night).chart_line(night)
-    jobs = []
-    for decision in night.decisions.head(MOST_ROWS).itertuples(index=False):
-        asset, charts = decision.asset_id, []
-        moved = sorted(effects[asset].itertuples() if asset in effects else [], key=lambda row: -abs(row.rul_change))
-        if asset in risk:
-            charts.append(_risk_chart(night, risk[asset], decision.threshold))
-        if asset in survival:
-            charts.append(_survival_chart(night, survival[asset], decision))
-        if asset in readings:
-            place = {row.measurement: number for number, row in enumerate(moved)}
-            series = sorted(readings[asset].groupby("measurement"), key=lambda own: place.get(own[0], len(place)))
-            charts += [_readings_chart(night, name, own, bands[name], rule) for name, own in series]
-        jobs.append(Job(decision, charts, moved))
-    return jobs
+    def files(self) -> Iterator[tuple[str, str]]:
+        """The name and text of each script in `FOLDER`: the index for the search, and the assets in parts."""
+        yield self._script("index", {"names": self.names.tolist()})
+        for number, first in enumerate(range(0, len(self.names), _ASSETS_A_FILE)):
+            yield self._script(str(number), self._part(np.arange(first, min(first + _ASSETS_A_FILE, len(self.names)))))
 
+    def _script(self, name: str, content: dict[str, Any]) -> tuple[str, str]:
+        return f"{name}.js", f"received({_json([name, self.edition, content])});"
 
-def _risk_chart(night: Night, risk: pd.DataFrame, threshold: float) -> Chart:
-    age, probability = risk["age"].to_numpy(), risk["failure_probability"].to_numpy()
-    limit = [threshold] if 0 < threshold < NEVER else []
-    floor = max((threshold if limit else probability.max()) / 100, 1e-12)
-    chart = Chart(
-        "Chance of failure over time",
-        time_axis(f"Age ({night.units.time_unit})", age),
-        probability_axis(
-            f"Within {night.units.time(night.facts.inspection_interval)}", probability, limit, floor=floor
-        ),
-    )
-    if limit:
-        chart.horizontal_line(threshold, f"Replace above {percent(threshold)} (Pr*)")
-    return chart.line(age, probability, "This asset").dots(age[-1:], probability[-1:])
-
-
-def _survival_chart(night: Night, curve: pd.DataFrame, decision: Row) -> Chart:
-    # The published curve steps by whole intervals; the quantiles give it a shape where the end is nearer than that.
-    # A `rul_p10` of 0 is a caution, and no point of the curve.
-    quantiles = np.array([[decision.rul_p10, 90], [decision.rul_p50, 50], [decision.rul_p90, 10]])
-    points = np.vstack([[0, 100], quantiles[quantiles[:, 0] > 0], curve[["horizon", "survival"]] * [1, 100]])
-    horizon, survival = points[np.argsort(points[:, 0], kind="stable")].T
-    shown = np.count_nonzero(survival > 1) + 1
-    horizon, survival = horizon[:shown], survival[:shown]
-    seen = len(horizon)
-    if curve["extrapolated"].any():
-        seen = int((horizon <= curve["horizon"].where(~curve["extrapolated"], 0).max()).sum())
-    chart = Chart(
-        "Survival if left in service",
-        time_axis(f"From now ({night.units.time_unit})", horizon),
-        linear_axis("Chance of still working", [0, 100], suffix="%"),
-    ).line(horizon[:seen], survival[:seen], "This asset" if seen > 1 else "")
-    return (
-        chart.line(horizon[seen - 1 :], survival[seen - 1 :], "Extrapolated", "other") if seen < len(horizon) else chart
-    )
+    def _part(self, assets: IntArray) -> dict[str, Any]:
+        tables = {name: columns.packed(assets) for name, columns in self._own.items()}
+        return {"names": self.names[assets].tolist(), "tables": tables}
 
 
-def _readings_chart(night: Night, name: str, own: pd.DataFrame, band: pd.DataFrame, rule: Row | None) -> Chart:
-    age, reading, is_outlier = (own[column].to_numpy() for column in ("age", "reading", "is_outlier"))
-    fleet_age, low, median, high = band[["age", "reading_p10", "reading_p50", "reading_p90"]].to_numpy().T
-    limit = [night.facts.alarm_limit] if night.facts.alarm_measurement == name else []
-    learned = [rule.alarm_limit] if rule and rule.measurement == name else []
-    chart = Chart(
-        f"{name} against the fleet",
-        time_axis(f"Age ({night.units.time_unit})", age, fleet_age),
-        linear_axis("Reading, in its own unit", reading, low, high, limit, learned),
-    )
-    chart.band(fleet_age, low, high, "Middle 80% of the fleet").line(fleet_age, median, style="fleet")
-    if limit:
-        chart.horizontal_line(limit[0], "Alarm limit")
-    if rule and learned:
-        label = f"Replace {rule.direction} {typed(rule.alarm_limit)}, once smoothed"
-        chart.horizontal_line(rule.alarm_limit, label, "other" if limit else "limit")
-    chart.line(age[~is_outlier], reading[~is_outlier], "This asset")
-    return chart.crosses(age[is_outlier], reading[is_outlier], "Outlier")
+class _Columns:
+    """A table in the order of the assets, as 32-bit floats: a date in days since 1970, and a text as its number."""
+
+    def __init__(self, name: str, rows: pd.DataFrame, assets: pd.Index | None) -> None:
+        asset = np.zeros(len(rows), np.int64) if assets is None else _places(rows["asset_id"], assets)
+        order = np.argsort(asset, kind="stable")
+        self._offsets = np.searchsorted(asset[order], np.arange(2 if assets is None else len(assets) + 1))
+        shown = _SHOWN_COLUMNS.get(name) or (PUBLISHED_TABLES[name].column_names if name in PUBLISHED_TABLES else rows)
+        self._columns: dict[str, tuple[np.ndarray, np.ndarray | None]] = {}
+        for column in (each for each in shown if each != "asset_id" and rows[each].notna().any()):
+            values, labels = _as_numbers(rows[column])
+            self._columns[column] = values[order], labels
+
+    def packed(self, assets: IntArray) -> dict[str, Any]:
+        """The rows of these assets. A column that is all NULL is left out."""
+        counts = np.diff(self._offsets)[assets]
+        rows = np.repeat(self._offsets[assets], counts) + positions_within(counts)
+        columns = {}
+        for name, (values, labels) in self._columns.items():
+            if labels is None:
+                columns[name] = {"values": _base64(values[rows])}
+            else:
+                used, codes = np.unique(values[rows], return_inverse=True)
+                columns[name] = {"values": _base64(codes), "labels": labels[used].tolist()}
+        return {"offsets": offsets_of(counts).tolist(), "columns": columns}
+
+
+def _places(names: pd.Series, assets: pd.Index) -> IntArray:
+    codes, distinct = pd.factorize(names)
+    return assets.get_indexer(distinct)[codes]
+
+
+def _as_numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray | None]:
+    """The values, and the texts that they stand for, if they do. The last of those is for NULL."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan), None
+    codes, distinct = pd.factorize(column)
+    if column.dtype == "str":
+        return codes, np.append(distinct.to_numpy(object), np.array(None))
+    return np.append(distinct.to_numpy().astype("datetime64[D]").astype(float), np.nan)[codes], None
+
+
+def _base64(values: np.ndarray) -> str:
+    most = np.finfo(np.float32).max
+    return base64.b64encode(np.clip(values, -most, most).astype("<f4").tobytes()).decode()
+
+
+def _json(content: object) -> str:
+    """Without a character that could end the script around it."""
+    return json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")

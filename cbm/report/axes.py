@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cbm.report.display import figure, percent
+from cbm.report.display import figure, percent, short_day
 from cbm.support.arrays import FloatArray
 
 _MOST_STEPS = 5
@@ -47,6 +48,13 @@ def time_axis(title: str, *values: ArrayLike) -> Axis:
     low, high = _extent(_finite(values))
     ticks = [tick for tick in axis.ticks if tick[0] <= high]
     return replace(axis, high=high, ticks=ticks) if high > low and len(ticks) > 2 else axis
+
+
+def date_axis(title: str, days: ArrayLike) -> Axis:
+    """Of days as `date.toordinal` counts them, with a tick at either end and in the middle."""
+    low, high = _extent(_finite([days]))
+    marks = np.unique(np.rint(np.linspace(low, max(high, low + 1), 3)))
+    return Axis(title, marks[0], marks[-1], [(mark, short_day(date.fromordinal(int(mark)))) for mark in marks])
 
 
 def log_axis(title: str, *values: ArrayLike, label: Callable[[float], str] = figure) -> Axis:

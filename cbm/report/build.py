@@ -6,7 +6,9 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from cbm.config.plan import ImportFile, PlanSettings
+from cbm.report.assets import FOLDER, AssetViews
 from cbm.report.calendar_file import work_plan_ics
+from cbm.report.links import LATEST
 from cbm.report.night import Night
 from cbm.report.pages import PLAN_CSV, PLAN_ICS, PROPOSED_CSV, fleet_page, index_page
 from cbm.report.spreadsheet import proposed_jobs_csv, work_list_csv, work_plan_csv
@@ -22,7 +24,7 @@ _HEAD_BYTES = 512
 
 def report_path(artifacts: Path, fleet: str) -> Path:
     """The page of a fleet's newest night."""
-    return artifacts / "reports" / folder_name(fleet) / "latest.html"
+    return artifacts / "reports" / folder_name(fleet) / LATEST
 
 
 def write_reports(
@@ -82,14 +84,27 @@ def _write_fleet(warehouse: Warehouse, fleet: str, latest: Path) -> Night | None
             continue
         night = Night.read(warehouse, fleet, as_of, nights)
         csv_path = path.with_suffix(".csv")
-        page, work_list = fleet_page(night, csv_path.name, edition), work_list_csv(night)
+        views = AssetViews(night, edition)
+        page, work_list = fleet_page(night, views, csv_path.name), work_list_csv(night)
         _write(csv_path, work_list)
         _write(path, page)
         if is_newest:
+            _write_views(views, latest.with_name(FOLDER))
             _write(latest.with_suffix(".csv"), work_list)
             _write(latest, page)
             summary = night.summary()
     return summary
+
+
+def _write_views(views: AssetViews, folder: Path) -> None:
+    """Each file names its edition, so a page never mixes in another night's."""
+    written = set()
+    for name, script in views.files():
+        _write(folder / name, script)
+        written.add(name)
+    for path in folder.glob("*.js"):
+        if path.name not in written:
+            remove_atomically(path)
 
 
 def _shows(path: Path, edition: str) -> bool:

@@ -10,13 +10,14 @@ from cbm.advice.urgency import by_urgency
 from cbm.domain.answers import SOUND
 from cbm.domain.signals import Severity
 from cbm.report.display import ACTION_WORDS, weekday
+from cbm.report.links import asset_link, within
 from cbm.support.wording import counted, printable
 
 NEWS_TABLES = ("decisions", "signals", "given_answers", "work_plan")
 _JOB_LEVELS = {"prepare": 1, "replace": 2, "replace_failed": 3}
 _REMEMBERED_FOR = timedelta(days=7)
 """What goes and comes back within this time is not told again: a reading at its threshold does that nightly."""
-_MOST_LINES, _LONGEST_LINE = 30, 600
+_MOST_LINES, _LONGEST_LINE = 30, 900
 
 Told = dict[tuple[str, str, int], date]
 """The last night on which each `Item` that was told still held, by its fleet, topic and level."""
@@ -24,12 +25,16 @@ Told = dict[tuple[str, str, int], date]
 
 @dataclass(frozen=True)
 class Item:
-    """A `topic` is told once for each higher `level`. Level 0 is trouble with a night, which is forgotten once over."""
+    """A `topic` is told once for each higher `level`. Level 0 is trouble with a night, which is forgotten once over.
+
+    `page` is the address of its asset's view, within the reports' folder.
+    """
 
     fleet: str
     topic: str
     level: int
     line: str
+    page: str = ""
 
 
 def trouble(fleet: str, topic: str, line: str) -> Item:
@@ -53,7 +58,8 @@ def items_of(fleet: str, tables: Mapping[str, pd.DataFrame]) -> list[Item]:
         line += f" Planned for {weekday(planned_for[row.asset_id])}." if row.asset_id in planned_for else ""
         topics = [("job", _JOB_LEVELS[row.action])] if row.action in _JOB_LEVELS else []
         topics += signals.get(row.asset_id, [])
-        items += [Item(fleet, f"{row.asset_id} {row.life_id} {topic}", int(level), line) for topic, level in topics]
+        life, page = f"{row.asset_id} {row.life_id}", asset_link(row.asset_id, fleet)
+        items += [Item(fleet, f"{life} {topic}", int(level), line, page) for topic, level in topics]
     return items
 
 
@@ -75,12 +81,16 @@ def still_told(told: Told, items: Sequence[Item], fleets: set[str], night: date)
 
 
 def message_of(items: Sequence[Item], link: str | None) -> tuple[str, str]:
-    """The title and the body, as plain text."""
-    troubles, lines = (list(dict.fromkeys(item.line for item in items if bool(item.level) == own)) for own in (0, 1))
+    """The title and the body, as plain text. `link` is the reports' address, or the path of their index."""
+    troubles, lines = (
+        list(dict.fromkeys((item.line, item.page) for item in items if bool(item.level) == own)) for own in (0, 1)
+    )
     parts = ["the night needs attention"] if troubles else []
     parts += [f"{counted(len(lines), 'asset is', 'assets are')} new or more urgent"] if lines else []
     shown = [
-        printable(line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]}...") for line in troubles + lines
+        printable(line if len(line) <= _LONGEST_LINE else f"{line[:_LONGEST_LINE]}...")
+        + (f"\n{within(link, page)}" if link and page else "")
+        for line, page in troubles + lines
     ]
     more = [f"And {len(shown) - _MOST_LINES:,} more."] if len(shown) > _MOST_LINES else []
     return f"Maintenance: {', and '.join(parts)}", "\n\n".join([*shown[:_MOST_LINES], *more, *filter(None, [link])])

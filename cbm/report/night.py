@@ -5,12 +5,14 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from cbm.advice.urgency import by_urgency
 from cbm.report.display import Units
 from cbm.store.runs import WAS_PUBLISHED
 from cbm.store.warehouse.nights import Warehouse
+from data_contracts.evidence import EVIDENCE_TABLES, MOST_VIEWS
 from data_contracts.outputs import PUBLISHED_TABLES
 from data_contracts.scoring import ACTIONS
 from data_contracts.work_plan import WORK_PLAN_TABLES
@@ -24,14 +26,22 @@ _SUMMARY_TABLES = (
 )
 _ALL_TABLES = (*(name for name in PUBLISHED_TABLES if name not in ("lives", "repairs", "delay_costs")), "runs")
 _TRACK_RECORD_VIEWS = ("track_record", "track_record_counts", "checked_warnings")
-# Every asset has a survival curve, but only those of `asset_risk` are charted.
-_CHARTED_ONLY = {"survival_curves": "asset_risk"}
+PAST_DECISIONS = "past_decisions"
+VIEW_TABLES = (
+    *("signals", "given_answers", "survival_curves", "work_plan"),
+    *(table.name for table in EVIDENCE_TABLES),
+)
+"""What the assets' views show, besides the decisions."""
+_BULKY = ("survival_curves", "asset_readings", "earlier_readings", "masked_readings", "similar_lives", "asset_events")
+_PAST_COLUMNS = ("asset_id", "life_id", "action", "failure_probability", "replace_by", "replace_by_age")
+_MOST_PAST_NIGHTS, _MOST_PAST_DECISIONS = 60, 250_000
 
 
 @dataclass(frozen=True)
 class Night:
     """`previous` holds the decisions of the night before, if there was one.
 
+    `tables` also has `PAST_DECISIONS`, a few columns from a spread of earlier nights.
     `lives` is read only if an asset has left the decisions since then.
     """
 
@@ -42,10 +52,22 @@ class Night:
 
     @classmethod
     def read(cls, warehouse: Warehouse, fleet: str, as_of: date, nights: list[date]) -> Self:
-        """The track record is known as of the newest of `nights` only."""
-        names = _ALL_TABLES + (_TRACK_RECORD_VIEWS if as_of == nights[-1] else ())
-        tables = warehouse.read_tables(names, fleet, None if as_of == nights[-1] else as_of, assets_of=_CHARTED_ONLY)
-        if not (earlier := [night for night in nights if night < as_of]):
+        """The track record is known as of the newest of `nights` only.
+
+        The page of an older night has views of the assets in `asset_risk` alone, so no others' rows are read.
+        """
+        is_newest = as_of == nights[-1]
+        assets = len(warehouse.read_nights("decisions", (), fleet, [as_of]))
+        narrowed = ("survival_curves",) * (assets > MOST_VIEWS) if is_newest else _BULKY
+        tables = warehouse.read_tables(
+            _ALL_TABLES + _TRACK_RECORD_VIEWS * is_newest,
+            fleet,
+            None if is_newest else as_of,
+            assets_of=dict.fromkeys(narrowed, "asset_risk"),
+        )
+        earlier = [night for night in nights if night < as_of]
+        tables[PAST_DECISIONS] = warehouse.read_nights("decisions", _PAST_COLUMNS, fleet, _spread(earlier, assets))
+        if not earlier:
             return cls(fleet, tables)
         previous = warehouse.read("decisions", fleet, earlier[-1])
         is_whole = previous["asset_id"].isin(tables["decisions"]["asset_id"]).all()
@@ -120,3 +142,12 @@ class Night:
         runs = self.tables["runs"]
         ended = runs[runs["status"] != "running"].sort_values(["as_of", "started_at"]).tail(1)
         return next(ended[~ended["status"].isin(WAS_PUBLISHED)].itertuples(index=False), None)
+
+
+def _spread(nights: list[date], assets: int) -> list[date]:
+    """As many nights as a fleet of this size can afford: the first, the last, and most densely the recent ones."""
+    count = int(np.clip(_MOST_PAST_DECISIONS // max(assets, 1), 1, _MOST_PAST_NIGHTS))
+    if len(nights) <= count:
+        return nights
+    ago = np.arange(count) + np.rint((len(nights) - count) * np.linspace(0, 1, count) ** 2).astype(int)
+    return [nights[-1 - each] for each in ago[::-1]]

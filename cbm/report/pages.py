@@ -10,13 +10,14 @@ import pandas as pd
 from markupsafe import Markup
 
 from cbm.domain.economics import NEVER
-from cbm.report import display
+from cbm.report import assets, display
 from cbm.report.alarm import PlainAlarm
-from cbm.report.assets import work_list
+from cbm.report.assets import AssetViews
 from cbm.report.changes import Changes
 from cbm.report.engineering import fit_charts, model_charts, search_charts
 from cbm.report.intervals import Intervals
 from cbm.report.lifetimes import Attribute, is_corrected
+from cbm.report.links import asset_link
 from cbm.report.money import Money, outlook_chart
 from cbm.report.night import Night
 from cbm.report.practice import Practice
@@ -29,9 +30,10 @@ from data_contracts.scoring import SEVERITIES
 
 PLAN_CSV, PLAN_ICS, PROPOSED_CSV = "work_plan.csv", "work_plan.ics", "proposed_jobs.csv"
 _FINDINGS_PER_KIND = 10
+_SCRIPTS = ("page.js", "asset_data.js", "chart.js", "asset_view.js", "work_list.js")
 
 
-def fleet_page(night: Night, csv_name: str | None, edition: str) -> str:
+def fleet_page(night: Night, views: AssetViews, csv_name: str | None) -> str:
     """Without `csv_name`, the page stands alone and links to no other file."""
     findings = night.tables["findings"]
     findings = findings.iloc[pd.Index(SEVERITIES).get_indexer(findings["severity"]).argsort(stable=True)]
@@ -44,7 +46,9 @@ def fleet_page(night: Night, csv_name: str | None, edition: str) -> str:
             facts=night.facts,
             units=night.units,
             interval=night.units.time(night.facts.inspection_interval),
-            jobs=work_list(night),
+            jobs=list(night.decisions.head(assets.MOST_ROWS).itertuples(index=False)),
+            views=views,
+            view_data=Markup(views.in_page(stands_alone=csv_name is None)),
             changes=Changes.of(night),
             money=Money.of(night),
             practice=Practice.of(night),
@@ -59,7 +63,6 @@ def fleet_page(night: Night, csv_name: str | None, edition: str) -> str:
             finding_kinds=[(len(own), list(own.head(_FINDINGS_PER_KIND).itertuples())) for _, own in kinds],
             severities=findings["severity"].value_counts().to_dict(),
             csv_name=csv_name,
-            edition=edition,
         )
     )
 
@@ -101,12 +104,12 @@ def _templates() -> jinja2.Environment:
         display.method,
         display.distribution,
     )
-    templates.filters |= {function.__name__: function for function in (*formats, counted, day, folder_name)}
+    templates.filters |= {function.__name__: function for function in (*formats, counted, day, folder_name, asset_link)}
     templates.tests |= {"known": pd.notna, "corrected": is_corrected}
-    charts, style, script = (
-        (files("cbm.report") / "templates" / name).read_text("utf-8")
-        for name in ("charts.css", "report.css", "report.js")
-    )
+    folder = files("cbm.report") / "templates"
+    charts, style = ((folder / name).read_text("utf-8") for name in ("charts.css", "report.css"))
+    panels = sorted((folder / "panels").iterdir(), key=lambda file: file.name)
+    script = "\n".join(file.read_text("utf-8") for file in (*(folder / name for name in _SCRIPTS), *panels))
     templates.globals |= {
         "ACTION_WORDS": display.ACTION_WORDS,
         "NEVER": NEVER,

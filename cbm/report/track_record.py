@@ -3,23 +3,25 @@
 from dataclasses import dataclass
 from typing import Self
 
-from cbm.report.axes import linear_axis
+from cbm.report.axes import date_axis, linear_axis
 from cbm.report.chart import Chart
 from cbm.report.night import Night, Row
-from cbm.support.wording import day
 
 _MOST_LIVES = 25
 
 
 @dataclass(frozen=True)
 class TrackRecord:
-    """`warned` counts the failures whose warning still stood at the last decision.
+    """Of the `failures` that a night could have warned of, the `warned` ones had a warning at their last decision.
+
+    The `unjudged` failures came too long after the last night. They count neither way, even if they were warned of.
 
     Of the warnings that somebody has `checked`, the `confirmed` ones were found worn.
     """
 
     failures: int
     warned: int
+    unjudged: int
     median_lead_time: float
     checked: int
     confirmed: int
@@ -39,11 +41,14 @@ class TrackRecord:
         counts, checks = counts[counts["decisions"] > 0], night.tables["checked_warnings"]
         if not len(lives) and not len(counts) and not len(checks):
             return None
+        is_unjudged = lives["event"].eq("failure") & ~lives["could_warn"]
+        lives = lives[~is_unjudged]
         warned = lives[lives["outcome"] == "failed after a warning"]
         recent = lives.sort_values(["event", "last_as_of"], ascending=[True, False]).head(_MOST_LIVES)
         return cls(
             failures=int(lives["event"].eq("failure").sum()),
             warned=len(warned),
+            unjudged=int(is_unjudged.sum()),
             median_lead_time=warned["warning_lead_time"].median(),
             checked=len(checks),
             confirmed=int(checks["confirmed"].sum()),
@@ -57,11 +62,11 @@ class TrackRecord:
 
 
 def _chart(night: Night, counts: list[Row]) -> Chart:
-    days = [(row.as_of - counts[0].as_of).days for row in counts]
+    days = [row.as_of.toordinal() for row in counts]
     predicted, observed = [row.predicted_failures for row in counts], [row.observed_failures for row in counts]
     chart = Chart(
         "Predicted against observed failures",
-        linear_axis(f"Night of the forecast (days since {day(counts[0].as_of)})", days, whole=True),
+        date_axis("Night of the forecast", days),
         linear_axis(
             f"Failures within {night.units.time(night.facts.inspection_interval)}", 0, predicted, observed, whole=True
         ),

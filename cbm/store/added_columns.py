@@ -42,7 +42,9 @@ ADDED_IN_FORMAT_4: AddedColumns = {
     "runs": {"sources_digest": "text"},
     "plan_days": {"inspection_hours": "number", "trade": "text", "trade_hours": "number"},
 }
-ADDED_IN_FORMAT_5: AddedColumns = {}
+ADDED_IN_FORMAT_5: AddedColumns = {
+    "asset_readings": {"read_on": "date", "as_read": "number", "normal_low": "number", "normal_high": "number"},
+}
 ADDED_COLUMNS = (ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3, ADDED_IN_FORMAT_4, ADDED_IN_FORMAT_5)
 """Spelled out and in the contracts' order: a migration must do the same however the contracts change later."""
 

@@ -16,7 +16,7 @@ def publish(warehouse, name, as_of, training, fleet, settings, **options):
 
 
 def text_of(path, section=None):
-    page = path.read_text("utf-8").partition("<body>")[2].partition("<script>")[0]
+    page = path.read_text("utf-8").partition("<body>")[2].partition("<script")[0]
     assert not re.search(r"\b(nan|inf|None|NaT)\b|&lt;NA", page)
     if section:
         page = page.partition(f'<section id="{section}"')[2].partition(">")[2].partition("</section>")[0]

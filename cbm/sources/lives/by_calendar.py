@@ -1,5 +1,6 @@
 """Input by calendar: an asset is a position that goes through many lives."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,6 +11,7 @@ from cbm.config.sources import SourceSettings
 from cbm.domain.calendar import DAY, UNIT_SECONDS, AssetUsage, Calendar, unit_seconds
 from cbm.domain.findings import Finding
 from cbm.domain.signals import Signal
+from cbm.domain.timeline import Timeline
 from cbm.sources.lives import event_log
 from cbm.sources.lives.clocks import Clock, Elapsed, as_time, date_of, midnight
 from cbm.sources.lives.meter_meanings import added_up
@@ -117,7 +119,7 @@ def lives_by_calendar(
         retired | is_gone,
         tuple(signals),
         awaiting_install,
-        calendar,
+        replace(calendar, timeline=_timeline(lives, known_until, [inspections, repairs, services], clock, zone)),
         nights if metered else 1,
         service_marks(services, lives),
     )
@@ -244,6 +246,20 @@ def _calendar(
         return Calendar(as_of, DAY / clock.unit, AssetUsage(names, np.full(len(names), DAY / clock.unit), known_at))
     per_day = recent_usage(clock, asset, len(problems.assets))[asset[newest]]
     return metered_calendar(as_of, AssetUsage(names, per_day, known_at), settings)
+
+
+def _timeline(
+    lives: pd.DataFrame, known_until: FloatArray, dated: list[pd.DataFrame], clock: Clock, zone: str
+) -> Timeline:
+    """From each life's start and end, and from rows with their LIFE and LIFE_AGE."""
+    numbers, start = lives.index.to_numpy(), lives["start"].to_numpy()
+    end = np.where(np.isinf(lives["end"]), known_until[numbers], lives["end"])
+    life = lives.index.get_indexer(np.concatenate([numbers, numbers, *(rows[LIFE] for rows in dated)]))
+    age = np.concatenate([clock.age(numbers, start), lives["end_age"], *(rows[LIFE_AGE] for rows in dated)])
+    time = np.concatenate([start, end, *(seconds(rows["timestamp"]) for rows in dated)])
+    known = (life >= 0) & np.isfinite(age) & np.isfinite(time)
+    names, has_install = lives["life_id"].to_numpy(object), lives["start_known"].to_numpy(bool)
+    return Timeline(names, has_install, life[known], age[known], time[known], zone)
 
 
 def _place_readings(inspections: pd.DataFrame, lives: pd.DataFrame, problems: Problems) -> pd.DataFrame:

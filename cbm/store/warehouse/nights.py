@@ -1,7 +1,7 @@
 """The warehouse: every night's tables and every attempt, in DuckDB or PostgreSQL."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -113,6 +113,15 @@ class Warehouse:
         with self._reading() as transaction:
             return {name: _read(transaction, _READABLE[name], fleet, until, assets_of.get(name)) for name in names}
 
+    def read_nights(self, table: str, columns: Sequence[str], fleet: str, nights: Sequence[date]) -> pd.DataFrame:
+        """These columns of a published table, with `as_of`, from several nights in their order."""
+        whole = stamped(PUBLISHED_TABLES[table])
+        contract = replace(whole, columns=tuple(each for each in whole.columns if each.name in ("as_of", *columns)))
+        sql = f"SELECT {column_list(contract)} FROM {quoted(table)} WHERE {_NIGHT}"
+        with self._reading() as transaction:
+            parts = [transaction.select(sql, fleet, night) for night in nights] if transaction else []
+        return to_frame(pa.concat_tables(parts) if parts else _no_rows(contract), contract)
+
     def runs(self, fleet: str) -> pd.DataFrame:
         """Every attempt, oldest first."""
         return self.read(RUNS.name, fleet).sort_values("started_at", kind="stable", ignore_index=True)
@@ -221,12 +230,16 @@ def _newest_night(transaction: Transaction, table: str, fleet: str, as_of: date)
     return transaction.select(sql, fleet, as_of, table)[0][0].as_py()
 
 
+def _no_rows(contract: Table) -> pa.Table:
+    return pa.table(dict.fromkeys(contract.column_names, pa.nulls(0)))
+
+
 def _read(
     transaction: Transaction | None, table: Table, fleet: str, as_of: date, assets_of: str | None
 ) -> pd.DataFrame:
     contract = stamped(table)
     if transaction is None:
-        return to_frame(pa.table(dict.fromkeys(contract.column_names, pa.nulls(0))), contract)
+        return to_frame(_no_rows(contract), contract)
     select = f"SELECT {column_list(contract)} FROM {quoted(table.name)}"
     if table.name in PUBLISHED_TABLES:
         night = _newest_night(transaction, table.name, fleet, as_of)

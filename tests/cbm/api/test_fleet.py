@@ -51,6 +51,10 @@ def test_one_fleet_by_age_and_by_calendar_gives_the_same_decisions():
     # By calendar these ages are reached at the end of the day, and by age at its start.
     assert set(in_service.pop("replace_by") - by_age.pop("replace_by")) <= {timedelta(0), timedelta(1)}
     assert in_service.pop("life_id").str.partition("@")[0].tolist() == by_age.pop("life_id").tolist()
+    # Only input by calendar can date the start of a change.
+    in_service, by_age = (
+        each.replace({"reason": {r"since [^;]+;": "since;"}}, regex=True) for each in (in_service, by_age)
+    )
     pd.testing.assert_frame_equal(in_service, by_age, rtol=1e-4)
 
 

@@ -1,5 +1,6 @@
 """The alarm limit, the inspection interval and the ranking, from tables that are made up for each case."""
 
+import json
 import tarfile
 from datetime import timedelta
 
@@ -93,7 +94,8 @@ def test_the_saving_against_an_alarm_limit_is_honest(page, limit, words, absent)
 def test_a_limit_in_service_comes_first_and_is_drawn_only_on_the_same_quantity(page, changes, words, has_line):
     path = page("limit", policies=[policy("limit", 30)], alarm_limits=rule(**changes))
     assert words in text_of(path).partition("Work list")[0]
-    assert ("once smoothed" in text_of(path, "work")) == has_line
+    drawn = json.loads(path.read_text("utf-8").partition('id="views">')[2].partition("</script>")[0])["fleet"]["rule"]
+    assert bool(drawn and drawn["measurement"] == READING and drawn["level"] == 2388.12345) == has_line
     assert "so it saves nothing against one" in text_of(path, "money")
 
 
@@ -101,7 +103,7 @@ def test_a_limit_in_service_comes_first_and_is_drawn_only_on_the_same_quantity(p
 def test_a_limit_that_did_not_decide_stays_in_the_money_section(page, model, threshold):
     path = page(model, threshold, policies=[policy("phm", 20), policy("limit", 30)], alarm_limits=rule())
     assert "is above 2388.123" in text_of(path, "money")
-    assert not text_of(path, "alarm") and "once smoothed" not in text_of(path)
+    assert not text_of(path, "alarm") and "once smoothed" not in path.read_text("utf-8")
 
 
 @pytest.mark.parametrize(

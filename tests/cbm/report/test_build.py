@@ -76,9 +76,21 @@ def test_the_next_night_says_what_changed_and_how_the_warnings_fared(warehouse, 
     ):
         assert line in changed
     assert "Warned of 1 of 2 failures" in text_of(page, "trust")
+    assert "The method is Replace at a fixed age." in text_of(page, "trust")
     record = text_of(page, "record")
     assert "1 was warned of, typically 7 days ahead, and 1 was missed" in record
     assert "Over 4 decisions" in record and "and 2 came" in record
+
+
+def test_the_track_record_leaves_out_what_failed_while_no_night_ran(warehouse, training, tmp_path):
+    publish(warehouse, "pumps", NIGHT, training, fleet_of({"soon": 5, "late": 5, "warned": 90}), SETTINGS)
+    after = fleet_of({"new": 1}, failed={"soon": 12, "late": 80, "warned": 150})
+    retrained = replace(training, tables={"lives": pd.DataFrame(recorded_rows(after.histories)["lives"])})
+    publish(warehouse, "pumps", NIGHT + timedelta(100), retrained, after, SETTINGS)
+    write_reports(warehouse, tmp_path, ["pumps"])
+    record = text_of(report_path(tmp_path, "pumps"), "record")
+    assert "Of 1 failure that these reports had a chance to warn of, 0 were warned of and 1 was missed" in record
+    assert "2 failures are not judged, since no night ran in the 10 days before" in record
 
 
 def test_a_backfilled_night_gets_its_own_page_and_leaves_the_latest(warehouse, training, tmp_path):

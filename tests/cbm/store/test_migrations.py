@@ -66,6 +66,7 @@ def old_location(request, released, old_rows):
             for column in (ADDED | {"runs": ["sources_digest"]}).get(name.removeprefix("latest_"), ()):
                 query = query.replace(f", {quoted(column)}", "")
             query = re.sub(r"WHEN EXISTS \(.*?\) THEN 'failed'", "", query, flags=re.DOTALL)  # It had no repairs.
+            query = query.replace("FROM fleets\n", "FROM (SELECT *, 0 usage_per_day, 0 decide_every FROM fleets) f ")
             if name.removeprefix("latest_") in old_rows or name.startswith("track_record"):
                 new.execute(f"CREATE VIEW {name} AS {query}")
     return url

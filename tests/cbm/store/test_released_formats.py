@@ -37,4 +37,7 @@ def test_what_a_release_stored_still_opens_and_forecasts_the_same(sample, tmp_pa
         assert cbm.load(tmp_path / "models" / fleet / stored.version.name).model == stored.model.method
     for saved in tmp_path.glob("saved"):  # from format 3 on
         loaded, events = cbm.load(saved), pd.read_csv(tmp_path / "events.csv")
-        pd.testing.assert_frame_equal(loaded.decide(events=events, as_of=NIGHT), loaded.decide(), rtol=1e-3)
+        now, then = loaded.decide(events=events, as_of=NIGHT), loaded.decide()
+        # A reason may have gained sentences since, but says all that it said.
+        assert all(said in says for said, says in zip(then.pop("reason"), now.pop("reason"), strict=True))
+        pd.testing.assert_frame_equal(now, then, rtol=1e-3)

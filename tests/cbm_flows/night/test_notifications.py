@@ -44,6 +44,7 @@ def test_what_is_new_or_more_urgent_is_told_once(night):
             return "".join(hook.messages)
 
         first = told(0, {"A": 10, "B": 100})
+        assert f"Replace it by 13 March 2025.\n{LINK}pumps/latest.html#asset=A" in first.replace("\r", "")
         assert "A (pumps): Prepare. At its age" in first and "B (" not in first and first.endswith(LINK)
         assert told(0, {"A": 10, "B": 100}) == told(1, {"A": 100, "B": 99}) == told(2, {"A": 8, "B": 98}) == ""
         assert "A (pumps): Replace." in told(3, {"A": 0, "B": 97})

@@ -63,6 +63,29 @@ def test_decisions_are_joined_to_what_then_happened(warehouse):
     assert counts["replaced"].tolist() == [1, 1, 0]
 
 
+def test_a_failure_long_after_the_last_night_is_no_miss(warehouse):
+    lives = {"soon": (["continue"], "failure", 110), "late": (["continue"], "failure", 111)}
+    lives["warned"] = (["replace"], "failure", 150)
+    for night in (0, 9):
+        publish_night(warehouse, night, lives=lives)
+    # The age of this one stood still, as its meter was not read, but the nights went on.
+    for day, table, rows in (
+        (0, "decisions", {"life_id": "unread", "action": "continue", "age": 100}),
+        (1, "lives", {"life_id": "unread", "event": "failure", "end_age": 150}),
+    ):
+        tables = {"fleets": {"inspection_interval": INTERVAL}, table: rows}
+        frames = {name: example_frame(PUBLISHED_TABLES[name], 1, **given) for name, given in tables.items()}
+        warehouse.publish(published_run(day=day, fleet="fans"), frames)
+
+    record = pd.concat(warehouse.read("track_record", fleet) for fleet in ("pumps", "fans"))
+    assert {row.life_id: (row.could_warn, row.outcome) for row in record.itertuples()} == {
+        "soon": (True, "failed without warning"),
+        "late": (False, "failed while no night ran"),
+        "warned": (False, "failed after a warning"),
+        "unread": (True, "failed without warning"),
+    }
+
+
 def test_a_night_is_not_counted_while_only_its_failures_are_known(warehouse):
     lives = {"early": (["continue"], "failure", 101)} | dict.fromkeys("abc", (["continue"], None, None))
     publish_night(warehouse, 0, lives=lives)

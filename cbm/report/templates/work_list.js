@@ -1,16 +1,7 @@
-"use strict";
-
-// On a phone a table's rows become cards, and each cell shows its column's heading.
-for (const table of document.querySelectorAll("table.stacked")) {
-  [...table.tHead.rows[0].cells].forEach((heading, column) => {
-    const unit = heading.querySelector("small");
-    const name = (heading.querySelector("button") || heading).firstChild.textContent;
-    table.style.setProperty(`--heading-${column + 1}`, `"${CSS.escape(unit ? `${name}, ${unit.textContent}` : name)}"`);
-  });
-}
+const MOST_OTHERS = 30;
 
 function workList(table) {
-  const [search, more, shown] = ["search", "more", "shown"].map((id) => document.getElementById(id));
+  const [search, more, shown, others] = ["search", "more", "shown", "others"].map((id) => document.getElementById(id));
   const jobs = [...table.tBodies];
   const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
   const words = new Map(jobs.map((job) => [job, folded(`${job.dataset.asset} ${job.querySelector(".tag").textContent}`)]));
@@ -47,46 +38,49 @@ function workList(table) {
     show();
   }
 
-  function open(job, isOpen) {
-    if (job.rows.length < 2) return;
-    job.rows[1].hidden = !isOpen;
-    job.querySelector(".opens").setAttribute("aria-expanded", isOpen);
+  // The search also finds the assets that the list does not hold: the least urgent, and those out of service.
+  let unlisted;
+  async function showOthers() {
+    const asked = search.value;
+    const listed = new Set(jobs.map((job) => job.dataset.asset));
+    if (asked.trim() && fleet.assets > jobs.length) {
+      unlisted ??= allAssets().catch(() => []).then((names) => names.filter((name) => !listed.has(name)).map((name) => [name, folded(name)]));
+    }
+    const wanted = folded(asked).split(/\s+/);
+    const found = asked.trim() ? ((await unlisted) ?? []).filter(([, text]) => wanted.every((word) => text.includes(word))) : [];
+    if (asked !== search.value) return;
+    found.sort((a, b) => a[1].length - b[1].length);
+    const links = found.slice(0, MOST_OTHERS).flatMap(([name], place) => [place ? ", " : "", assetLink(name)]);
+    others.replaceChildren("Not in this list: ", ...links, found.length > MOST_OTHERS ? ` and ${figure(found.length - MOST_OTHERS)} more` : "");
+    others.hidden = !found.length;
+    if (found.length && jobs.every((job) => job.hidden)) shown.textContent = `${figure(found.length)} found outside this list.`;
   }
 
-  table.addEventListener("click", (event) => {
+  table.tHead.addEventListener("click", (event) => {
     const button = event.target.closest("button");
-    if (!button) return;
-    if (button.closest("thead")) sortBy(button.parentNode, button);
-    else open(button.closest("tbody"), button.getAttribute("aria-expanded") === "false");
+    if (button) sortBy(button.parentNode, button);
   });
-  const jobOf = (asset) => jobs.find((candidate) => candidate.dataset.asset === asset);
-  function reveal(job) {
-    search.value = "";
-    limit = Math.max(limit, jobs.indexOf(job) + 1);
+  search.addEventListener("keydown", async (event) => {
+    if (event.key !== "Enter" || !search.value.trim()) return;
+    await showOthers();
+    const links = [...table.querySelectorAll("tbody:not([hidden]) th a"), ...others.querySelectorAll("a")];
+    (links.find((link) => folded(link.textContent) === folded(search.value.trim())) ?? links[0])?.click();
+  });
+  search.addEventListener("input", () => {
     show();
-    open(job, true);
-    job.scrollIntoView();
-  }
-  for (const link of document.querySelectorAll("a[data-asset]")) {
-    const job = jobOf(link.dataset.asset);
-    if (!job) link.removeAttribute("href");
-    else link.addEventListener("click", (event) => {
-      event.preventDefault();
-      reveal(job);
-    });
-  }
-  search.addEventListener("input", () => show());
+    showOthers();
+  });
   more.addEventListener("click", () => {
+    const before = table.querySelectorAll("tbody:not([hidden])").length;
     limit = Math.max(4 * limit, 100);
     show();
+    // The button may now be gone, and the keyboard's place with it.
+    table.querySelectorAll("tbody:not([hidden]) th a")[before].focus();
   });
   addEventListener("beforeprint", () => show(true));
   addEventListener("afterprint", () => show());
   show();
-  // The planner's page links to an asset.
-  const linked = jobOf(new URLSearchParams(location.hash.slice(1)).get("asset"));
-  if (linked) reveal(linked);
+  table.classList.add("paged");
 }
 
-const table = document.getElementById("jobs");
-if (table) workList(table);
+if (document.getElementById("jobs")) workList(document.getElementById("jobs"));

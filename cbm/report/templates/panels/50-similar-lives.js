@@ -1,0 +1,19 @@
+PANELS.push({
+  title: "Similar past lives",
+  draw(asset) {
+    const lives = asset.rows("similar_lives");
+    const line = (life) => [
+      assetLink(life.other_asset_id),
+      time(life.age),
+      time(life.lasted),
+      `${life.event === "failure" ? "Failed" : "Replaced"}${isKnown(life.ended_on) ? ` on ${shortDay(life.ended_on)}` : ""}`,
+    ];
+    const why = lives[0]?.alike_in === "readings"
+      ? "These were once closest to it in the readings that drive its forecast."
+      : "These got as old as it is, and lasted a short, a middling and a long time from there.";
+    return lives.length > 0 && [
+      note(why, " Lives that still run are not listed, so this shows how lives ended, and not how likely that is."),
+      tableOf(["Asset", "Alike at age", "Then lasted", "Ending"], lives.map(line)),
+    ];
+  },
+});
