@@ -11,6 +11,7 @@ from cbm.support.errors import CbmError, NotEnoughEvidenceError
 if TYPE_CHECKING:
     from cbm.api.fleet import FittedFleet, fit, load
     from cbm.api.lifetimes import FittedLifetime, fit_lifetime
+    from cbm.api.vibration import vibration_features
     from cbm.prognostics.protocol import Forecast, Predictor
 
 __all__ = [
@@ -23,11 +24,13 @@ __all__ = [
     "fit",
     "fit_lifetime",
     "load",
+    "vibration_features",
 ]
 _MODULES = {
     **dict.fromkeys(("FittedFleet", "fit", "load"), "cbm.api.fleet"),
     **dict.fromkeys(("FittedLifetime", "fit_lifetime"), "cbm.api.lifetimes"),
     **dict.fromkeys(("Forecast", "Predictor"), "cbm.prognostics.protocol"),
+    "vibration_features": "cbm.api.vibration",
 }
 
 

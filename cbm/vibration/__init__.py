@@ -1,0 +1,6 @@
+"""From the samples of one recording to its features. It knows no files and no fleets.
+
+May import `support`.
+"""
+
+MOST_SAMPLES = 25_000_000
