@@ -98,7 +98,7 @@ def _advise(
     def watch(own: InService) -> list[Signal]:
         """For a past look these lives end at that look, and the monitors must see no reading after their ends."""
         return signals_of(
-            Watch(own.model, own.lives, fleet.histories, own.policies, settings, fleet.calendar, are_read)
+            Watch(own.model, own.lives, fleet.histories, own.policies, settings, fleet.calendar, are_read, fleet.points)
         )
 
     def advise_part(lives: IntArray) -> Advice:

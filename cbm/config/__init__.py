@@ -1,4 +1,4 @@
 """The configuration file and every setting: the plant's, a fleet's and a source's.
 
-May import `domain` and `support`.
+May import `domain`, `vibration` and `support`.
 """

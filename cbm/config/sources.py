@@ -11,6 +11,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from cbm.config.base import Settings, Timezone
 from cbm.domain.calendar import UNIT_SECONDS
 from cbm.support.names import name_key
+from cbm.vibration.bearing import fault_orders
+from cbm.vibration.units import g_per
 from data_contracts.inputs import FIXED_COLUMNS
 
 EventName = Literal["failure", "suspension", "install", "running", "retire", "meter_change", "repair", "service"]
@@ -43,13 +45,11 @@ def _known_date_format(pattern: str) -> str:
     return pattern
 
 
-def _pattern_with_groups(pattern: str) -> str:
+def _regular_expression(pattern: str) -> str:
     try:
-        groups = re.compile(pattern).groupindex
+        re.compile(pattern)
     except re.error as error:
         raise ValueError(f"it is no regular expression ({error})") from None
-    if not {"asset_id", "measurement"}.intersection(groups):
-        raise ValueError("mark the asset's part with (?P<asset_id>...), or the measurement's with (?P<measurement>...)")
     return pattern
 
 
@@ -72,7 +72,7 @@ def _known_window(window: str) -> str:
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
-_Pattern = Annotated[str, AfterValidator(_pattern_with_groups)]
+_Pattern = Annotated[str, AfterValidator(_regular_expression)]
 _Limit = Annotated[float, Field(allow_inf_nan=True)]
 
 
@@ -94,6 +94,31 @@ class RunningWhen(Settings):
     @property
     def name(self) -> str:
         return self.measurement or self.column or ""
+
+
+def _known_bearing(bearing: dict[str, float]) -> dict[str, float]:
+    fault_orders(bearing)
+    return bearing
+
+
+def _acceleration(unit: str) -> str:
+    if g_per(unit) is None:
+        raise ValueError(f'\'{unit}\' is no unit of acceleration; give one such as "g" or "m/s2"')
+    return unit
+
+
+class Waveform(Settings):
+    """How to read recordings of acceleration. A file's own unit, sample rate and speed go first, then the register's.
+
+    `scale` is what a stored 1 stands for, in `unit`. `channels` names a file's channels in their order.
+    """
+
+    unit: Annotated[str, AfterValidator(_acceleration)] | None = None
+    scale: float | None = Field(default=None, gt=0)
+    sample_rate: float | None = Field(default=None, gt=0)
+    speed_rpm: float | None = Field(default=None, gt=0)
+    bearing: Annotated[dict[str, float], AfterValidator(_known_bearing)] | None = None
+    channels: Names = ()
 
 
 class Spelling(Settings):
@@ -118,7 +143,7 @@ class Source(Spelling):
     """Files, or a table or query in `database` or else the warehouse. With `event`, every row is that event.
 
     The keys from `tag` on describe a layout other than a row per inspection or event; see docs/input.md and, for
-    `summarise`, docs/historian.md.
+    `summarise` and `waveform`, docs/historian.md and docs/vibration.md.
     """
 
     path: str | None = Field(default=None, min_length=1)
@@ -137,6 +162,7 @@ class Source(Spelling):
     fill_down: Names = ()
     summarise: Annotated[str, AfterValidator(_known_window)] | None = None
     stored: Literal["on_change", "regularly"] | None = None
+    waveform: Waveform | None = None
 
     @property
     def window_seconds(self) -> int:
@@ -155,6 +181,16 @@ class Source(Spelling):
             raise ValueError("stored says how summarise weighs the rows, so it needs summarise")
         if self.summarise and self.fill_down:
             raise ValueError("summarise reads rows in pieces, so it cannot be used with fill_down")
+        if self.waveform and (self.summarise or self.tag or self.unit or self.fill_down or self.sheet or not self.path):
+            raise ValueError(
+                "waveform reads the files of a path, and takes no summarise, tag, unit, fill_down or sheet"
+            )
+        for key, pattern in (("tag_pattern", self.tag_pattern), ("file_pattern", self.file_pattern)):
+            if pattern and not self.waveform and not {"asset_id", "measurement"} & set(re.compile(pattern).groupindex):
+                raise ValueError(
+                    f"{key}: mark the asset's part with (?P<asset_id>...), or the measurement's with "
+                    "(?P<measurement>...)"
+                )
         return self
 
 
@@ -190,8 +226,9 @@ class SourceSettings(Spelling):
     def _is_consistent(self) -> Self:
         if not self.events and not self.inspections:
             raise ValueError('say where the data lies, as in events = "events.csv"')
-        if any(source.tag or source.tag_pattern or source.summarise for source in (*self.events, *self.assets)):
-            raise ValueError("tag, tag_pattern and summarise are for inspections, not for events or assets")
+        others = (*self.events, *self.assets)
+        if any(source.tag or source.tag_pattern or source.summarise or source.waveform for source in others):
+            raise ValueError("waveform, tag, tag_pattern and summarise are for inspections, not for events or assets")
         if any(source.event or source.installed or source.file_pattern for source in self.assets):
             raise ValueError("event, installed and file_pattern are not for assets, which has a row per asset")
         if self.attributes and not self.assets:

@@ -1,4 +1,4 @@
 """The nouns of maintenance: a fleet, its histories and economics, findings about its records, and signals.
 
-May import `support`.
+May import `vibration` and `support`.
 """

@@ -7,6 +7,7 @@ from cbm.domain.answers import Answer
 from cbm.domain.calendar import Calendar
 from cbm.domain.findings import Finding
 from cbm.domain.histories import Histories
+from cbm.domain.points import Point
 from cbm.domain.register import Register
 from cbm.domain.signals import Signal
 
@@ -28,3 +29,5 @@ class Fleet:
     register: Register = field(default_factory=Register)
     answers: tuple[Answer, ...] = ()
     """The planner's, the oldest first."""
+    points: tuple[Point, ...] = ()
+    """Where the assets in service have recordings of vibration."""

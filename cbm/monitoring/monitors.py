@@ -2,6 +2,7 @@
 
 from cbm.domain.signals import Signal
 from cbm.monitoring.alarms import alarms
+from cbm.monitoring.bearings import with_bearing_faults
 from cbm.monitoring.departure import departures
 from cbm.monitoring.drift import out_of_range
 from cbm.monitoring.recovery import sudden_recovery
@@ -15,4 +16,4 @@ MONITORS = (alarms, departures, past_worst_state, sudden_recovery, out_of_range,
 
 
 def signals_of(watch: Watch) -> list[Signal]:
-    return [signal for monitor in MONITORS for signal in monitor(watch)]
+    return with_bearing_faults(watch, [signal for monitor in MONITORS for signal in monitor(watch)])

@@ -9,6 +9,7 @@ from cbm.advice.dates import as_dates, days_until
 from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import Calendar
 from cbm.domain.histories import AGE_TOLERANCE, Histories
+from cbm.domain.points import Point
 from cbm.policy.asset_policies import AssetPolicies
 from cbm.policy.fleet_model import FleetModel
 from cbm.support.arrays import IntArray
@@ -19,7 +20,7 @@ from cbm.support.wording import day, quantity
 class Watch:
     """`running` may be a part of the fleet, and may end before tonight. `histories` holds all lives of the fleet.
 
-    `are_read` says whether any asset of the whole fleet has a reading.
+    `are_read` says whether any asset of the whole fleet has a reading. `points` are where vibration is recorded.
     """
 
     model: FleetModel
@@ -29,6 +30,7 @@ class Watch:
     settings: FleetSettings
     calendar: Calendar | None
     are_read: bool
+    points: tuple[Point, ...] = ()
 
     def with_predecessors(self) -> tuple[Histories, IntArray]:
         """The running lives with the earlier ones of their assets, and the number of each running life among them."""

@@ -11,7 +11,7 @@ from cbm.sources.problems import Problems
 from cbm.sources.readers import Request
 from cbm.support.errors import InputError
 
-_READERS = {"summarise": "cbm.sources.dense.summarising"}
+_READERS = {"summarise": "cbm.sources.dense.summarising", "waveform": "cbm.sources.waveforms.reading"}
 """The key that marks a source as no plain table, and the module with its `read`. Such modules are slow to import."""
 
 

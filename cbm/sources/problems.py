@@ -9,6 +9,7 @@ import pandas as pd
 
 from cbm.domain.findings import Finding, Severity
 from cbm.domain.histories import Mask
+from cbm.domain.points import Point
 from cbm.domain.signals import Signal
 from cbm.sources.causes import NOT_COUNTED, by_cause
 from cbm.sources.masks import masking
@@ -48,6 +49,7 @@ class Problems:
     `lost` has the rows that were set aside, and `distrusted` also those that lost only a value.
     `detection_limits` has, by measurement, the values that stand for cells such as <1 and >5000. `doubts` may
     name assets that turn out to be out of service. `units` has, by name key, the unit of each reading that states one.
+    `points` are those with recordings of vibration. Both they and the `doubts` may spell an asset as one file does.
     """
 
     def __init__(self, zone: str = "UTC") -> None:
@@ -59,6 +61,7 @@ class Problems:
         self.detection_limits: dict[str, set[float]] = defaultdict(set)
         self.units: dict[str, str] = {}
         self.doubts: list[Signal] = []
+        self.points: list[Point] = []
         self._findings: list[Finding] = []
         self._rows_found: dict[tuple[Severity, str], int] = defaultdict(int)
         self._rows_listed: dict[tuple[Severity, str], int] = defaultdict(int)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from cbm.config.sources import SourceSettings
 from cbm.domain.calendar import HOUR, Calendar, unit_seconds
 from cbm.domain.fleet import Fleet
 from cbm.domain.histories import Histories, Mask, MaskedValues
+from cbm.domain.points import Point
 from cbm.domain.register import Register
 from cbm.domain.signals import Signal
 from cbm.sources.answers import with_answers
@@ -44,7 +46,7 @@ from cbm.sources.masks import emptied_by, masked_values
 from cbm.sources.parsing.columns import Columns, choose_columns, name_unused_columns, named_measurements
 from cbm.sources.parsing.details import detail_columns
 from cbm.sources.parsing.extracts import Extract
-from cbm.sources.parsing.identifiers import check_shared_assets, number_assets
+from cbm.sources.parsing.identifiers import check_shared_assets, number_assets, places_among
 from cbm.sources.parsing.quality import check_declarations
 from cbm.sources.parsing.register import read_register
 from cbm.sources.parsing.running import require_state
@@ -57,6 +59,7 @@ from cbm.support.errors import InputError
 from data_contracts import inputs
 from data_contracts.schema import Table
 
+_OfAsset = TypeVar("_OfAsset", Signal, Point)
 _Frames = dict[str, pd.DataFrame]
 """The "events" and the "inspections"."""
 
@@ -146,6 +149,7 @@ class _Reading:
         doubts = self._find_doubts(histories, lives, layout)
         calendar = lives.calendar or Calendar(self._as_of, self._settings.stated_usage)
         fleet = Fleet(histories, self._problems.findings(), doubts, lives.awaiting_install, calendar, register)
+        fleet = replace(fleet, points=_of_assets_in_service(self._problems.points, histories, self._problems))
         return FleetInput(
             fleet,
             _as_declared(lives.inspections, layout.contracts["inspections"], self._problems),
@@ -190,7 +194,7 @@ class _Reading:
             [name for name in readings if all(each.place(name) is None for each in inspected)],
             contracts,
             row_counts,
-            is_tagged=any(each.source.tag or each.source.tag_pattern for each in inspected),
+            is_tagged=any(each.source.tag or each.source.tag_pattern or each.source.waveform for each in inspected),
             is_summarised=any(each.summarised for each in inspected),
         )
 
@@ -274,12 +278,11 @@ class _Reading:
         return without_leakage(histories, layout.named, problems)
 
     def _find_doubts(self, histories: Histories, lives: Lives, layout: _Layout) -> tuple[Signal, ...]:
-        in_service = set(histories.asset_id[histories.running]) if self._problems.doubts else set()
         doubts = [
             *lives.doubts,
             *doubts_from_rows(lives, histories.measurement_names, self._problems),
             *doubts_from_blanks(histories, self._settings),
-            *(each for each in self._problems.doubts if each.asset_id in in_service),
+            *_of_assets_in_service(self._problems.doubts, histories, self._problems),
             *doubts_from_missing_columns(histories, layout.missing, self._problems),
         ]
         distinct = {(each.asset_id, each.kind, each.measurement or ""): each for each in doubts}
@@ -289,6 +292,16 @@ class _Reading:
         settings, one_night = self._settings, calendar.usage_per_day if lives.calendar else None
         step = settings.decide_every or default_decide_every(one_night, lives.nights_per_age, settings.interval)
         return settings.model_copy(update={"decide_every": step} | _usage_for_discounting(calendar, settings))
+
+
+def _of_assets_in_service(found: list[_OfAsset], histories: Histories, problems: Problems) -> tuple[_OfAsset, ...]:
+    """With their ids as the fleet spells them."""
+    if not found:
+        return ()
+    in_service, assets = set(histories.asset_id[histories.running]), list(problems.assets)
+    places = places_among([each.asset_id for each in found], assets)
+    names = (each.asset_id if place < 0 else assets[place] for each, place in zip(found, places, strict=True))
+    return tuple(replace(each, asset_id=name) for each, name in zip(found, names, strict=True) if name in in_service)
 
 
 def _usage_for_discounting(calendar: Calendar, settings: FleetSettings) -> dict[str, float]:

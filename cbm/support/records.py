@@ -17,9 +17,12 @@ from pydantic import BaseModel
 T = TypeVar("T")
 Record = Any
 _type_hints = functools.cache(typing.get_type_hints)
+_SCALARS = frozenset({type(None), bool, int, float, str})
 
 
 def to_record(value: object) -> Record:
+    if type(value) in _SCALARS:
+        return value
     if dataclasses.is_dataclass(value):
         return {field.name: to_record(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, BaseModel):
@@ -32,7 +35,7 @@ def to_record(value: object) -> Record:
         return {key: to_record(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [to_record(item) for item in value]
-    if value is None or isinstance(value, bool | int | float | str):
+    if isinstance(value, int | float | str):  # An enumeration's member
         return value
     raise TypeError(f"{type(value).__name__} is not plain data")
 
@@ -43,9 +46,9 @@ def from_record(kind: type[T], record: Record) -> T:
 
 
 def _rebuild(kind: Any, record: Record) -> Any:
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if record is None or isinstance(record, np.ndarray):
+    if type(record) in _SCALARS or isinstance(record, np.ndarray):
         return record
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         (inner,) = (argument for argument in arguments if argument is not type(None))
         return _rebuild(inner, record)

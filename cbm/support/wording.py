@@ -24,6 +24,14 @@ def quantity(value: float, unit: str = "") -> str:
     return f"{number} {unit.removesuffix('s') if number == '1' and len(unit) > 2 else unit}".rstrip()
 
 
+def times(ratio: float) -> str:
+    """As "1.6 times", "nine times" or "40 times"."""
+    words = ("three", "four", "five", "six", "seven", "eight", "nine", "ten")
+    if 2.5 < ratio < 10.5:
+        return f"{words[round(ratio) - 3]} times"
+    return f"{quantity(float(f'{ratio:.2g}'))} times"
+
+
 def told_apart(*pairs: tuple[float, float]) -> list[str]:
     """All with the same decimals, which are enough to show how the two of each pair differ."""
     apart = min((abs(first - second) for first, second in pairs if first != second), default=1.0)

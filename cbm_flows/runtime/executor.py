@@ -44,6 +44,7 @@ class DaskExecutor:
             futures = _submit(client, function, shared, jobs)
             for position in _in_order_of_finishing(client, futures):
                 yield position, _result_of(futures[position], client)
+                futures[position].release()  # Or the workers would hold every result until the last is in.
         except KilledWorker:
             raise CbmError(
                 f"Workers kept dying on a job of '{label}', most likely for lack of memory. "

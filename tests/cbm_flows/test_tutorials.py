@@ -74,7 +74,7 @@ def test_no_page_has_code_that_no_test_runs():
     assert [page for page in pages if f'"{page}"' not in tests] == []
 
 
-@pytest.mark.parametrize("page", ["docs/from-a-life-table.md", "docs/from-a-historian.md"])
+@pytest.mark.parametrize("page", ["docs/from-a-life-table.md", "docs/from-a-historian.md", "docs/from-recordings.md"])
 def test_a_tutorial_does_what_it_says(reader, page, tmp_path):
     reader.follow(page)
     assert list(tmp_path.rglob("*.html"))

@@ -9,13 +9,10 @@ from cbm.config.sources import SourceSettings
 from cbm.sources.dense.days import DAY_BITS, day_at
 from cbm.sources.parsing.dates import to_clock
 from cbm.sources.parsing.extracts import Extract
-from cbm.sources.parsing.identifiers import match_assets
-from cbm.sources.parsing.tidying import read_events
+from cbm.sources.parsing.tidying import dated_events
 from cbm.support.arrays import IntArray
-from data_contracts.inputs import EVENTS_BY_CALENDAR
 
 _HOUR = 3_600_000_000
-_EVENT = next(column for column in EVENTS_BY_CALENDAR.columns if column.allowed)
 
 
 @dataclass(frozen=True)
@@ -35,13 +32,8 @@ def find_cuts(logs: Sequence[Extract], assets: list[str], settings: SourceSettin
     zone = settings.zone
     cuts, timed, untimed = [np.empty((0, 2), np.int64)], [np.empty(0, np.int64)], [np.empty(0, np.int64)]
     for log in (log for log in logs if log.dates and len(log.raw.rows)):
-        assert log.dates
-        events, ignored = read_events(log, _EVENT, settings)
-        asset = match_assets(log, assets)
-        known = ~ignored & (asset >= 0) & ~np.isnat(log.dates.instants)
-        asset, times = asset[known] << DAY_BITS, log.dates.instants[known].view(np.int64)
-        renews = ~events.isin(["repair", "service", "meter_change"])[known]
-        clock = to_clock(log.dates.instants[known], log.source.zone)
+        asset, instants, renews = dated_events(log, assets, settings)
+        asset, times, clock = asset << DAY_BITS, instants.view(np.int64), to_clock(instants, log.source.zone)
         has_time, days = clock != clock.astype("datetime64[D]"), asset | day_at(times, zone)
         # The log's day may lie on other clocks than the plant's.
         untimed += [(asset | day_at(times + hours * _HOUR, zone))[renews & ~has_time] for hours in (1, 22)]

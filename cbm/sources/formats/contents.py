@@ -49,10 +49,10 @@ def is_parquet(file: DataFile, mark: bytes) -> bool:
     return mark == PARQUET_MARK or file.path.lower().endswith(_PARQUET_SUFFIXES)
 
 
-def read_all(stream: IO[bytes], label: str) -> bytes:
+def read_all(stream: IO[bytes], label: str, limit: str = "bytes of text") -> bytes:
     content = io.BytesIO()
     while content.write(stream.read(1 << 24)):
-        check_limit(label, "bytes of text", content.tell())
+        check_limit(label, limit, content.tell())
     return content.getvalue()
 
 
@@ -65,8 +65,11 @@ def parquet_shape(file: DataFile) -> tuple[int, int]:
     return metadata.num_rows, metadata.num_columns
 
 
-def data_files(files: list[DataFile], expected: Collection[str]) -> tuple[list[DataFile], list[Finding]]:
-    """The files to read, and a finding that names each of the others. `expected` are name keys of columns."""
+def data_files(files: list[DataFile], expected: Collection[str] | None) -> tuple[list[DataFile], list[Finding]]:
+    """The files to read, and a finding that names each of the others.
+
+    `expected` are name keys of columns. With None, whatever is no document and no leftover is data.
+    """
     files, chosen, findings = with_tables_whole(files), [], []
     for file in files:
         if file.is_hidden:
@@ -82,7 +85,7 @@ def data_files(files: list[DataFile], expected: Collection[str]) -> tuple[list[D
     return chosen, findings
 
 
-def _why_skipped(file: DataFile, expected: Collection[str]) -> str | None:
+def _why_skipped(file: DataFile, expected: Collection[str] | None) -> str | None:
     """None for data, and no reason for a file that nobody would take for data."""
     name = PurePosixPath(file.path).name.lower()
     if name.removesuffix(".gz").endswith(_DATA_SUFFIXES):
@@ -91,6 +94,8 @@ def _why_skipped(file: DataFile, expected: Collection[str]) -> str | None:
         return ""
     if name.endswith(_LEFTOVER_SUFFIXES):
         return "its name marks a backup or an unfinished copy. Rename it if it holds data, or else move it away"
+    if expected is None:
+        return None
     try:
         with opened(file) as stream:
             head = stream.read(_HEAD_BYTES)

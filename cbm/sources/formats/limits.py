@@ -1,6 +1,7 @@
 """How much input one fleet may bring. Each limit is checked before the work that it bounds."""
 
 from cbm.support.errors import InputError
+from cbm.vibration import MOST_SAMPLES
 
 LIMITS = {
     "files": 100_000,
@@ -14,24 +15,28 @@ LIMITS = {
     "attributes": 100,
     "bytes of text": 2_000_000_000,
     "cells in a sheet": 50_000_000,
+    "bytes of a recording": 250_000_000,
+    "samples in a file": MOST_SAMPLES,
     "summarised tags": 1_000_000,
     "partial summaries": 100_000_000,
 }
+_SHORTER = "A few seconds are enough: export a part of it"
 _REMEDIES = dict.fromkeys(
     ("rows", "cells", "bytes of text"),
     'If these are dense readings, set summarise = "1d" for their source. If not, leave out what is not needed',
 ) | {
     "measurements and conditions": "If tags hold the asset, set tag_pattern. If not, name those needed in measurements",
     "partial summaries": "Choose a longer window, sort the rows into files by time or by tag, name fewer measurements",
+    "bytes of a recording": _SHORTER,
+    "samples in a file": _SHORTER,
 }
 
 
 def check_limit(label: str, what: str, amount: int) -> None:
     if amount > LIMITS[what]:
         remedy = _REMEDIES.get(what, "Leave out what is not needed")
-        raise InputError(
-            f"{label}: {amount:,} {what} are past the limit of {LIMITS[what]:,}. {remedy}, or divide the fleet."
-        )
+        remedy += "" if remedy == _SHORTER else ", or divide the fleet"
+        raise InputError(f"{label}: {amount:,} {what} are past the limit of {LIMITS[what]:,}. {remedy}.")
 
 
 def check_shapes(label: str, shapes: list[tuple[int, int]]) -> None:

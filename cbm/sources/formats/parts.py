@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from fsspec.implementations.local import LocalFileSystem
-from fsspec.implementations.memory import MemoryFileSystem
 
 from cbm.config.sources import Source
 from cbm.domain.findings import Finding
@@ -40,14 +39,6 @@ class Part:
     file: DataFile | None = None
     size: int = 0
 
-    @property
-    def is_in_reach(self) -> bool:
-        """A worker on another machine may lack the folder, or the login."""
-        try:
-            return self.file is None or bool(self.file.filesystem.isfile(self.file.path))
-        except Exception:  # Each fsspec backend raises its own.
-            return False
-
 
 def parts_of_source(
     source: Source, folder: Path, query: Query | None, expected: Collection[str], unexpected: Collection[str]
@@ -69,18 +60,17 @@ def parts_of_file(file: DataFile, source: Source, expected: Collection[str], une
         return _delta_parts(file, source)
     if file.table_format:
         raise unsupported(file)
-    return _parts(file, *_size_and_version(file), partial(_file_batches, file, source, expected, unexpected))
+    return _parts(file, *size_and_version(file), partial(_file_batches, file, source, expected, unexpected))
 
 
 def _parts(
     file: DataFile, size: int, version: str | None, batches: Callable[[range | None], Iterator[RawTable]]
 ) -> list[Part]:
     groups = _row_groups(file, size) if size > _PART_BYTES else [None]
-    shared = None if isinstance(file.filesystem, MemoryFileSystem) else file
-    return [Part(partial(batches, own), version and f"{version} {own}", shared, size // len(groups)) for own in groups]
+    return [Part(partial(batches, own), version and f"{version} {own}", file, size // len(groups)) for own in groups]
 
 
-def _size_and_version(file: DataFile) -> tuple[int, str | None]:
+def size_and_version(file: DataFile) -> tuple[int, str | None]:
     try:
         if isinstance(file.filesystem, LocalFileSystem):
             # A copy can keep a file's size and its time of modification, but not its time of change.

@@ -36,10 +36,14 @@ def number_assets(extracts: list[Extract], problems: Problems) -> list[IntArray]
 def match_assets(extract: Extract, assets: list[str]) -> IntArray:
     """Each row's place among assets that are known already, or -1. Leading zeros and case count only if they must."""
     codes, texts = ids_of(extract)
-    labels, place = [as_label(text) for text in texts], {name: place for place, name in enumerate(assets)}
+    return places_among([as_label(text) for text in texts], assets)[codes]
+
+
+def places_among(labels: list[str], assets: list[str]) -> IntArray:
+    place = {name: place for place, name in enumerate(assets)}
     alike = Counter(map(_key_of, assets))
     by_key = {key: place[name] for name in set(assets).difference(labels) if alike[key := _key_of(name)] == 1}
-    return np.array([place.get(label, by_key.get(_key_of(label), -1)) for label in labels], dtype=np.int64)[codes]
+    return np.array([place.get(label, by_key.get(_key_of(label), -1)) for label in labels], dtype=np.int64)
 
 
 def asset_labels(texts: list[str]) -> list[str]:

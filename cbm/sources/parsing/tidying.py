@@ -14,9 +14,11 @@ from cbm.config.sources import SourceSettings
 from cbm.domain.histories import Mask
 from cbm.sources.masks import with_marks
 from cbm.sources.parsing.cells import distinct_texts
+from cbm.sources.parsing.dates import Instants
 from cbm.sources.parsing.details import LONG_AGO, read_labels, read_last_good
 from cbm.sources.parsing.event_names import meanings_of
 from cbm.sources.parsing.extracts import Extract
+from cbm.sources.parsing.identifiers import match_assets
 from cbm.sources.parsing.labels import labels_in
 from cbm.sources.parsing.numbers import Numbers, read_numbers
 from cbm.sources.parsing.quality import without_declared
@@ -26,7 +28,7 @@ from cbm.sources.problems import CAUSE, IDLE, ORIGIN, READING, ROW, Problems
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.errors import InputError
 from cbm.support.names import listing, name_key
-from data_contracts.inputs import AS_FOUND, DETAILS_BY_CALENDAR, is_reading
+from data_contracts.inputs import AS_FOUND, DETAILS_BY_CALENDAR, EVENTS_BY_CALENDAR, is_reading
 from data_contracts.schema import Column, Table
 
 _CELL = "#cell"
@@ -214,6 +216,15 @@ def read_events(extract: Extract, column: Column, settings: SourceSettings) -> t
         undated = np.isnat(extract.dates.instants) & ~extract.dates.unreadable
         ignored |= (meaning == "running")[codes] | (undated & ((numbers < 0)[codes] | bool(extract.source.event)))
     return pd.Categorical.from_codes(numbers[codes], column.allowed), ignored
+
+
+def dated_events(log: Extract, assets: list[str], settings: SourceSettings) -> tuple[IntArray, Instants, BoolArray]:
+    """Of these assets' events: the asset's place, the time, and whether it may have put in a new component."""
+    assert log.dates
+    events, ignored = read_events(log, next(each for each in EVENTS_BY_CALENDAR.columns if each.allowed), settings)
+    asset = match_assets(log, assets)
+    known = ~ignored & (asset >= 0) & ~np.isnat(log.dates.instants)
+    return asset[known], log.dates.instants[known], ~events.isin(["repair", "service", "meter_change"])[known]
 
 
 def _without_unreadable(

@@ -123,7 +123,7 @@ def test_dense_readings_are_read_by_the_workers_that_can_reach_them_and_only_onc
         done = separate_cluster.run(
             lambda dask_worker: [each[0] for each in dask_worker.state.log if "put-in-memory" in each]
         )
-        return len({key for keys in done.values() for key in keys if key[0].startswith("read_part-")})
+        return len({key for keys in done.values() for key in keys if key[0].startswith("read_parts-")})
 
     rows = historian.readings(days=10)
     tagged = historian.tagged(rows)

@@ -46,7 +46,7 @@ class Counting:
 
     def run(self, function, shared, jobs, label):
         for position, job in enumerate(jobs):
-            self.files |= {raw.label.removeprefix("historian/") for raw in job.part.batches()}
+            self.files |= {raw.label.removeprefix("historian/") for task in job for raw in task.job.part.batches()}
             yield position, function(shared, job)
 
 
