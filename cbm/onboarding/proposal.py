@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +19,13 @@ from cbm.onboarding.fleets import ProposedFleet, find_fleets
 from cbm.onboarding.lines import TO_FILL_IN, comment, to_confirm, to_fill_in
 from cbm.onboarding.log_settings import is_log, log_settings, settle_details, settle_event, settle_statuses
 from cbm.onboarding.reading_layouts import find_layouts
+from cbm.onboarding.recordings import recording_folders, survey_recordings
 from cbm.onboarding.roles import EXPECTED, survey_file
 from cbm.onboarding.running_rule import running_lines
 from cbm.onboarding.survey import Survey
 from cbm.sources.checks.leakage import is_outcome_name
 from cbm.sources.formats.contents import data_files
-from cbm.sources.formats.files import find_files
+from cbm.sources.formats.files import DataFile, find_files
 from cbm.sources.parsing.cells import is_filled
 from cbm.sources.problems import describe
 from cbm.support.errors import ConfigurationError, InputError
@@ -38,12 +40,21 @@ _OF_EVENTS = ("event", "count", "failure_mode", "last_good_age", "last_good_time
 
 
 def propose_configuration(folder: Path) -> str:
-    surveys, skipped = _survey_folder(folder)
+    files = find_files(".", folder)
+    recorded = recording_folders(files)
+    others = _without(files, [file for own in recorded for file in own])
+    surveys, skipped = _survey_tables(others)
+    if not surveys and not recorded and not data_files(files, EXPECTED)[0]:
+        raise ConfigurationError(
+            f"{folder} holds no Parquet, CSV, TSV or Excel file, and no recordings. Name the exports' folder."
+        )
     timed = [each for each in surveys if {"timestamp", "undecided", "age"}.intersection(each.roles)]
     logs = [each for each in timed if is_log(each) and ("asset_id" in each.roles or "age" in each.roles)]
     inspections = [each for each in timed if each.readings and (each.flags_readings or not is_log(each))]
-    find_layouts(inspections, {label for survey in logs for label in survey.labels("asset_id")})
+    find_layouts(inspections, logged := {label for survey in logs for label in survey.labels("asset_id")})
     inspections = [each for each in inspections if _is_history(each)]
+    _mark_dense(inspections)
+    inspections += [survey_recordings(own, _without(files, own), logged) for own in recorded]
     used = list(dict.fromkeys([*logs, *inspections]))
     skipped += [f"{each.raw.label}: no history of assets by date or age." for each in surveys if each not in used]
     if not used:
@@ -51,8 +62,7 @@ def propose_configuration(folder: Path) -> str:
             f"no table in {folder} has both a column that names assets and one of dates or ages. {' '.join(skipped)} "
             "Name those columns asset_id and timestamp or age, or write cbm.toml yourself."
         )
-    _mark_dense(inspections)
-    labels = [file.label for file in find_files(".", folder) if not file.is_hidden]
+    labels = [file.label for file in files if not file.is_hidden]
     lines = [
         f"# Proposed by `cbm init`. Check each line, settle those marked {TO_FILL_IN}, then run `cbm validate`.",
         *(comment(f"{NOT_USED} {note}") for note in skipped),
@@ -83,8 +93,8 @@ def _section(fleet: ProposedFleet, everything: list[Survey], labels: list[str]) 
         *fleet.lines,
         *dict.fromkeys(to_fill_in(*question) for survey in used for question in _questions(survey)),
         *log_settings(logs),
-        *_measurements(inspections),
-        *running_lines(inspections),
+        *_measurements(tables := [each for each in inspections if each.waveform is None]),
+        *running_lines(tables),
         *_timing(inspections, used),
         to_fill_in("preventive_cost =", "the full cost of a planned replacement"),
         to_fill_in("failure_cost =", "the full cost of a failure, lost production included"),
@@ -104,10 +114,13 @@ def _mark_dense(inspections: list[Survey]) -> None:
             survey.keys["summarise"] = "1d"
 
 
-def _survey_folder(folder: Path) -> tuple[list[Survey], list[str]]:
-    files, findings = data_files(find_files(".", folder), EXPECTED)
-    if not files:
-        raise ConfigurationError(f"{folder} holds no Parquet, CSV, TSV or Excel file. Name the exports' folder.")
+def _without(files: list[DataFile], others: list[DataFile]) -> list[DataFile]:
+    labels = {file.label for file in others}
+    return [file for file in files if file.label not in labels]
+
+
+def _survey_tables(found: list[DataFile]) -> tuple[list[Survey], list[str]]:
+    files, findings = data_files(found, EXPECTED)
     surveys: list[Survey] = []
     skipped = [describe(finding).removeprefix("Not read, as ") for finding in findings]
     sizes = [file.filesystem.du(file.path) for file in files]
@@ -141,11 +154,11 @@ def _questions(survey: Survey) -> list[tuple[str, str]]:
     return [*survey.questions, (f"fill_down = {toml_value(survey.name('asset_id'))}", question)]
 
 
-def _inline(keys: Mapping[str, str | list[str]]) -> str:
+def _inline(keys: Mapping[str, Any]) -> str:
     """A pattern is easier to read between single quotes, where a backslash stands for itself."""
     pairs = (
         f"{key} = '{value}'"
-        if key == "tag_pattern" and "'" not in value
+        if key.endswith("_pattern") and "'" not in value
         else f"{key if key.isascii() and key.isidentifier() else toml_value(key)} = {toml_value(value)}"
         for key, value in keys.items()
     )
@@ -165,6 +178,7 @@ def _sources(
         tables: dict[str, Mapping[str, str | list[str]]]
         tables = {"columns": _own_columns(survey, columns), "where": survey.where if kind == "events" else {}}
         nested = "".join(f", {key} = {_inline(table)}" for key, table in tables.items() if table)
+        nested += "" if survey.waveform is None else f", waveform = {_inline(survey.waveform)}"
         entries.append(toml_value(path) if len(keys) == 1 and not nested else f"{_inline(keys)[:-2]}{nested} }}")
     entries = list(dict.fromkeys(entries))
     if len(entries) > 1:
@@ -186,7 +200,7 @@ def _own_columns(survey: Survey, columns: dict[str, list[str]]) -> dict[str, str
 def _path_of(survey: Survey, alike: list[Survey], everything: list[Survey], labels: list[str]) -> str:
     """The subfolder or a glob, if it holds tables of this kind only, so that files added later are read too."""
     path = str(survey.source.path)
-    if survey.source.sheet:
+    if survey.source.sheet or survey.waveform is not None:
         return path
     same = [
         str(each.source.path) for each in alike if (each.roles.keys(), each.keys) == (survey.roles.keys(), survey.keys)

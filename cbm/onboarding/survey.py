@@ -24,7 +24,8 @@ class Survey:
     """`roles` maps our column names to places in the table, and "component", "status", "installed" and "text" too.
 
     `keys` and `where` are those of its source, and `questions` pairs of a setting and what to ask about it.
-    `whole` is the table that it was cut from, if it holds only one fleet's rows.
+    `whole` is the table that it was cut from, if it holds only one fleet's rows. With a `waveform`, which has that
+    setting's keys, it stands for a folder of recordings.
     """
 
     raw: RawTable
@@ -37,6 +38,7 @@ class Survey:
     is_flagged: bool = False
     asset_of_file: str | None = None
     whole: "Survey | None" = None
+    waveform: dict[str, object] | None = None
 
     @property
     def names(self) -> list[str]:
