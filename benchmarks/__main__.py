@@ -13,6 +13,7 @@ BENCHMARKS = (
     "threshold_optimisation",
     "reading",
     "historian",
+    "vibration",
     "commands",
     "rivals",
     "remaining_life",
