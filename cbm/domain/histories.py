@@ -204,6 +204,12 @@ class Histories:
         return highest(self.services.life, self.services.age, len(self))
 
     @property
+    def services_before(self) -> IntArray:
+        """For each row, a count that goes up with every service of its life."""
+        services = self.services.life + 1j * self.services.age
+        return np.searchsorted(services, self.life_of_row + 1j * self.age, side="right")
+
+    @property
     def inspection_counts(self) -> IntArray:
         return np.diff(self.offsets)
 

@@ -32,10 +32,9 @@ class Blocks:
 
     @classmethod
     def of(cls, histories: Histories, values: FloatArray, span: float) -> Self:
-        life, age, services = histories.life_of_row, histories.age, histories.services
-        serviced = np.searchsorted(services.life + 1j * services.age, life + 1j * age, side="right")
+        life, age = histories.life_of_row, histories.age
         is_first = np.diff(life, prepend=-1) != 0
-        is_serviced = (np.diff(serviced, prepend=0) > 0) & ~is_first
+        is_serviced = (np.diff(histories.services_before, prepend=0) > 0) & ~is_first
         is_later = np.diff(np.ceil(age / span * (1 - AGE_TOLERANCE)), prepend=0) != 0
         first = np.flatnonzero(is_first | is_serviced | is_later)
         offsets = offsets_of(np.bincount(life[first], minlength=len(histories)))

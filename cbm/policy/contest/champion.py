@@ -21,6 +21,8 @@ _HALF_SURE = 6.0
 """With so many failures, what they show of a forecast's quality counts half."""
 _MORE_THAN_NOISE = 2.0
 """In standard errors of `rank_beyond_age`. Each one that a method falls short of this puts it half a failure behind."""
+_AGE_SAVES = 0.15
+"""Over the root of the failures: the share that replacing by age must save. Random failures often suggest less."""
 _UNTRIED = 0.25
 _INCUMBENT = 0.2
 """In failures: how far behind a method starts that could not be replayed, and how far ahead the one in service."""
@@ -33,10 +35,13 @@ def clearly_cheaper(entry: Entry, rival: Entry) -> bool:
 
 def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failures: float) -> tuple[str, str]:
     """The champion, and why in a sentence. `failures` is how many the replay had to go by."""
-    baseline = entries[AGE if entries[AGE].threshold < NEVER else RUN_TO_FAILURE]
-    contenders = [entry for entry in entries.values() if entry is baseline or _acts_on_readings(entry)]
-    if incumbent == RUN_TO_FAILURE and baseline.method == AGE:
-        contenders.append(entries[RUN_TO_FAILURE])
+    pays = {AGE: entries[AGE].threshold < NEVER, RUN_TO_FAILURE: True}
+    baseline = entries[AGE if pays[AGE] and _age_saves_enough(entries, failures) else RUN_TO_FAILURE]
+    contenders = [
+        entry
+        for entry in entries.values()
+        if entry is baseline or _acts_on_readings(entry) or (entry.method == incumbent and pays.get(incumbent))
+    ]
     if len(contenders) == 1:
         return baseline.method, "No method that uses readings both sees failures coming and pays."
     replayed = [entry for entry in contenders if entry is baseline or entry.is_replayed]
@@ -45,7 +50,7 @@ def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failure
 
     def shown(entry: Entry) -> float:
         if not (entry is baseline or entry.is_replayed):
-            return shown(baseline) + _UNTRIED
+            return shown(baseline) + _UNTRIED + sure * _MORE_THAN_NOISE / 2
         accuracy = entry.accuracy or baseline.accuracy
         worse = min(_LOG_LOSS * (accuracy.log_loss - least_loss), _BEYOND_LUCK) if accuracy else 0.0
         unproven = max(_MORE_THAN_NOISE - entry.rank_beyond_age, 0.0) / 2
@@ -66,6 +71,13 @@ def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failure
             "It was the cheapest on lives that it never saw, and no other forecasts well enough to outweigh that.",
         )
     return winner, f"It forecasts better than {cheapest.method}, whose lower cost may be luck."
+
+
+def _age_saves_enough(entries: Mapping[str, Entry], failures: float) -> bool:
+    """Without a failure there is only what the user has told, and that is followed."""
+    by_age, left_alone = entries[AGE].cost_rate, entries[RUN_TO_FAILURE].cost_rate
+    assert by_age is not None and left_alone is not None
+    return not failures or by_age < (1 - _AGE_SAVES / np.sqrt(failures)) * left_alone
 
 
 def _dearer_by(entry: Entry, rival: Entry) -> float:

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from cbm.domain.histories import Histories
 from cbm.prognostics.degradation.index import Ends, WearDirection
 from cbm.prognostics.degradation.states import States
+from cbm.support.arrays import FloatArray
 
 _WORTH_FAILURES = 4.0
 """However many failures a sister has had, they count as so many of the plant's own at most."""
@@ -15,6 +18,8 @@ _AGREES = 0.6
 _LEAST_TRUST = 0.25
 _PLAIN = 5.0
 """In the comparison of two directions, no measurement counts for more than so many times its noise."""
+_MOST_SETBACK = 0.3
+"""As a share of the way to failure. Real wear stays below 0.2, and what weather or chance lines up mostly does not."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,20 @@ class Site:
             return None
         states = States.fit(lives, interval)
         return cls(lives, states, Ends.of(states, lives))
+
+    @cached_property
+    def _every_state(self) -> tuple[FloatArray, FloatArray]:
+        return self.states.at(self.lives, np.arange(len(self.lives.age)))
+
+    def wear(self, direction: WearDirection) -> FloatArray:
+        """At every inspection."""
+        return direction.level(*self._every_state)
+
+    def comes_and_goes(self, direction: WearDirection) -> bool:
+        """Whether the lives often read far below their highest since the last service. Wear does not heal like that."""
+        wear = pd.Series(np.minimum(self.wear(direction), 1.0))
+        setback = wear.groupby([self.lives.life_of_row, self.lives.services_before]).cummax() - wear
+        return bool(np.mean(setback**2) > _MOST_SETBACK**2)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,9 @@ class FleetWear:
         announced = ends.failed & (last > SILENT)
         if 2 * ends.weight @ announced < ends.weight @ ends.failed:
             raise NotEnoughEvidenceError(_NO_SIGN)
-        paths = reduce(Paths.joined, (_paths(site, direction) for site in sites))
+        if announced.any() and own.comes_and_goes(direction):
+            raise NotEnoughEvidenceError("The readings that were off before failures come and go, which wear does not.")
+        paths = reduce(Paths.joined, (Paths(site.lives.offsets, site.lives.age, site.wear(direction)) for site in sites))
         entry_age = np.concatenate([site.lives.entry_age for site in sites])
         end_age = np.concatenate([site.lives.end_age for site in sites])
         is_own = np.arange(len(last)) < len(own.lives)
@@ -78,14 +80,9 @@ class FleetWear:
         for life in judged.tolist() if count > 1 and len(judged) <= _MOST_LEFT_OUT else ():
             if (direction := WearDirection.fit(others := self.ends.without(life), self.states)) is not None:
                 level = direction.level(others.last, others.first)
-                apart = level[life] / np.average(level[self.announced], weights=others.weight[self.announced]) - 1
-                last[life] = max(1 + apart * np.sqrt(1 - 1 / count), SILENT)
+                usual = max(np.average(level[self.announced], weights=others.weight[self.announced]), SILENT)
+                last[life] = max(1 + (level[life] / usual - 1) * np.sqrt(1 - 1 / count), SILENT)
         return last
-
-
-def _paths(site: Site, direction: WearDirection) -> Paths:
-    lives = site.lives
-    return Paths(lives.offsets, lives.age, direction.level(*site.states.at(lives, np.arange(len(lives.age)))))
 
 
 def _towards(limits: tuple[Alarm, ...], own: Site) -> WearDirection:

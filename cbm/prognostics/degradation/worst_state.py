@@ -38,7 +38,7 @@ class WorstState:
         if (site := Site.of(histories, interval)) is None:
             return None
         lives, states, ends = site.lives, site.states, site.ends
-        if len(lives) < 2 or (direction := WearDirection.fit(ends, states)) is None:
+        if len(lives) < 2 or (direction := WearDirection.fit(ends, states)) is None or site.comes_and_goes(direction):
             return None
         plain, noise = cls(states, direction, 0.0, "", 0.0), direction.noise(states)
         level, ahead = plain.wear(lives)

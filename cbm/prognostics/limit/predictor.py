@@ -16,14 +16,17 @@ from cbm.prognostics.protocol import FitContext, Forecast, Predictor
 from cbm.support.arrays import BoolArray, FloatArray
 from cbm.support.errors import NotEnoughEvidenceError
 
-_KNOTS = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
+_KNOTS = (0.0, 0.25, 0.5, 0.75, 0.9, 0.97, 0.99, 1.0)
 _MOST_FORECASTS_FITTED = 5000
 _LEAST_FALL, _LEAST_SIGMA = 1e-3, 0.15
 
 
 @dataclass(frozen=True)
 class AlarmLimit(Predictor):
-    """The mean of log(1 + life left / offset) falls from knot to knot of the signal, and its sigma is constant."""
+    """The mean of log(1 + life left / offset) falls from knot to knot of the signal.
+
+    Its spread is `sigma`, plus `widening` times that mean: the nearer the failure, the better it is known.
+    """
 
     signal: Signal
     limit: float
@@ -32,6 +35,7 @@ class AlarmLimit(Predictor):
     sigma: float
     offset: float
     has_conditions: bool
+    widening: float = 0.0
 
     @classmethod
     def fit(cls, histories: Histories, context: FitContext) -> Self:
@@ -46,8 +50,8 @@ class AlarmLimit(Predictor):
         sample = np.random.default_rng([context.seed, 10]).permutation(read)[:_MOST_FORECASTS_FITTED]
         version = endings.draw(decisions.life[sample], context.seed)
         observed = np.log1p(np.maximum(endings.end_age[version] - decisions.age[sample], 0.0) / economics.interval)
-        means, sigma = _fit_life_left(knots, values[sample], observed, endings.failed[version])
-        return cls(signal, limit, knots, means, sigma, economics.interval, bool(histories.condition_names))
+        means, sigma, widening = _fit_life_left(knots, values[sample], observed, endings.failed[version])
+        return cls(signal, limit, knots, means, sigma, economics.interval, bool(histories.condition_names), widening)
 
     @property
     def drivers(self) -> tuple[str, ...]:
@@ -59,7 +63,7 @@ class AlarmLimit(Predictor):
     def forecast_at(self, values: FloatArray) -> Forecast:
         mean = np.interp(np.maximum(values, self.knots[0]), self.knots, self.means)
         zeros = np.zeros(len(values))
-        return ShiftedLogNormal(mean, zeros + self.sigma, self.offset, zeros, zeros + np.inf)
+        return ShiftedLogNormal(mean, self.sigma + self.widening * mean, self.offset, zeros, zeros + np.inf)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         signal = self.signal
@@ -76,17 +80,18 @@ class AlarmLimit(Predictor):
 
 def _fit_life_left(
     knots: FloatArray, values: FloatArray, observed: FloatArray, failed: BoolArray
-) -> tuple[FloatArray, float]:
-    """By the censored likelihood, over the last knot's mean, the rises towards the first knot, and sigma."""
+) -> tuple[FloatArray, float, float]:
+    """By the censored likelihood, over the last knot's mean, the rises towards the first knot, sigma and widening."""
     below = np.column_stack([np.interp(values, knots, np.arange(len(knots)) <= knot) for knot in range(len(knots))])
 
-    def loss(parameters: FloatArray) -> float:
-        return float(negative_log_likelihood(below @ parameters[:-1], parameters[-1], observed, failed).mean())
+    def loss_and_slopes(parameters: FloatArray) -> tuple[float, FloatArray]:
+        mean, (sigma, widening) = below @ parameters[:-2], parameters[-2:]
+        forecasts = mean, sigma + widening * mean, observed, failed
+        by_mean, by_spread = likelihood_slopes(*forecasts)
+        slopes = np.append((by_mean + widening * by_spread) @ below, [by_spread.sum(), by_spread @ mean])
+        return float(negative_log_likelihood(*forecasts).mean()), slopes / len(observed)
 
-    def slopes(parameters: FloatArray) -> FloatArray:
-        by_mean, by_sigma = likelihood_slopes(below @ parameters[:-1], parameters[-1], observed, failed)
-        return np.append(by_mean @ below, by_sigma.sum()) / len(observed)
-
-    start = np.append(np.full(len(knots), observed.max() / len(knots) + _LEAST_FALL), 1.0)
-    fitted = minimize(loss, start, jac=slopes, bounds=[(_LEAST_FALL, 20.0)] * len(knots) + [(_LEAST_SIGMA, 5.0)]).x
-    return np.cumsum(fitted[:-1][::-1])[::-1].copy(), float(fitted[-1])
+    start = np.append(np.full(len(knots), observed.max() / len(knots) + _LEAST_FALL), [1.0, 0.0])
+    bounds = [(_LEAST_FALL, 20.0)] * len(knots) + [(_LEAST_SIGMA, 5.0), (0.0, 1.0)]
+    *rises, sigma, widening = minimize(loss_and_slopes, start, jac=True, bounds=bounds).x.tolist()
+    return np.cumsum(rises[::-1])[::-1].copy(), sigma, widening

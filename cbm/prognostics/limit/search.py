@@ -38,7 +38,7 @@ def best_alarm(
             values = sign * rising[read]
             limits = np.interp(_LEVELS * (len(ordered) - 1), np.arange(len(ordered)), sign * ordered[:: int(sign)])
             alarm_age = _first_alarms(life, age, values, limits, len(histories))
-            replaced, failed, service = _outcomes(alarm_age, *versions)
+            replaced, failed, service = _outcomes(alarm_age, *versions, economics.step)
             spent = economics.preventive_cost * replaced + economics.failure_cost * failed
             costs = uniform_filter1d(spent / np.maximum(service, economics.step), _NEIGHBOURS, mode="nearest")
             costs[limits >= values.max()] = np.inf
@@ -69,15 +69,22 @@ def _outcomes(
     end_age: FloatArray,
     failed: np.ndarray,
     weight: FloatArray,
+    step: float,
 ) -> FloatArray:
-    """Replacements, failures and service by limit. A life removed before its alarm gets its donor's notice."""
+    """Replacements, failures and service by limit. A life removed before its alarm gets its donor's notice.
+
+    An asset that reads high while sound would do so with each new part too. So an early alarm counts as often as it
+    fits into the time for which the life really ran.
+    """
     totals = np.zeros((3, alarm_age.shape[1]))
     for version in range(len(life)):
         for limit in range(alarm_age.shape[1]):
             age = alarm_age[life[version], limit]
             if age == np.inf:
                 age = max(alarm_age[donor[version], limit] + borrowed[version], entry_age[version])
-            totals[0, limit] += weight[version] * (age < np.inf)
-            totals[1, limit] += weight[version] * (age == np.inf and failed[version])
-            totals[2, limit] += weight[version] * (min(age, end_age[version]) - entry_age[version])
+            cycle = min(age, end_age[version]) - entry_age[version]
+            counted = weight[version] * max((end_age[version] - entry_age[version]) // max(cycle, step), 1.0)
+            totals[0, limit] += counted * (age < np.inf)
+            totals[1, limit] += counted * (age == np.inf and failed[version])
+            totals[2, limit] += counted * cycle
     return totals
