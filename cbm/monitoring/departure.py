@@ -9,8 +9,8 @@ from cbm.domain.histories import Histories
 from cbm.domain.signals import SENSOR_FAULT, Severity, Signal
 from cbm.monitoring.watch import Watch
 from cbm.normal.blocks import Blocks
-from cbm.normal.model import USUAL_RANGE, FleetNormal
-from cbm.normal.tracking import OWN_FROM, Track
+from cbm.normal.model import FleetNormal
+from cbm.normal.tracking import OWN_FROM, USUAL_RANGE, Track
 from cbm.support.arrays import BoolArray, IntArray
 from cbm.support.names import level_of
 from cbm.support.wording import together, told_apart

@@ -9,7 +9,8 @@ import numpy as np
 from cbm.config.fleet import FleetSettings
 from cbm.domain.histories import Histories, Mask
 from cbm.normal.learning import bounded_sample, false_alarms_when_unseen, learn_normal
-from cbm.normal.model import USUAL_RANGE, FleetNormal
+from cbm.normal.model import FleetNormal
+from cbm.normal.tracking import USUAL_RANGE
 from cbm.policy.fleet_model import FleetModel
 from cbm.prognostics.degradation.worst_state import WorstState
 from cbm.support.workers import Workers

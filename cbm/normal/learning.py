@@ -36,10 +36,13 @@ _THRESHOLD_STEP, _MOST_STEPS = (1.1, 2.0), 40
 _FOR_MEMORY = 0.7
 """Noise that lingers is mostly what the model of normal misses, such as the weather. Its rare extremes are far larger
 than chance would make them, so its threshold is up to this share higher."""
+_FOR_STATISTICS = 1.5
+"""A window's peak and spread also move with how long the asset ran in it, so their thresholds are so much higher."""
 _LEAST_GAP = 0.9
 """Twins agree far better than sensors are accurate, so their gap's spread is at least this share of their own."""
 _FALL_COUNTS = 0.5
-"""Most faults raise a reading and many harmless changes lower one, so a fall must be larger to count."""
+"""Most faults raise a reading and many harmless changes lower one, so a fall must be larger to count. That of a window's
+peak or spread never does."""
 
 
 def learn_normal(
@@ -54,9 +57,10 @@ def learn_normal(
     effects, typical = ConditionEffects.fit(histories), np.nanmedian(histories.readings, axis=0)
     residuals = effects.residuals(histories)
     steps = effects.scale(typical + resolution[resolution > 0]) - effects.scale(typical)
-    blocks, fall_counts = Blocks.of(histories, residuals, span), np.full(len(names), _FALL_COUNTS)
+    is_level = np.array([level_of(name) == name for name in names])
+    blocks, fall_counts = Blocks.of(histories, residuals, span), _FALL_COUNTS * is_level
     alone = _with_ageing(blocks, first_spreads(blocks, steps, fall_counts))
-    twins = Twins.of(blocks, (alone.ages_up + alone.ages_down == 0) & [level_of(name) == name for name in names])
+    twins = Twins.of(blocks, (alone.ages_up + alone.ages_down == 0) & is_level)
     blocks = replace(blocks, values=twins.with_gaps(blocks.values))
     least_gap = 2 * _LEAST_GAP * alone.step[twins.first]
     first = first_spreads(blocks, np.append(steps, least_gap), np.append(fall_counts, np.ones(len(twins.first))))
@@ -67,6 +71,7 @@ def learn_normal(
     lowest = _lowest_threshold(false_alarm_rate, len(names))
     memory = [_memory(column, histories.life_of_row) for column in twins.with_gaps(residuals).T]
     thresholds = lowest * (1 + _FOR_MEMORY * np.array(memory))
+    thresholds[np.flatnonzero(~is_level)] *= _FOR_STATISTICS
     for _ in range(_ROUNDS):
         track = Track.of(blocks, spreads, thresholds)
         is_sound = ~_is_fault(histories, blocks, track, _CLEAR * lowest, or_open=True)

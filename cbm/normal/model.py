@@ -9,9 +9,6 @@ from cbm.normal.pairs import Twins
 from cbm.normal.tracking import Spreads, Track
 from cbm.support.arrays import BoolArray, FloatArray
 
-USUAL_RANGE = 3.0
-"""In spreads of the median of three, which is about two of a single reading."""
-
 
 @dataclass(frozen=True)
 class FleetNormal:

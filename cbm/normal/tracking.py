@@ -25,6 +25,11 @@ _WITH_WEAR = 0.5
 parts that are visibly worn differ in everything."""
 _BACK_FOR = 2.5
 """A departure closes once its score has been below `_RETURNED` for as long as so many blocks take."""
+USUAL_RANGE = 3.0
+"""In spreads of the median of three, which is about two of a single reading."""
+_USUAL_FOR = 8.0
+"""A departure also closes once it has been inside `USUAL_RANGE` for so many times as long. Otherwise a normal that was
+learned a little off would keep it open for years, since nothing is learned meanwhile."""
 _MOVES_ALONG = 2.0
 _MOST_OF_ONE = 3.0
 """The most that one measurement's score adds to the joint one, which so needs several. One that has departed
@@ -106,7 +111,7 @@ def _track(
     (blocks, width), shape = values.shape, values.shape
     normals, steps, drifts, scores = np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape)
     departures, knowns, aged = np.zeros(shape, np.int8), np.zeros(shape, np.int8), np.zeros(width)
-    off_at, size = np.zeros(width), np.zeros(width)
+    off_at, unusual_at, size = np.zeros(width), np.zeros(width), np.zeros(width)
     joint, own_normal = np.zeros(blocks), np.full((len(predecessor), width), np.nan)
     recent, learned = np.empty((width, 3)), np.empty((width, _OWN_UNTIL))
     read, known, since_service = np.zeros(width, np.int64), np.zeros(width, np.int64), np.zeros(width, np.int64)
@@ -149,7 +154,9 @@ def _track(
                     score[j] = step[j] / spread
                     if departed[j] * score[j] >= _RETURNED:
                         off_at[j] = age[block]
-                    elif departed[j] and age[block] - off_at[j] >= back_for:
+                    if departed[j] * score[j] >= USUAL_RANGE:
+                        unusual_at[j] = age[block]
+                    if departed[j] and age[block] >= min(off_at[j] + back_for, unusual_at[j] + _USUAL_FOR * back_for):
                         departed[j], drift[j] = 0, 0.0
                     drift_score = drift[j] / np.sqrt(spread**2 - step_spread[j] ** 2 + drift_spread[j] ** 2)
                     if np.sign(drift[j]) * score[j] > _RETURNED and abs(drift_score) > abs(score[j]):
@@ -161,7 +168,7 @@ def _track(
             is_joint = joint[block] > highest_joint
             for j in range(width):
                 if not departed[j] and size[j] > (_MOVES_ALONG if is_joint else thresholds[j]):
-                    departed[j], off_at[j] = 1 if score[j] > 0 else -1, age[block]
+                    departed[j], off_at[j], unusual_at[j] = 1 if score[j] > 0 else -1, age[block], age[block]
                 normals[block, j], steps[block, j], drifts[block, j] = normal[j], step[j], drift[j]
                 scores[block, j], departures[block, j], knowns[block, j] = score[j], departed[j], known[j]
                 is_quiet = known[j] < SETTLED or abs(score[j]) < _MOST_OF_ONE
