@@ -14,6 +14,8 @@ _LOOKS_BACK = 0.5
 """A life's own pace is taken from this share of its present level on."""
 _BLUR = 0.15
 """As a share of the time from onset to failure: a pace seen for less than this counts for less than half."""
+_UNALIKE = 0.17
+"""Of the logarithm of the pace that lives have shown so far. Where it varies less, less is assumed of the rest too."""
 _PRIOR_LIVES = 2.0
 _PACE_KEPT, _PACE_SIGMA = 0.7, 0.25
 """Assumed, with the weight of `_PRIOR_LIVES`: the power of its pace so far at which a life goes on, and the standard
@@ -126,6 +128,12 @@ class Clock:
         typical = np.maximum(self.time_to(level) - self.time_to(start), 0.0)
         return np.log((paths.age[places] - since + self.blur) / (typical + self.blur))
 
+    def unalike(self, paths: Paths, weight: FloatArray) -> float:
+        """From 0 where all lives have worn at one pace, to 1 where they differ as is usual, or few have shown theirs."""
+        counted = weight * (self.time_to(paths.level[paths.last]) > self.blur)
+        squares = counted @ (self.log_slowness(paths, paths.last) / _UNALIKE) ** 2
+        return float(np.sqrt(min((squares + _PRIOR_LIVES) / (counted.sum() + _PRIOR_LIVES), 1.0)))
+
     def _with_pace(self, paths: Paths, ages: FloatArray, weight: FloatArray) -> Self:
         """From each level that a life passed, the time to its highest against the pace that it had shown by then."""
         highest = np.where(np.isnan(ages), -1, np.arange(_STEPS + 1)).max(axis=1)
@@ -143,7 +151,7 @@ class Clock:
             / (self.times[highest[life]] - self.times[step] + blur)
         )
         share = weight[life] / (_STEPS / 2)
-        prior = _PRIOR_LIVES * _PACE_SIGMA**2
+        prior = _PRIOR_LIVES * (_PACE_SIGMA * self.unalike(paths, weight)) ** 2
         kept = float(np.clip((share @ (so_far * later) + prior * _PACE_KEPT) / (share @ so_far**2 + prior), 0.0, 1.0))
         sigma = np.sqrt((share @ (later - kept * so_far) ** 2 + prior) / (share.sum() + _PRIOR_LIVES))
         return type(self)(self.levels, self.times, self.blur, kept, float(sigma))

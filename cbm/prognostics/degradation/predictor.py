@@ -86,7 +86,7 @@ class Degradation(Predictor):
             progress=progress,
             table=HazardTable.of(clock, shares, onset_age, float(wear.end_age.max()), progress),
             kinds=FailedKinds.of(own.lives, states, own.ends.first, announced[wear.is_own]),
-            pace_doubt=_FEW_DOUBT / np.sqrt(max(float(ends.weight @ announced), 1.0)),
+            pace_doubt=_FEW_DOUBT * clock.unalike(wear.paths, ends.weight) / np.sqrt(max(ends.weight @ announced, 1)),
             silent_rate=float(silent / (own.lives.end_age - own.lives.entry_age).sum()) if silent else 0.0,
             is_to_limit=not announced.any(),
             main_measurements=tuple(np.array(histories.measurement_names)[is_main].tolist()),

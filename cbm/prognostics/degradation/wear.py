@@ -49,7 +49,9 @@ class FleetWear:
             raise NotEnoughEvidenceError(_NO_SIGN)
         if announced.any() and own.comes_and_goes(direction):
             raise NotEnoughEvidenceError("The readings that were off before failures come and go, which wear does not.")
-        paths = reduce(Paths.joined, (Paths(site.lives.offsets, site.lives.age, site.wear(direction)) for site in sites))
+        paths = reduce(
+            Paths.joined, (Paths(site.lives.offsets, site.lives.age, site.wear(direction)) for site in sites)
+        )
         entry_age = np.concatenate([site.lives.entry_age for site in sites])
         end_age = np.concatenate([site.lives.end_age for site in sites])
         is_own = np.arange(len(last)) < len(own.lives)
@@ -75,13 +77,17 @@ class FleetWear:
         return Weibull(1.0, float(weight @ (age - self.entry_age) / max(float(weight @ has_begun), 0.5)))
 
     def _as_if_unseen(self) -> FloatArray:
-        """Each own failure's level by the direction of the others. Few failures agree all too well on their own."""
+        """Each own failure's level by the direction of the others. Few failures agree all too well on their own.
+
+        With more failures that counts less, since the direction then also covers the odd one out.
+        """
         last, count, judged = self.last.copy(), self.announced.sum(), np.flatnonzero(self.announced & self.is_own)
         for life in judged.tolist() if count > 1 and len(judged) <= _MOST_LEFT_OUT else ():
             if (direction := WearDirection.fit(others := self.ends.without(life), self.states)) is not None:
                 level = direction.level(others.last, others.first)
                 usual = max(np.average(level[self.announced], weights=others.weight[self.announced]), SILENT)
-                last[life] = max(1 + (level[life] / usual - 1) * np.sqrt(1 - 1 / count), SILENT)
+                unseen = 1 + (level[life] / usual - 1) * np.sqrt(1 - 1 / count)
+                last[life] = max(last[life] + (unseen - last[life]) / np.sqrt(count - 1), SILENT)
         return last
 
 
