@@ -9,7 +9,6 @@ from cbm.domain.histories import Histories
 from cbm.domain.signals import Severity, Signal
 from cbm.monitoring.watch import Watch
 from cbm.policy.fleet_model import FleetModel
-from cbm.support.arrays import FloatArray
 
 _NOTABLE, _UNTRUSTED = 0.1, 1.0
 """How far outside the training range a reading lies, in widths of that range."""
@@ -19,7 +18,7 @@ def out_of_range(watch: Watch) -> Iterator[Signal]:
     model, running = watch.model, watch.running
     ages, values = running.last_read(model.measurement_names)
     is_input = np.isin(model.measurement_names, model.inputs)
-    for life, column in np.argwhere((_drift(model, values) > _UNTRUSTED) & is_input):
+    for life, column in np.argwhere((model.beyond_range(values) > _UNTRUSTED) & is_input):
         name, value, age = model.measurement_names[column], values[life, column], ages[life, column]
         message = (
             f"Its {name} reads {value:.4g}, far outside the range that the model has seen ({_range(model, column)}). "
@@ -29,7 +28,7 @@ def out_of_range(watch: Watch) -> Iterator[Signal]:
 
 
 def drift_findings(model: FleetModel, running: Histories) -> Iterator[Finding]:
-    drift = _drift(model, running.last_read(model.measurement_names)[1])
+    drift = model.beyond_range(running.last_read(model.measurement_names)[1])
     for column, name in enumerate(model.measurement_names):
         if count := np.count_nonzero(drift[:, column] > _NOTABLE):
             message = (
@@ -37,12 +36,6 @@ def drift_findings(model: FleetModel, running: Histories) -> Iterator[Finding]:
                 f"({_range(model, column)}). Check the sensor and its unit, or retrain with `cbm run`."
             )
             yield Finding("warning", "reading_drift", message, asset_id=running.asset_id[drift[:, column].argmax()])
-
-
-def _drift(model: FleetModel, values: FloatArray) -> FloatArray:
-    low, high = model.reading_low, model.reading_high
-    width = np.where(high > low, high - low, np.nan)
-    return np.fmax(np.maximum(low - values, values - high) / width, 0.0)
 
 
 def _range(model: FleetModel, column: int) -> str:

@@ -41,8 +41,8 @@ _FOR_STATISTICS = 1.5
 _LEAST_GAP = 0.9
 """Twins agree far better than sensors are accurate, so their gap's spread is at least this share of their own."""
 _FALL_COUNTS = 0.5
-"""Most faults raise a reading and many harmless changes lower one, so a fall must be larger to count. That of a window's
-peak or spread never does."""
+"""Most faults raise a reading and many harmless changes lower one, so a fall must be larger to count. That of a
+window's peak or spread never does."""
 
 
 def learn_normal(

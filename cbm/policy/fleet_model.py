@@ -19,7 +19,7 @@ from cbm.prognostics.degradation.worst_state import WorstState
 from cbm.prognostics.protocol import Forecast, Predictor
 from cbm.prognostics.suspensions.wear import WearIndex
 from cbm.prognostics.worse import Worse
-from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.arrays import FloatArray, IntArray
 from cbm.support.records import Record, from_record
 
 _TRUSTED_REACH = 0.25
@@ -112,6 +112,14 @@ class FleetModel:
         newest = np.fmax.reduce(running.last_read(self.inputs)[0], axis=1, initial=np.nan)
         return np.minimum(np.where(np.isnan(newest), running.entry_age, newest), running.end_age)
 
+    @property
+    def _reading_width(self) -> FloatArray:
+        return np.where(self.reading_high > self.reading_low, self.reading_high - self.reading_low, np.nan)
+
+    def beyond_range(self, readings: FloatArray) -> FloatArray:
+        """How far these lie outside the range in training, in widths of that range; (n, measurements)."""
+        return np.fmax(np.maximum(self.reading_low - readings, readings - self.reading_high) / self._reading_width, 0.0)
+
     def within_reach(self, histories: Histories) -> Iterator[tuple[IntArray, Histories]]:
         """Lives by number, and the same as the method may be shown them. All come first, and some may come again.
 
@@ -123,22 +131,16 @@ class FleetModel:
             yield lives, histories
             return
         histories = histories.with_columns(self.measurement_names, self.condition_names)
-        width = np.where(self.reading_high > self.reading_low, self.reading_high - self.reading_low, np.nan)
 
         def held(lives: Histories, past: float, reach: float) -> Histories:
-            low, high = self.reading_low - reach * width, self.reading_high + reach * width
-            return replace(
-                lives, readings=np.where(is_past(lives, past), np.clip(lives.readings, low, high), lives.readings)
-            )
-
-        def is_past(lives: Histories, reach: float) -> BoolArray:
-            return (lives.readings < self.reading_low - reach * width) | (
-                lives.readings > self.reading_high + reach * width
-            )
+            margin = reach * self._reading_width
+            clipped = np.clip(lives.readings, self.reading_low - margin, self.reading_high + margin)
+            return replace(lives, readings=np.where(self.beyond_range(lives.readings) > past, clipped, lives.readings))
 
         yield lives, held(histories, _TRUSTED_REACH, _TRUSTED_REACH)
         for reach in _REACHES:
-            past = np.unique(histories.life_of_row[is_past(histories, max(reach, _TRUSTED_REACH)).any(axis=1)])
+            is_past = self.beyond_range(histories.readings) > max(reach, _TRUSTED_REACH)
+            past = np.unique(histories.life_of_row[is_past.any(axis=1)])
             if not len(past):
                 return
             lives, histories = lives[past], histories.select(past)

@@ -15,6 +15,8 @@ from cbm.support.wording import counted
 
 _LOG_LOSS = 5.0
 """In failures, per unit of log loss. Deadlines and the plan are made from the forecast, so it counts beside cost."""
+_LUCK = 0.5
+"""In failures. A saving up to this counts for nothing."""
 _BEYOND_LUCK = 3.0
 """In failures. A saving this large is real, so no forecast is poor enough to outweigh it."""
 _HALF_SURE = 6.0
@@ -30,7 +32,7 @@ _INCUMBENT = 0.2
 
 def clearly_cheaper(entry: Entry, rival: Entry) -> bool:
     """Whether the saving is more than half of its standard error, and half of the cost of one failure."""
-    return _dearer_by(rival, entry) > 0.5
+    return _dearer_by(rival, entry) > _LUCK
 
 
 def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failures: float) -> tuple[str, str]:
@@ -54,7 +56,7 @@ def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failure
         accuracy = entry.accuracy or baseline.accuracy
         worse = min(_LOG_LOSS * (accuracy.log_loss - least_loss), _BEYOND_LUCK) if accuracy else 0.0
         unproven = max(_MORE_THAN_NOISE - entry.rank_beyond_age, 0.0) / 2
-        return _dearer_by(entry, cheapest) + sure * (worse + unproven)
+        return max(_dearer_by(entry, cheapest) - _LUCK, 0.0) + sure * (worse + unproven)
 
     behind = {entry.method: shown(entry) + _handicap(entry) / max(failures, 1.0) for entry in contenders}
     winner = min(behind, key=behind.__getitem__)

@@ -129,7 +129,7 @@ class Clock:
         return np.log((paths.age[places] - since + self.blur) / (typical + self.blur))
 
     def unalike(self, paths: Paths, weight: FloatArray) -> float:
-        """From 0 where all lives have worn at one pace, to 1 where they differ as is usual, or few have shown theirs."""
+        """From 0 where all lives have worn at one pace, to 1 where they differ as usual or few have shown it."""
         counted = weight * (self.time_to(paths.level[paths.last]) > self.blur)
         squares = counted @ (self.log_slowness(paths, paths.last) / _UNALIKE) ** 2
         return float(np.sqrt(min((squares + _PRIOR_LIVES) / (counted.sum() + _PRIOR_LIVES), 1.0)))

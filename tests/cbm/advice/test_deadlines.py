@@ -131,6 +131,15 @@ def test_the_deadline_is_the_first_decision_at_which_the_risk_passes_the_thresho
     assert ((rows.action == "replace") == (acts == 0)).all() and 0 < (acts == 0).sum() < len(acts)
 
 
+def test_a_long_life_that_passes_the_threshold_only_by_going_unread_gets_no_job_before_its_next_reading():
+    (life,) = decided(
+        "long-tailed", 0.0092, medians=[200.0], decide_every=1, preventive_cost=30000, failure_cost=90000
+    ).itertuples()
+    forecast = FAMILIES["long-tailed"](200.0)
+    assert forecast.cdf(5) < 0.0092 < 1 - forecast.sf(8) / forecast.sf(3)
+    assert (life.action, life.replace_by_age > 50) == ("continue", True)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("threshold", [1e-9, 0.01, 0.6])
 def test_a_job_comes_due_on_its_deadline_and_not_before(family, threshold):

@@ -79,6 +79,20 @@ def test_it_stays_open_without_news_and_closes_when_the_readings_return(fleet, m
     assert watched(doubled(fleet, since=240, until=390), model).empty
 
 
+def test_it_closes_after_long_inside_the_usual_range_though_not_quite_back():
+    fleet = sound_fleet(readings=40)
+    model = trained(fleet).model
+    usual = np.median(fleet.readings[:20, 3])
+
+    def settled_at(spreads):
+        normal = model.normal
+        level = normal.effects.unscale(normal.effects.scale(np.full(4, usual))[3] + spreads * normal.spreads.step[3], 3)
+        return with_fault(fleet, "oil", lambda _, way: np.where(way < 0.2, usual + 1, level), since=630)
+
+    assert watched(settled_at(2), model).empty
+    assert set(watched(settled_at(5), model).measurement) == {"oil"}
+
+
 def test_a_service_explains_a_step_but_not_a_departure_that_goes_on(fleet, model):
     assert watched(serviced(doubled(fleet), 320), model).empty
     assert len(watched(serviced(doubled(fleet, since=240), 320), model)) == 1

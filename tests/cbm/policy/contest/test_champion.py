@@ -73,3 +73,21 @@ def test_a_lead_over_a_few_failures_counts_for_little(alarm, expected):
 def test_only_a_method_that_needs_no_replay_wins_without_one(method, expected):
     entries = {name: replace(each, observed_share=None) for name, each in entries_of({method: 30}).items()}
     assert choose_champion(entries, None, 1)[0] == expected
+
+
+@pytest.mark.parametrize(("failures", "expected"), [(3, "degradation"), (14, "age")])
+def test_a_method_that_could_not_be_replayed_loses_its_head_start_as_failures_come(failures, expected):
+    entries = entries_of({"degradation": 30})
+    entries["degradation"] = replace(entries["degradation"], observed_share=None)
+    assert choose_champion(entries, None, failures)[0] == expected
+
+
+@pytest.mark.parametrize(
+    ("cost", "failures", "expected"), [(114, 3, "run_to_failure"), (114, 100, "age"), (90, 3, "age"), (119, 0, "age")]
+)
+def test_replacing_by_age_must_save_more_the_fewer_failures_show_it(cost, failures, expected):
+    assert champion({"age": cost}, failures=failures, losses={"age": 1.0}) == expected
+
+
+def test_a_saving_of_under_half_a_failure_leaves_the_choice_to_the_forecast():
+    assert champion({"blend": 30, "survival": 30.4}, losses={"survival": 0.99}, one_failure=1) == "survival"

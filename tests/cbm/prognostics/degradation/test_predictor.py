@@ -5,12 +5,13 @@ import pytest
 from scipy import stats
 
 from cbm.domain.attributes import Attributes
-from cbm.domain.histories import Event, Moments
+from cbm.domain.histories import Event, Marks, Moments
 from cbm.onboarding.simulation import simulate_histories
 from cbm.policy.analytic.wear_level import wear_level_policy
 from cbm.prognostics.degradation.levels import LOG_LEVELS, failure_levels
 from cbm.prognostics.degradation.paths import Clock, Paths
 from cbm.prognostics.degradation.predictor import Degradation
+from cbm.prognostics.degradation.worst_state import WorstState
 from cbm.support.errors import NotEnoughEvidenceError
 from cbm.support.records import from_record, to_record
 from tests.support.fleets import counted_cost, removed_at, settings_with
@@ -98,6 +99,35 @@ def test_readings_that_are_pure_noise_are_refused():
         Degradation.fit(
             replace(lives, readings=np.random.default_rng(0).normal(size=lives.readings.shape)), context_for()
         )
+
+
+def in_waves():
+    """A reading that rises for 60 days and falls back, again and again. Three lives happen to fail on a crest."""
+    ends = [58.0, 118.0, 178.0, *range(190, 240, 5)]
+    ages, rng = [np.arange(1.0, end, 2.0) for end in ends], np.random.default_rng(0)
+    values = [2 + age % 60 / 10 + rng.normal(0, 0.1, len(age)) for age in ages]
+    return lives_of(ages, values, [Event.FAILURE] * 3 + [Event.RUNNING] * 10, ends)
+
+
+def test_readings_that_come_and_go_are_no_wear_unless_services_explain_that():
+    with pytest.raises(NotEnoughEvidenceError, match="come and go"):
+        Degradation.fit(lives := in_waves(), context_for())
+    assert WorstState.fit(lives, {}, 5.0) is None
+    life, turn = np.nonzero(lives.end_age[:, None] > 60 * np.arange(1, 4))
+    assert Degradation.fit(replace(lives, services=Marks(life, 60.0 * (turn + 1))), context_for()).drivers == ("level",)
+
+
+def test_lives_that_have_worn_at_one_pace_get_a_narrower_forecast_from_one_failure():
+    def width(scatter):
+        ends = 200 * np.random.default_rng(0).lognormal(0, scatter, 25)
+        ages = [np.arange(5, end, 5.0) for end in ends]
+        values = [1 + 8 * (age / end) ** 2 for age, end in zip(ages, ends, strict=True)]
+        lives = young(lives_of(ages, values, [Event.FAILURE] * 25, ends), 1)
+        fitted = Degradation.fit(lives, context_for())
+        low, _, high = fitted.forecast(lives, Moments(np.arange(25), lives.end_age / 2)).quantiles(LEVELS).T
+        return np.median(high / low)
+
+    assert width(0.02) < 1.7 < 2 < width(0.3)
 
 
 def test_an_alarm_limit_stands_in_for_a_failure():
