@@ -24,7 +24,7 @@ def past_worst_state(watch: Watch) -> Iterator[Signal]:
             name, value, age = model.measurement_names[column], values[place, column], ages[place, column]
             now, new = told_apart((value, value - moved))
             has_passed = is_past[is_near][place]
-            state = "It looks more worn than" if has_passed else "Within an interval it will look more worn than"
+            state = "It looks more worn than" if has_passed else "It will soon look more worn than"
             message = f"{state} any life on record, {_UNKNOWN}. Its {name} has gone from {new} to {now}. Look at it."
             severity = Severity.LOOK_NOW if has_passed else Severity.LOOK_SOON
             by = age if has_passed else age + model.interval / 2
