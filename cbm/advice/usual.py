@@ -8,8 +8,8 @@ import numpy as np
 from cbm.domain.histories import Histories
 from cbm.normal.blocks import BLOCKS_PER_INTERVAL, Blocks
 from cbm.normal.conditions import ConditionEffects
-from cbm.normal.model import USUAL_RANGE
 from cbm.normal.spreads import spread_of
+from cbm.normal.tracking import USUAL_RANGE
 from cbm.policy.fleet_model import FleetModel
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
