@@ -15,6 +15,7 @@ BENCHMARKS = (
     "historian",
     "vibration",
     "commands",
+    "report",
     "rivals",
     "remaining_life",
     "suspensions",

@@ -14,12 +14,14 @@ from cbm.domain.histories import Histories, Moments
 from cbm.policy.fleet_model import FleetModel
 from cbm.policy.guarded import GuardedForecast
 from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.groups import positions_within
 from cbm.support.names import level_of
 
 MOST_EXPLAINED = 2_000
 _MOST_TESTED, _FEW_TESTED = 24, 4
 _MOST_FORECASTS, _MOST_CELLS = 8_000, 5_000_000
 """What each of three steps may ask of the method: so many lives, with so many readings in all."""
+_KEPT_READINGS = 300
 _LEVELS = np.array([0.05, 0.5])
 """Where failures are rare, readings move the early end of the life left far more than its median."""
 _NOTABLE = np.log(1.1)
@@ -45,7 +47,7 @@ class Drivers:
         drivers = cls(np.zeros(shape), np.zeros(shape), {})
         if not model.inputs or not lives.readings.size:
             return drivers
-        lives = next(model.within_reach(lives.select(_affordable(lives, np.full(len(lives), 2)))))[1]
+        lives = next(model.within_reach(_to_ask_twice(lives)))[1]
         new = usual.as_new(lives)
         as_read, as_new = _life_left(model, lives), _life_left(model, replace(lives, readings=new))
         total = _log_length(model, as_new) - _log_length(model, as_read)
@@ -86,17 +88,29 @@ def heeds_attributes(model: FleetModel, lives: Histories) -> BoolArray:
     """
     heeds = np.full(len(lives), bool(model.life.effects.terms) and not model.inputs)
     if model.life.effects.terms and model.inputs and len(lives):
-        lives = lives.select(_affordable(lives, np.full(len(lives), 2)))
+        lives = _to_ask_twice(lives.select(np.arange(min(len(lives), MOST_EXPLAINED))))
         known, unknown = (_life_left(model, each) for each in (lives, replace(lives, attributes=Attributes())))
         heeds[: len(lives)] = np.abs(_log_length(model, known) - _log_length(model, unknown)) > _NOTABLE
     return heeds
+
+
+def _to_ask_twice(lives: Histories) -> Histories:
+    """The first lives that can be afforded. A long one keeps each measurement's newest readings and a few older."""
+    kept = np.zeros(len(lives.age), dtype=bool)
+    for is_read in ~np.isnan(lives.readings.T):
+        counts = np.bincount(lives.life_of_row[is_read], minlength=len(lives))
+        ago = np.repeat(counts, counts) - 1 - positions_within(counts)
+        place = positions_within(counts) % np.repeat(1 + counts // _KEPT_READINGS, counts)
+        kept[is_read] |= (ago < _KEPT_READINGS) | (place == 0)
+    lives = lives.keep_rows(kept)
+    return lives.select(_affordable(lives, np.full(len(lives), 2)))
 
 
 def _affordable(lives: Histories, forecasts: IntArray) -> IntArray:
     """The first lives, at least one, that can each be forecast so many times."""
     cells = np.cumsum(forecasts * lives.inspection_counts) * lives.readings.shape[1]
     count = int(np.sum((np.cumsum(forecasts) <= _MOST_FORECASTS) & (cells <= _MOST_CELLS)))
-    return np.arange(min(max(count, 1), len(lives), MOST_EXPLAINED))
+    return np.arange(min(max(count, 1), len(lives)))
 
 
 def _life_left(model: FleetModel, lives: Histories) -> FloatArray:

@@ -147,6 +147,13 @@ def test_past_the_budget_the_few_likeliest_readings_are_tried(fleet, model, monk
     assert reasons.str.contains("From its wear").sum() <= 12 < len(reasons)
 
 
+def test_every_worn_asset_of_a_densely_read_fleet_is_explained(model):
+    dense = simulate_histories(0, 0, 30, interval=0.02, seed=1)[0]
+    reasons = decided(model, dense).reason[worn(dense)]
+    assert dense.inspection_counts.max() > 5000 and len(reasons) > 2
+    assert all(named(reason) == ["wear"] for reason in reasons if "Replace it now" not in reason)
+
+
 def test_what_became_of_lookalikes_is_about_what_awaits_the_asset(fleet, model):
     histories, failure_age = fleet
     told = (
