@@ -14,6 +14,7 @@ from cbm.advice.evidence import Evidence
 from cbm.advice.explanation import explanation_tables
 from cbm.advice.prognosis import InService
 from cbm.advice.reasons import explain
+from cbm.advice.spectra import spectra_rows
 from cbm.advice.tables import decisions_table, signals_table, without_running_life
 from cbm.advice.urgency import by_urgency
 from cbm.config.fleet import FleetSettings
@@ -84,6 +85,7 @@ def score(
         "findings": findings_table(findings),
         "fleets": [_fleet_row(model, fleet, settings) | stamp | {"degraded_reason": degraded_reason}],
         "outlook": outlook_table(assets, histories, decisions, settings, seed),
+        "spectra": spectra_rows(fleet.points, urgent),
         **explanation_tables(evidence, decisions, settings),
     }
     return {table.name: as_table(table, rows[table.name]) for table in SCORING_TABLES}

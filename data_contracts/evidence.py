@@ -2,6 +2,7 @@
 
 from data_contracts.schema import Table, amount, count, day, flag, number, probability, text
 from data_contracts.scoring import ASSET_ID, EARLIER, LIFE_ID, MEASUREMENT
+from data_contracts.vibration import SPECTRA
 
 MOST_VIEWS = 50_000
 """So many of a fleet's assets have a view, the most urgent first."""
@@ -145,5 +146,5 @@ ASSET_EVENTS = Table(
 
 EVIDENCE_TABLES = (
     *(ASSET_RISK, ASSET_READINGS, EARLIER_READINGS, MASKED_READINGS, READING_BANDS, ALARM_LEVELS),
-    *(READING_EFFECTS, SIMILAR_LIVES, ASSET_EVENTS),
+    *(READING_EFFECTS, SIMILAR_LIVES, ASSET_EVENTS, SPECTRA),
 )

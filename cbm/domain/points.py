@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date
 
 from cbm.vibration.spectra import Spectra
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One recording, with its time in UTC."""
+    """One recording, with its date on the plant's clocks."""
 
-    time: datetime
+    day: date
     spectra: Spectra
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from cbm.domain.signals import SENSOR_FAULT, Severity, Signal
 from cbm.monitoring.watch import Watch
+from cbm.support.names import name_key
 from cbm.support.wording import quantity, times
 from cbm.vibration.features import ENVELOPE
 
@@ -21,11 +22,13 @@ def with_bearing_faults(watch: Watch, signals: list[Signal]) -> list[Signal]:
     that it can pass for the fleet's ageing.
     """
     lives = {asset: life for life, asset in enumerate(watch.running.asset_id)} if watch.points else {}
+    # The user may spell a measurement otherwise, as in an alarm.
+    spelled = {name_key(name): name for name in watch.running.measurement_names}
     faults = {
-        (point.asset_id, name): words
+        (point.asset_id, spelled[name_key(name)]): words
         for point in watch.points
         for name, words in point.faults.items()
-        if point.asset_id in lives and name in watch.running.measurement_names
+        if point.asset_id in lives and name_key(name) in spelled
     }
     others, risen = [], {}
     for signal in signals:
@@ -42,7 +45,7 @@ def with_bearing_faults(watch: Watch, signals: list[Signal]) -> list[Signal]:
 
 def _point_of(signal: Signal) -> tuple[str, str] | None:
     """The asset and the point, if it is a departure of an envelope's line."""
-    point, is_line, _ = (signal.measurement or "").rpartition(ENVELOPE)
+    point, is_line, _ = name_key(signal.measurement or "").rpartition(name_key(ENVELOPE))
     return (signal.asset_id, point) if is_line and signal.kind == "departure" else None
 
 

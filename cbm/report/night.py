@@ -32,7 +32,15 @@ VIEW_TABLES = (
     *(table.name for table in EVIDENCE_TABLES),
 )
 """What the assets' views show, besides the decisions."""
-_BULKY = ("survival_curves", "asset_readings", "earlier_readings", "masked_readings", "similar_lives", "asset_events")
+_BULKY = (
+    "spectra",
+    "survival_curves",
+    "asset_readings",
+    "earlier_readings",
+    "masked_readings",
+    "similar_lives",
+    "asset_events",
+)
 _PAST_COLUMNS = ("asset_id", "life_id", "action", "failure_probability", "replace_by", "replace_by_age")
 _MOST_PAST_NIGHTS, _MOST_PAST_DECISIONS = 60, 250_000
 

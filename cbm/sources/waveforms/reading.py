@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -43,7 +44,7 @@ def read(request: Request) -> list[Extract]:
         _report(recordings, files, problems)
         running = {key: [each for each in own if each.life == lives[key[0]]] for key, own in points.items()}
         problems.doubts += _doubts(running, files)
-        problems.points += _with_spectra(running, files)
+        problems.points += _with_spectra(running, files, request.settings.zone)
         extracts.append(_table(recordings, files, source, request))
     return extracts
 
@@ -102,7 +103,7 @@ def _doubts(running: _Points, files: Files) -> Iterator[Signal]:
             yield Signal(asset, kind, message, severity, measurement_of(point, "acceleration_rms"))
 
 
-def _with_spectra(running: _Points, files: Files) -> Iterator[Point]:
+def _with_spectra(running: _Points, files: Files, zone: str) -> Iterator[Point]:
     """Only two recordings of each point are drawn, so these are fetched again, and no others stay in memory."""
     sound = ([each for each in own if each.flaw is None] for own in running.values())
     ends = [(own[0], own[-1]) for own in sound if own]
@@ -111,8 +112,8 @@ def _with_spectra(running: _Points, files: Files) -> Iterator[Point]:
     def snapshot(recording: Recording) -> Snapshot | None:
         """None if the file has changed meanwhile."""
         channels = reductions[recording.file].channels[recording.channel :]
-        time = datetime.fromtimestamp(recording.instant / 1e6, UTC)
-        return Snapshot(time, spectra) if channels and (spectra := channels[0].spectra) else None
+        day = datetime.fromtimestamp(recording.instant / 1e6, ZoneInfo(zone)).date()
+        return Snapshot(day, spectra) if channels and (spectra := channels[0].spectra) else None
 
     for first, last in ends:
         if latest := snapshot(last):

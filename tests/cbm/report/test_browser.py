@@ -23,7 +23,9 @@ from cbm.report.display import short_day
 from cbm.sources.reading import read_fleet
 from cbm.store.warehouse.nights import Warehouse
 from cbm.training import train
+from cbm.vibration.simulation import Rig
 from tests.support.fleets import lifetimes
+from tests.support.recordings import WAVEFORM, read_waves, write_wav
 from tests.support.reports import publish
 from tests.support.work import fleet_due_in, on_day, publish_plan
 
@@ -336,3 +338,30 @@ def test_a_planner_goes_from_the_calendar_to_a_job_and_its_asset(browser, tmp_pa
         expect(page.locator("h1")).to_have_text(name)
         expect(page.locator("#asset h2 bdi")).to_have_text(AWKWARD_NAMES[3])
         expect(page.locator("#asset .facts")).to_contain_text("Planned for")
+
+
+def test_an_assets_view_has_its_spectra_with_the_fault_on_its_mark(browser, tmp_path):
+    for day, strike in ((1, 0.0), (2, 0.5), (3, 1.0)):
+        samples = Rig().record(np.random.default_rng(day), strike=strike)
+        write_wav(tmp_path / f"waves/P-1_2024-03-0{day}.wav", np.column_stack([samples, samples / 2]))
+    read = read_waves(tmp_path, {"waveform": WAVEFORM | {"channels": ["<b>DE", "NDE"]}}, night := date(2024, 3, 3))
+    warehouse = Warehouse(tmp_path / "warehouse.duckdb")
+    publish(warehouse, "pumps", night, train(read.fleet.histories, read.settings), read.fleet, read.settings)
+    write_reports(warehouse, tmp_path, ["pumps"])
+    with opened(browser, report_path(tmp_path, "pumps")) as page:
+        page.get_by_role("link", name="P-1").first.click()
+        panel = page.locator("#asset section", has=page.get_by_role("heading", name="Spectra"))
+        expect(panel.locator("h4")).to_have_text(["<b>DE", "NDE"])
+        titles = [
+            f"{which} {kind}, {day} Mar 2024"
+            for kind in ("envelope spectrum", "spectrum")
+            for which, day in (("Early", 1), ("Latest", 3))
+        ]
+        expect(panel.locator("figcaption")).to_have_text(2 * titles)
+        early, latest = (
+            np.array([each.split(",") for each in path.get_attribute("d")[1:-2].split()], float)
+            for path in panel.locator("path.spectrum").all()[:2]
+        )
+        mark = panel.locator("figure").nth(1).locator("svg svg path.limit").get_attribute("d")
+        assert latest[latest[:, 1].argmin(), 0] == pytest.approx(float(mark[1:].partition(",")[0]), abs=1.5)
+        assert np.ptp(latest[:, 1]) > 4 * np.ptp(early[:, 1])

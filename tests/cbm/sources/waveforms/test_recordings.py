@@ -181,7 +181,7 @@ def test_a_smooth_new_bearing_is_no_stopped_machine_and_has_its_own_early_spectr
     write(tmp_path, "log.csv", "asset_id,timestamp,event\nP-1,2024-01-01,install\nP-1,2024-03-03 12:00,suspension")
     read = read_waves(tmp_path, events="log.csv")
     (point,) = read.fleet.points
-    assert (len(read.inspections), point.early.time.day, point.latest.time.day) == (6, 4, 6)
+    assert (len(read.inspections), point.early.day.day, point.latest.day.day) == (6, 4, 6)
     velocity = point.latest.spectra.velocity
     assert velocity.amplitudes.argmax() * velocity.step == pytest.approx(1480 / 60, abs=velocity.step)
     assert velocity.amplitudes.max() == pytest.approx(read.inspections["order_1"].iloc[-1], rel=0.03)
@@ -200,9 +200,10 @@ def test_a_signal_names_the_fault(tmp_path, rig, part, faulty):
     record(tmp_path, assets, range(1, 21), lambda asset, day: 0.2 * max(day - 13, 0) * (asset in faulty), rig, part)
     source = {"waveform": {"unit": "g", "speed_rpm": rig.speed_rpm, "bearing": rig.bearing}}
     assert signals_of(read_waves(tmp_path, source, date(2024, 3, 13))).empty
-    signals = signals_of(read_waves(tmp_path, source, date(2024, 3, 20)))
+    alarm = {"measurement": f"Envelope {part}", "warn": 5}
+    signals = signals_of(read_waves(tmp_path, source, date(2024, 3, 20), alarms=[alarm]))
     named = signals[signals.message.str.contains("bearing fault")]
-    assert (sorted(named.asset_id), set(named.measurement)) == (faulty, {f"envelope_{part}"})
+    assert (sorted(named.asset_id), set(named.measurement)) == (faulty, {alarm["measurement"]})
     said = named.message.str.extract(rf"{part} race, ([\d.]+) Hz, (\d+) times its normal since (\d+) March").astype(
         float
     )
