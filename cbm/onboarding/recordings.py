@@ -147,7 +147,7 @@ def _piece(texts: list[str], role: str | None, is_speed: bool, separators: str) 
 
 def _questions(channels: list[Channel], facts: dict[str, str], path: str) -> list[tuple[str, str]]:
     first, add = channels[0] if channels else Channel("", np.zeros(0)), f"add this to the waveform of {path}"
-    is_whole = "unit" not in facts and len(first.samples) and np.array_equal(first.samples, first.samples.round())
+    is_whole = "unit" not in facts and first.is_counted
     asked = {
         ("scale =", f"{add}: what 1 stands for, since its samples are whole numbers"): is_whole,
         ('unit = "m/s2"', f"change it in the waveform of {path} if they are not in g"): "unit" not in facts,

@@ -63,9 +63,8 @@ def analyse(samples: np.ndarray, sample_rate: float, speed_rpm: float | None, or
     }
     spectrum = Spectrum.of(centred, sample_rate)
     drawn = np.append(0.0, spectrum.velocity_power(0, VELOCITY_BAND[1]))
-    drawn[spectrum.between(0, min(VELOCITY_BAND[0], shaft or math.inf) / 2)] = (
-        0  # Integration inflates the lowest bins.
-    )
+    # Integration inflates the noise in the lowest bins, which would set the scale of the drawing.
+    drawn[spectrum.between(0, min(VELOCITY_BAND[0], shaft or math.inf) / 2)] = 0
     found.spectra = Spectra(Lines.of(drawn, spectrum.step), None, None, {"shaft": shaft} if shaft else {})
     _add_velocities(found, spectrum, sample_rate, shaft)
     if shaft and orders:

@@ -1,5 +1,6 @@
 """Reducing a source's files to recordings, each file once."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from sys import intern
 
@@ -61,7 +62,7 @@ class Files:
                 unitless |= not each.has_unit
                 speedless |= {each.asset} if each.has_bearing and each.speed_rpm is None else set()
         self._note(left_out, unitless, speedless)
-        found += self._unreadable(dict(sorted(errors.items())))
+        found += list(self._unreadable(dict(sorted(errors.items())), found))
         found = [each for each in found if self._is_own({"asset_id": each.asset, "point": each.point})]
         return self._dated(sorted(found, key=lambda each: (each.file, each.channel)))
 
@@ -130,18 +131,27 @@ class Files:
             )
             self._problems.note("warning", "speed_missing", message, self.label)
 
-    def _unreadable(self, errors: dict[int, str]) -> Iterator[Recording]:
+    def _unreadable(self, errors: dict[int, str], read: list[Recording]) -> Iterator[Recording]:
+        """Such a file is taken to hold the points that the files with a like path do."""
         if errors and len(errors) == len(self._tasks):
             raise InputError(errors[0])
+        held: dict[tuple[str, str], set[tuple[str, str]]] = defaultdict(set)
+        for each in read if errors else ():
+            held[self._place_by_path(each.file)].add((each.asset, each.point))
         for file, error in errors.items():
             name, facts = self.names[file], self._tasks[file].job.facts
             message = error.removeprefix(name).lstrip(": ")
             message = message[:1].upper() + message[1:]
             self._problems.add(Finding("error", "unreadable_recording", message, name, asset_id=facts.get("asset_id")))
-            if "asset_id" in facts and "timestamp" in facts:
-                place = file, 0, facts["asset_id"], facts.get("point", ""), facts["timestamp"]
-                yield Recording(*place, np.full(len(COLUMNS), np.nan), flaw=Flaw(UNREADABLE, "cannot be read", message))
+            flaw, place = Flaw(UNREADABLE, "cannot be read", message), self._place_by_path(file)
+            for asset, point in sorted(held.get(place, [place])):
+                if asset and "timestamp" in facts:
+                    yield Recording(file, 0, asset, point, facts["timestamp"], np.full(len(COLUMNS), np.nan), flaw=flaw)
         self._set_aside(len(errors))
+
+    def _place_by_path(self, file: int) -> tuple[str, str]:
+        facts = self._tasks[file].job.facts
+        return facts.get("asset_id", ""), facts.get("point", "")
 
     def _dated(self, recordings: list[Recording]) -> list[Recording]:
         dates = self._dates([each.time for each in recordings])
@@ -150,13 +160,8 @@ class Files:
         for file, each in undated.items():
             message = f"'{each.time[:60]}' is no date. Mend the name or file_pattern, or set date_format."
             self._problems.add(Finding("error", "unreadable_timestamp", message, self.names[file], None, each.asset))
-            self._problems.doubts.append(
-                Signal(
-                    each.asset,
-                    "unusable_reading",
-                    f"What may be its newest recording has no date ({self.names[file]}).",
-                )
-            )
+            message = f"What may be its newest recording has no date ({self.names[file]})."
+            self._problems.doubts.append(Signal(each.asset, "unusable_reading", message))
         self._set_aside(len(undated))
         for each, instant in zip(recordings, dates.instants.view(np.int64).tolist(), strict=True):
             each.instant = instant

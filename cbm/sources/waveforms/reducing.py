@@ -22,8 +22,6 @@ from cbm.vibration.flaws import Flaw
 from cbm.vibration.spectra import Spectra
 from cbm.vibration.units import g_per
 
-_FIRST_SAMPLES = 1000
-
 
 @dataclass(frozen=True)
 class Job:
@@ -114,13 +112,11 @@ def _named(channels: list[Channel], of_path: Facts, source: Source, label: str) 
 
 def _g_per_number(channel: Channel, waveform: Waveform, label: str) -> float | None:
     """None for a channel that is in some other unit, such as a tachometer's volts."""
-    samples, unit = channel.samples, channel.facts.get("unit")
     if waveform.scale:
         return waveform.scale * (g_per(waveform.unit or "g") or 0.0)
-    if unit:
+    if unit := channel.facts.get("unit"):
         return g_per(unit)
-    first = samples[:_FIRST_SAMPLES]
-    if len(first) and np.array_equal(first, first.round()) and first.min() < first.max():
+    if channel.is_counted:
         raise InputError(
             f"{label}: its samples are whole numbers, and nothing says what 1 stands for. Set waveform's scale: with "
             "16 bits for up to 50 g, that is 50 / 32,768, so scale = 0.001526."
@@ -141,11 +137,7 @@ def _reduced(channel: Channel, g_per_number: float, waveform: Waveform, job: Job
     machine = (list(job.machines.values())[place] if place >= 0 else Machine(None, {})).or_else(waveform)
     speed = machine.speed_rpm if (own := _number(facts, "speed_rpm", label)) is None else own
     with np.errstate(over="ignore", invalid="ignore"):  # An instrument's code for overload
-        samples = (
-            channel.samples
-            if g_per_number == 1 and channel.samples.dtype == np.float32
-            else channel.samples * g_per_number
-        )
+        samples = channel.samples * g_per_number
     found = analyse(samples, rate, speed, machine.orders)
     return Reduced(
         asset=facts["asset_id"],

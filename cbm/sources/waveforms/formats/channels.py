@@ -36,6 +36,12 @@ class Channel:
     facts: Facts = field(default_factory=dict)
     timed_rate: float | None = None
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether its samples are whole numbers, as a converter gives them. A flat channel says nothing either way."""
+        is_whole = all(np.array_equal(each, each.round()) for each in (self.samples[:100], self.samples))
+        return is_whole and bool((self.samples != self.samples[:1]).any())
+
 
 def is_recorded_unit(text: str) -> bool:
     """Nearly any two letters are some unit to pint, so only what a logger may record counts."""

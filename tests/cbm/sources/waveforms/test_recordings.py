@@ -161,6 +161,16 @@ def test_a_bad_recording_is_named_and_never_read_as_healthy(tmp_path, samples, r
     assert not doubted(read_waves(tmp_path, as_of=date(2024, 3, 6), events="log.csv").fleet)
 
 
+@pytest.mark.parametrize(("name", "assets"), [("P-1_", {"P-1"}), ("", {"A", "B"})], ids=["points", "assets"])
+def test_a_file_that_cannot_be_read_counts_for_all_its_channels_until_the_next(tmp_path, name, assets):
+    for day in "13":
+        write_wav(tmp_path / f"waves/{name}2024-03-0{day}.wav", np.column_stack([SOUND, SOUND]))
+    write(tmp_path, f"waves/{name}2024-03-02.wav", b"RIFF")
+    source = {"file_pattern": "((?P<asset_id>.+)_)?", "waveform": WAVEFORM | {"channels": ["A", "B"]}}
+    assert set(doubted(read_waves(tmp_path, source, date(2024, 3, 2)).fleet)) == assets
+    assert not doubted(read_waves(tmp_path, source, date(2024, 3, 3)).fleet)
+
+
 def test_an_asset_with_only_bad_recordings_gets_a_look_and_many_unreadable_files_refuse_the_fleet(tmp_path):
     record(tmp_path)
     write_wav(tmp_path / "waves/P-3_2024-03-04.wav", 0 * SOUND)
