@@ -24,6 +24,7 @@ BENCHMARKS = (
     "young_peers",
     "life_data",
     "work_plan",
+    "budget",
     "suspension_experiment",
     "iple_comparison",
 )

@@ -25,6 +25,7 @@ from cbm.domain.timeline import Timeline
 from cbm.monitoring.drift import drift_findings
 from cbm.monitoring.monitors import signals_of
 from cbm.monitoring.watch import Watch
+from cbm.planning.budget.table import budget_table
 from cbm.planning.delay_costs import delay_costs
 from cbm.planning.outlook import outlook_table
 from cbm.policy.asset_policies import AssetPolicies, is_set_by_hand
@@ -48,11 +49,13 @@ def score(
     seed: int = 0,
     degraded_reason: str | None = None,
     reach_days: int | None = None,
+    with_budget: bool = False,
     threads: int = 1,
 ) -> dict[str, pd.DataFrame]:
     """Every scoring table. Each asset in service gets exactly one decision.
 
     For a work plan, `reach_days` says how far off a deadline may be for its asset to get `delay_costs`.
+    `budget` has rows only `with_budget`, since it takes longer than deciding a small fleet.
     A large fleet is decided in parts, on so many `threads`. Their number does not change the result.
     """
     _require_same_clock(model, settings)
@@ -84,6 +87,7 @@ def score(
         "delay_costs": delay_costs(assets, decisions, calendar, reach_days) if reach_days and calendar else None,
         "findings": findings_table(findings),
         "fleets": [_fleet_row(model, fleet, settings) | stamp | {"degraded_reason": degraded_reason}],
+        "budget": budget_table(assets, decisions, calendar, settings, seed) if with_budget and calendar else None,
         "outlook": outlook_table(assets, histories, decisions, settings, seed),
         "spectra": spectra_rows(fleet.points, urgent),
         **explanation_tables(evidence, decisions, settings),
@@ -167,4 +171,5 @@ def _fleet_row(model: FleetModel, fleet: Fleet, settings: FleetSettings) -> dict
         "repairs": len(fleet.histories.repairs),
         "discount_rate": settings.discount_rate,
         "usage_per_day": fleet.calendar and fleet.calendar.usage_per_day,
+        "usage_basis": fleet.calendar.basis if fleet.calendar and fleet.calendar.usage_per_day else None,
     }

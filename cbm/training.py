@@ -87,6 +87,8 @@ def _champion_model(contest: Contest, histories: Histories, settings: FleetSetti
         time_unit=settings.time_unit,
         lifetime=contest.weibull,
         life=contest.life.model,
+        estimates=contest.life.estimates,
+        recorded_rates=_recorded_rates(histories),
         prior_note=disagreement(contest.life, settings),
         replacement_age=champion.replacement_age,
         cycle=cycle,
@@ -117,6 +119,11 @@ def _new_part_risk(model: FleetModel, histories: Histories) -> float:
     young = histories.select(read[age <= np.median(age)])
     first = Moments(np.arange(len(young)), young.age[young.offsets[:-1]])
     return float(np.median(model.forecast(young, first).failure_probability(model.interval)))
+
+
+def _recorded_rates(histories: Histories) -> tuple[float, float]:
+    service, counts = float(histories.weights @ (histories.end_age - histories.entry_age)) or np.inf, histories.counts
+    return counts["suspensions"] / service, (counts["failures"] + len(histories.repairs)) / service
 
 
 def _survived_age(histories: Histories) -> float:

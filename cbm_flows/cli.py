@@ -11,6 +11,7 @@ from cbm.support.errors import CbmError, ConfigurationError
 from cbm_flows.commands import models
 from cbm_flows.commands.answer import answer
 from cbm_flows.commands.backfill import backfill
+from cbm_flows.commands.compare import compare
 from cbm_flows.commands.demo import demo
 from cbm_flows.commands.init import init
 from cbm_flows.commands.options import EXIT_FLEET_NOT_PUBLISHED, EXIT_WRONG_CALL
@@ -44,7 +45,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for _command in (demo, init, validate, run, score, answer, policy, backfill, serve):
+for _command in (demo, init, validate, run, score, answer, compare, policy, backfill, serve):
     app.command()(_reporting_errors(_command))
 
 _models = typer.Typer(help="Show the model versions, or hold a fleet on one.", no_args_is_help=True)

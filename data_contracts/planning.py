@@ -39,4 +39,25 @@ DELAY_COSTS = Table(
     key=("asset_id", "days"),
 )
 
-PLANNING_TABLES = (OUTLOOK, DELAY_COSTS)
+BUDGET = Table(
+    "budget",
+    "One row for each of the next five years under the policy in service. None where nothing says how long a year is.",
+    (
+        count("year", "1 is the twelve months that start tonight."),
+        amount("cost_p10", "One year in ten costs less. The range includes the doubt about the model."),
+        amount("cost_p50", "The median cost of replacements, failures and repairs, not discounted."),
+        amount("cost_p90", "One year in ten costs more."),
+        amount("expected_cost", "The mean cost, which unlike the others adds up over years and fleets."),
+        amount("replacements", "Expected planned replacements; year 1 includes those due now."),
+        amount("failures", "Expected failures that end a life; year 1 includes failed assets that await a component."),
+        amount("repairs", "Expected failures that are repaired."),
+        amount("downtime_hours", "Of all assets together; NULL unless a downtime is set.", nullable=True),
+        probability("availability", "The share of the assets' calendar hours that this leaves.", nullable=True),
+        amount("practice_downtime_hours", "The same if work went on at the rates on record.", nullable=True),
+        probability("practice_availability", "The availability then.", nullable=True),
+    ),
+    key=("year",),
+    ordered=(("cost_p10", "cost_p50"), ("cost_p50", "cost_p90")),
+)
+
+PLANNING_TABLES = (OUTLOOK, BUDGET, DELAY_COSTS)

@@ -58,6 +58,8 @@ DECISIONS = Table(
         amount("failure_cost", f"Its own cost of a failure, or the fleet's. {EARLIER}", nullable=True),
         amount("inspect_by_age", "The age by which its signals want a closer look; NULL if none does.", nullable=True),
         day("inspect_by", "That as a date; NULL where age cannot be turned into one.", nullable=True),
+        amount("usage_per_day", "Its own use a day, by its meter; NULL where the fleet's holds.", nullable=True),
+        amount("unmetered_age", "Its probable use since its age was last known; NULL for none.", nullable=True),
     ),
     key=("asset_id",),
     ordered=(("rul_p10", "rul_p50"), ("rul_p50", "rul_p90"), ("age", "replace_by_age"), ("age", "inspect_by_age")),
@@ -158,6 +160,13 @@ FLEETS = Table(
         amount("discount_rate", f"Per year; above 0, every cost rate is a discounted one. {EARLIER}", nullable=True),
         amount(
             "usage_per_day", "Time units that a typical asset runs in a day; NULL where nothing tells.", nullable=True
+        ),
+        text(
+            "usage_basis",
+            "Where that comes from. `calendar`: age is the time since the install. `stated`: the setting. `assumed`: "
+            "use round the clock, since nothing says otherwise.",
+            nullable=True,
+            allowed=("calendar", "meters", "stated", "assumed"),
         ),
     ),
 )

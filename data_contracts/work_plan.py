@@ -145,4 +145,21 @@ INSPECTION_PLAN = Table(
     key=("asset_id",),
 )
 
-WORK_PLAN_TABLES = (WORK_PLAN, JOB_DAYS, INSPECTION_PLAN, DROPPED_JOBS, PLANS, PLAN_DAYS)
+SHUTDOWN_RISKS = Table(
+    "shutdown_risks",
+    "One row per asset that falls due before its next shutdown, or will probably fail by then. Costs are for one part.",
+    (
+        ASSET_ID,
+        _MACHINE,
+        count("count", "How many like components the row stands for."),
+        day("shutdown", "The first day of the next shutdown of its machine or the plant."),
+        day("replace_by", "Its deadline.", nullable=True),
+        probability("survival", "Its chance of lasting until the shutdown if it is left alone."),
+        amount("cost_now", "The cost of replacing it now."),
+        amount("life_given_up", "The worth of its service from now to its deadline; NULL if unknown.", nullable=True),
+        amount("cost_at_risk", "Its chance of failing before the shutdown, times what a failure costs more."),
+    ),
+    key=("asset_id",),
+)
+
+WORK_PLAN_TABLES = (WORK_PLAN, JOB_DAYS, INSPECTION_PLAN, DROPPED_JOBS, SHUTDOWN_RISKS, PLANS, PLAN_DAYS)

@@ -48,7 +48,13 @@ def decisions_table(parts: Sequence[pd.DataFrame], fleet: Fleet, settings: Fleet
     )
     replace_by[action == "replace_failed"] = calendar.night
     inspect_by[(action == "inspect") & rows["age"].isna()] = calendar.night
-    return rows.assign(replace_by=replace_by, inspect_by=inspect_by)
+    per_day, unmetered = calendar.usage_of(assets).per_day, calendar.unmetered(assets)
+    return rows.assign(
+        replace_by=replace_by,
+        inspect_by=inspect_by,
+        usage_per_day=np.where(per_day == calendar.usage_per_day, np.nan, per_day),
+        unmetered_age=np.where(unmetered > 0, unmetered, np.nan),
+    )
 
 
 def signals_table(signals: Sequence[Signal], decisions: pd.DataFrame, calendar: Calendar | None) -> pd.DataFrame:

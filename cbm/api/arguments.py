@@ -23,7 +23,7 @@ HistoriesLike = pd.DataFrame | str | os.PathLike[str] | Mapping[str, Any] | list
 """A table, or what cbm.toml takes for a source."""
 
 
-def as_night(as_of: object, timezone: str | None) -> date:
+def as_night(as_of: object, timezone: str | None, name: str = "as_of") -> date:
     """A moment counts for its whole day, on the plant's clocks if both have a zone."""
     if as_of is None or as_of is False or (isinstance(as_of, str) and not as_of):
         return today(timezone) if timezone else date.today()
@@ -34,7 +34,9 @@ def as_night(as_of: object, timezone: str | None) -> date:
         elif isinstance(as_of, np.datetime64):
             moment = pd.Timestamp(as_of).date()
     if not isinstance(moment, date) or moment is pd.NaT:
-        raise ConfigurationError(f'as_of: {as_of!r} is no date. Give a date, a datetime, or text such as "2024-06-30".')
+        raise ConfigurationError(
+            f'{name}: {as_of!r} is no date. Give a date, a datetime, or text such as "2024-06-30".'
+        )
     if isinstance(moment, datetime):
         return (moment.astimezone(ZoneInfo(timezone)) if moment.tzinfo and timezone else moment).date()
     return moment

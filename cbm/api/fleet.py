@@ -18,9 +18,10 @@ import pyarrow as pa
 from cbm.api.arguments import AsOf, HistoriesLike, anchored, as_arrow, as_kept, as_night, as_path, as_seed, is_source
 from cbm.api.progress import progress_line
 from cbm.api.sisters import sister_tables
+from cbm.api.survival import survival_table
 from cbm.api.threads import ONE_THREAD
 from cbm.config.file import configure_fleet
-from cbm.config.fleet import SHAPE_THE_MODEL, FleetSettings
+from cbm.config.fleet import FleetSettings, settings_to_retrain_for
 from cbm.domain.findings import findings_table
 from cbm.domain.fleet import Fleet
 from cbm.report.assets import AssetViews
@@ -88,6 +89,32 @@ class FittedFleet:
             raise ConfigurationError("The release that saved this fleet had no signals. Pass the histories too.")
         return tables["signals"].copy()
 
+    def survival(
+        self,
+        until: AsOf | float,
+        inspections: HistoriesLike = None,
+        events: HistoriesLike = None,
+        *,
+        as_of: AsOf = None,
+    ) -> pd.DataFrame:
+        """Each `asset_id` with its `survival`: its chance of no failure before that date, if it is left alone.
+
+        A number is a time from now, in the fleet's unit. The histories are as for `decide`.
+        """
+        night, tables = self._night(inspections, events, as_of)
+        return survival_table(tables, night, until, self._saved.settings.get("timezone"))
+
+    def budget(
+        self, inspections: HistoriesLike = None, events: HistoriesLike = None, *, as_of: AsOf = None
+    ) -> pd.DataFrame:
+        """The `budget` table, for the next five years. The histories are as for `decide`."""
+        if not len(budget := self._night(inspections, events, as_of, with_budget=True)[1].get("budget", ())):
+            raise ConfigurationError(
+                "A budget needs assets in service, a model of this release, and usage_per_day unless the ages are in a "
+                "unit of time. Give what is missing, and fit anew."
+            )
+        return budget.copy()
+
     def report(
         self,
         path: str | os.PathLike[str],
@@ -98,7 +125,7 @@ class FittedFleet:
     ) -> Path:
         """Write the fleet's report as one HTML file, and return its path. The histories are as for `decide`."""
         file = folder / "report.html" if (folder := as_path(path)).is_dir() else folder
-        night = self._as_published(*self._night(inspections, events, as_of))
+        night = self._as_published(*self._night(inspections, events, as_of, with_budget=True))
         write_atomically(file, fleet_page(night, AssetViews(night, ""), None))
         return file
 
@@ -123,7 +150,7 @@ class FittedFleet:
     @cached_property
     def _fitted_night(self) -> Tables:
         if self._fleet:
-            return self._score(self._fleet, self._resolved)
+            return self._score(self._fleet, self._resolved, with_budget=True)
         if not self._saved.scored:
             raise ConfigurationError(
                 "A night's model version holds no histories, and nor does a fleet that was loaded with other settings "
@@ -131,7 +158,9 @@ class FittedFleet:
             )
         return self._saved.scored
 
-    def _night(self, inspections: HistoriesLike, events: HistoriesLike, as_of: AsOf) -> tuple[date, Tables]:
+    def _night(
+        self, inspections: HistoriesLike, events: HistoriesLike, as_of: AsOf, *, with_budget: bool = False
+    ) -> tuple[date, Tables]:
         if inspections is None and events is None:
             if as_of is not None:
                 raise ConfigurationError("as_of needs the histories too: the fitted ones end on the day of the fit.")
@@ -140,13 +169,15 @@ class FittedFleet:
             columns = self._model.measurement_names, self._model.condition_names
             night, read = _read(inspections, events, self._saved.register, self._saved.settings, as_of, columns)
             _warn_of_problems(read.fleet)
-            tables = self._score(read.fleet, read.settings)
+            tables = self._score(read.fleet, read.settings, with_budget=with_budget)
         self.findings = tables["findings"].copy()
         return night, tables
 
-    def _score(self, fleet: Fleet, settings: FleetSettings) -> Tables:
+    def _score(self, fleet: Fleet, settings: FleetSettings, *, with_budget: bool) -> Tables:
         with ONE_THREAD:
-            return score(self._model, fleet, settings, version="unsaved", seed=self._version.seed)
+            return score(
+                self._model, fleet, settings, version="unsaved", seed=self._version.seed, with_budget=with_budget
+            )
 
     def _as_published(self, night: date, scored: Tables) -> Night:
         """The report is made from a warehouse, so that it cannot differ from a night's."""
@@ -217,8 +248,7 @@ def _changed_settings(stored: StoredModel, given: dict[str, Any]) -> list[str]:
         changed = [key for key in changed if key != "model"]
     if wanted.decide_every in (None, trained.economics.step):
         changed = [key for key in changed if key != "decide_every"]
-    held = (*SHAPE_THE_MODEL, "interval", "time_unit", *["alarm", "alarms"] * stored.model.works_from_alarm)
-    if refused := [key for key in changed if key in held]:
+    if refused := settings_to_retrain_for(stored.model.method, stored.model.works_from_alarm, trained, wanted):
         raise ConfigurationError(
             f"{refused[0]}: the model was fitted with {getattr(trained, refused[0])!r}, and its forecast or threshold "
             f"rests on that. Leave {refused[0]} out, or fit anew with cbm.fit."

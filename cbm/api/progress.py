@@ -13,7 +13,8 @@ _REDRAW_SECONDS, _LOG_SECONDS = 0.2, 10.0
 class ProgressLine:
     """One line on standard error, once a fit has taken a few seconds. A log gets a new line now and then."""
 
-    def __init__(self) -> None:
+    def __init__(self, title: str) -> None:
+        self._title = title
         self._started = self._shown_at = time.monotonic()
         self._lock, self._width = threading.Lock(), 0
         self._counts: dict[str, tuple[int, int]] = {}
@@ -34,7 +35,7 @@ class ProgressLine:
 
     def _show(self, text: str) -> None:
         self._shown_at = time.monotonic()
-        line = f"cbm.fit, {self._shown_at - self._started:.0f} s. {text}"
+        line = f"{self._title}, {self._shown_at - self._started:.0f} s. {text}"
         print(
             f"\r{line:{self._width}}" if self._redraws else line,
             end="\n" * (not self._redraws),
@@ -45,8 +46,8 @@ class ProgressLine:
 
 
 @contextmanager
-def progress_line() -> Iterator[ProgressLine]:
-    line, ending = ProgressLine(), "Broken off."
+def progress_line(title: str = "cbm.fit") -> Iterator[ProgressLine]:
+    line, ending = ProgressLine(title), "Broken off."
     try:
         yield line
         ending = "Done."

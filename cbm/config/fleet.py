@@ -87,6 +87,8 @@ class FleetSettings(Settings):
     decide_every: float | None = Field(default=None, gt=0)
     usage_per_day: float | None = Field(default=None, gt=0)
     inspection_cost: float | None = Field(default=None, ge=0)
+    failure_downtime_hours: float | None = Field(default=None, ge=0, le=100_000)
+    planned_downtime_hours: float | None = Field(default=None, ge=0, le=100_000)
     lead_time: float = Field(default=0.0, ge=0)
     alarm: Alarm | None = None
     alarms: tuple[AlarmLevels, ...] = ()
@@ -173,3 +175,15 @@ class FleetSettings(Settings):
         """As configured. `cbm.policy.costs` fits them to the ways in which a fleet has failed."""
         rate = self.discount_rate and self.discount_rate / (DAYS_A_YEAR * (self.stated_usage or math.nan))
         return Economics(self.interval, self.preventive_cost, self.failure_cost, self.decide_every, rate)
+
+
+def settings_to_retrain_for(
+    method: str, works_from_alarm: bool, trained: FleetSettings, wanted: FleetSettings
+) -> list[str]:
+    """The settings that differ, among those that a model of this method holds from its training."""
+    held = [*SHAPE_THE_MODEL, "interval", "time_unit", *["alarm", "alarms"] * works_from_alarm]
+    if wanted.model == method:
+        held.remove("model")
+    if wanted.decide_every in (None, trained.economics.step):
+        held.remove("decide_every")
+    return [key for key in held if getattr(wanted, key) != getattr(trained, key)]

@@ -35,12 +35,17 @@ class AssetUsage:
 
 @dataclass(frozen=True)
 class Calendar:
-    """`usage_per_day` is that of a typical asset, and None where nothing tells."""
+    """`usage_per_day` is that of a typical asset, and None where nothing tells.
+
+    Its `basis` is "calendar" where age is the time since the install, "meters", "stated" by the settings, or "assumed"
+    where a unit of time is taken to pass round the clock.
+    """
 
     night: date
     usage_per_day: float | None
     assets: AssetUsage = field(default_factory=AssetUsage)
     timeline: Timeline = field(default_factory=Timeline)
+    basis: str = "calendar"
 
     def usage_of(self, asset_id: TextArray) -> AssetUsage:
         """An asset without records of its own is a typical one, and has its age on the night's date."""

@@ -48,7 +48,7 @@ def outlook_table(
     due, failed = (int(by_action.get(action, 0)) for action in ("replace", "replace_failed"))
     is_near = (decisions["action"] == "inspect") & (decisions["replace_by_age"] - decisions["age"] <= settings.notice)
     preparing = int(by_action.get("prepare", 0) + decisions["count"][is_near].sum())
-    lives, weight = _representatives(running, decisions[decisions["action"] != "replace"])
+    lives, weight = representatives(running, decisions[decisions["action"] != "replace"], _MOST_ASSETS)
     assets = in_service.select(lives)
     median = decisions.set_index("asset_id")["rul_p50"].reindex(assets.lives.asset_id).to_numpy(float)
     first = _first_endings(assets, median, similar, periods)
@@ -126,14 +126,14 @@ def _first_endings(assets: InService, median: FloatArray, similar: SimilarLives 
     return np.hstack([reaches * due, reaches * (1 - due) * failing])
 
 
-def _representatives(running: Histories, decisions: pd.DataFrame) -> tuple[IntArray, FloatArray]:
+def representatives(running: Histories, decisions: pd.DataFrame, most: int) -> tuple[IntArray, FloatArray]:
     """Lives that stand for all, and for how many: each of the first to fail, then the middles of widening groups."""
     ranked = decisions.dropna(subset="rul_p50").sort_values("rul_p50", kind="stable")
     lives = pd.Index(running.asset_id).get_indexer(ranked["asset_id"])
     lives = lives[lives >= 0]
-    if len(lives) <= _MOST_ASSETS:
+    if len(lives) <= most:
         return lives, running.weights[lives]
-    bounds = np.unique(np.rint(np.linspace(0, 1, _MOST_ASSETS + 1) ** 2 * len(lives)).astype(np.int64))
+    bounds = np.unique(np.rint(np.linspace(0, 1, most + 1) ** 2 * len(lives)).astype(np.int64))
     return lives[(bounds[:-1] + bounds[1:] - 1) // 2], np.add.reduceat(running.weights[lives], bounds[:-1])
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cbm.domain.histories import Histories, Moments
+from cbm.lifetime.learning import Estimate
 from cbm.lifetime.model import LifeModel
 from cbm.lifetime.weibull import Weibull
 from cbm.normal.model import FleetNormal
@@ -42,6 +43,9 @@ class FleetModel:
     The monitors go by `normal`, `worst_state` and `rhythms`, the time that each measurement usually takes to come
     again. The forecast has also learned from `sister_failures` in other fleets. For a life unlike any that has failed,
     the forecast is no better than that of the `second_opinion`.
+
+    For the budget, `estimates` say how unsure each cause of `life` is. `recorded_rates` are the suspensions, and the
+    failures with the repairs, per unit of service on record.
     """
 
     method: str
@@ -73,6 +77,8 @@ class FleetModel:
     rhythms: dict[str, float] = field(default_factory=dict)
     sister_failures: int = 0
     second_opinion: Degradation | None = None
+    estimates: tuple[Estimate, ...] = ()
+    recorded_rates: tuple[float, ...] = (0.0, 0.0)
 
     @cached_property
     def predictor(self) -> Predictor:

@@ -84,6 +84,10 @@ def index_page(nights: list[Night], work: Work | None) -> str:
     return _templates().get_template("index.html").render(nights=ordered, work=work)
 
 
+def render(template: str, **values: object) -> str:
+    return _templates().get_template(template).render(**values)
+
+
 @cache
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(

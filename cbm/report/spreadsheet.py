@@ -27,12 +27,12 @@ def work_list_csv(night: Night) -> bytes:
     table = night.decisions.assign(time_unit=facts.time_unit, currency=facts.currency)
     table = table[["fleet", "as_of", *columns, "time_unit", "currency", *newer]]
     table.insert(0, "rank", range(1, len(table) + 1))
-    return _as_csv(table)
+    return as_csv(table)
 
 
 def work_plan_csv(work: Work) -> bytes:
     """Every job by its day, and then those that have none."""
-    return _as_csv(work.jobs[["fleet", "as_of", *WORK_PLAN.column_names]].reset_index(drop=True))
+    return as_csv(work.jobs[["fleet", "as_of", *WORK_PLAN.column_names]].reset_index(drop=True))
 
 
 def proposed_jobs_csv(work: Work, layout: ImportFile) -> bytes:
@@ -50,10 +50,10 @@ def proposed_jobs_csv(work: Work, layout: ImportFile) -> bytes:
     for name, value in layout.constants.items():
         table[name] = value
     # Few importers can read a cell of several lines.
-    return _as_csv(table.replace(r"\s*[\r\n]\s*", " ", regex=True), layout.separator)
+    return as_csv(table.replace(r"\s*[\r\n]\s*", " ", regex=True), layout.separator)
 
 
-def _as_csv(table: pd.DataFrame, separator: str = ",") -> bytes:
+def as_csv(table: pd.DataFrame, separator: str = ",") -> bytes:
     """Put together with Arrow, since pandas takes ten times as long over a large fleet."""
     cells = [_cells(table[name], separator) for name in table.columns]
     lines = pc.binary_join_element_wise(*cells, pa.scalar(separator, pa.large_string()))

@@ -164,6 +164,12 @@ class Work:
         return self._all("dropped_jobs")
 
     @cached_property
+    def shutdown_risks(self) -> list[tuple[Row, Row | None]]:
+        """Those with the most at risk first, each with its job if it has one."""
+        risks = sorted(self._all("shutdown_risks"), key=lambda row: -row.cost_at_risk * row.count)
+        return [(row, self._first_jobs.get((row.fleet, row.asset_id))) for row in risks]
+
+    @cached_property
     def orders(self) -> list[Order]:
         needed = self.jobs[self.jobs["parts_to_order"] > 0].groupby(["order_by", "fleet"])
         return [Order(by, fleet, own["parts_to_order"].sum(), own["asset_id"].tolist()) for (by, fleet), own in needed]
@@ -179,9 +185,8 @@ class Work:
     @cached_property
     def answers(self) -> list[tuple[Row, Row | None]]:
         """The newest for each component in place, the latest first, with its job if it has one."""
-        jobs = {(job.fleet, job.asset_id): job for job in reversed(self.rows)}
         newest = {(row.fleet, row.asset_id): row for row in self._all("given_answers") if row.is_current}
-        answers = [(row, jobs.get(key)) for key, row in newest.items()]
+        answers = [(row, self._first_jobs.get(key)) for key, row in newest.items()]
         return sorted(answers, key=lambda pair: pair[0].given_on, reverse=True)
 
     @cached_property
@@ -194,6 +199,10 @@ class Work:
     def by_fleet(self) -> list[Row]:
         """Each fleet's row of `plans`."""
         return self._all("plans")
+
+    @cached_property
+    def _first_jobs(self) -> dict[tuple[str, str], Row]:
+        return {(job.fleet, job.asset_id): job for job in reversed(self.rows)}
 
     def _all(self, table: str) -> list[Row]:
         return [row for night in self.nights for row in night.rows(table)]

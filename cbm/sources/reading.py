@@ -41,7 +41,7 @@ from cbm.sources.lives.services import services_by_age, split_services
 from cbm.sources.lives.spoiled import refuse_if_spoiled
 from cbm.sources.lives.successive import separate_lives
 from cbm.sources.lives.table import LIFE, LIFE_AGE, Lives
-from cbm.sources.lives.usage import default_decide_every
+from cbm.sources.lives.usage import default_decide_every, stated_calendar
 from cbm.sources.masks import emptied_by, masked_values
 from cbm.sources.parsing.columns import Columns, choose_columns, name_unused_columns, named_measurements
 from cbm.sources.parsing.details import detail_columns
@@ -147,7 +147,7 @@ class _Reading:
         )
         histories = self._check_histories(histories, lives, layout)
         doubts = self._find_doubts(histories, lives, layout)
-        calendar = lives.calendar or Calendar(self._as_of, self._settings.stated_usage)
+        calendar = lives.calendar or stated_calendar(self._as_of, self._settings)
         fleet = Fleet(histories, self._problems.findings(), doubts, lives.awaiting_install, calendar, register)
         fleet = replace(fleet, points=_of_assets_in_service(self._problems.points, histories, self._problems))
         return FleetInput(

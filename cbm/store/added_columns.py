@@ -44,6 +44,8 @@ ADDED_IN_FORMAT_4: AddedColumns = {
 }
 ADDED_IN_FORMAT_5: AddedColumns = {
     "asset_readings": {"read_on": "date", "as_read": "number", "normal_low": "number", "normal_high": "number"},
+    "decisions": {"usage_per_day": "number", "unmetered_age": "number"},
+    "fleets": {"usage_basis": "text"},
 }
 ADDED_COLUMNS = (ADDED_IN_FORMAT_2, ADDED_IN_FORMAT_3, ADDED_IN_FORMAT_4, ADDED_IN_FORMAT_5)
 """Spelled out and in the contracts' order: a migration must do the same however the contracts change later."""

@@ -165,6 +165,7 @@ class FleetNight:
                 seed=self._plant.configuration.seed,
                 degraded_reason=degraded_reason,
                 reach_days=self._configured.jobs.reach_days(plan) if plan else None,
+                with_budget=True,
                 threads=self._plant.cluster.local_workers,
             )
             if not is_trained_for_tonight and not self._is_scoring:

@@ -7,9 +7,11 @@ from datetime import date, timedelta
 import pandas as pd
 
 from cbm.config.plan import DAYS_TO_A_SHUTDOWN, PlanSettings
+from cbm.config.plant import Configuration
 from cbm.planning.work.jobs import FleetWork
 from cbm.planning.work.planner import Tables, plan_work
 from cbm.sources.answers import NO_SUCH_ASSET, OF_ANOTHER_FLEET
+from cbm.sources.formats.loading import Query
 from cbm.sources.shutdowns import read_shutdowns
 from cbm.sources.stock import read_stock
 from cbm.store.runs import WAS_PUBLISHED, RunRecord
@@ -35,8 +37,10 @@ class WorkPlanner:
 
     def plan(self, settings: PlanSettings) -> dict[str, Tables]:
         shutdowns = read_shutdowns(self._plant.configuration)
-        fleets = [work for name in self._plant.configuration.fleets if (work := self._work_of(name))]
-        fleets = list(map(self._with_stock, fleets))
+        fleets = [work for name in self._plant.configuration.fleets if (work := self._work_of(name, bool(shutdowns)))]
+        fleets = [
+            with_stock(work, self._plant.configuration, self._plant.publisher.query, self._night) for work in fleets
+        ]
         tables = plan_work(fleets, settings, shutdowns, self._night) if fleets else {}
         strays = _answers_of_no_fleet(fleets)
         for work in fleets:
@@ -68,8 +72,9 @@ class WorkPlanner:
             for run, own in self._stamped(tables):
                 export_night(destination, run, own, is_attempt=False)
 
-    def _work_of(self, name: str) -> FleetWork | None:
-        read = self._warehouse.read_tables([*_OF_A_NIGHT, *(each.name for each in WORK_PLAN_TABLES)], name, self._night)
+    def _work_of(self, name: str, has_shutdowns: bool) -> FleetWork | None:
+        names = [*_OF_A_NIGHT, *(each.name for each in WORK_PLAN_TABLES)]
+        read = self._warehouse.read_tables(names + ["survival_curves"] * has_shutdowns, name, self._night)
         if read["fleets"].empty:
             return None
         settings, is_replanned = (
@@ -78,15 +83,6 @@ class WorkPlanner:
         )
         own = read["fleets"].iloc[0], read["decisions"], read["delay_costs"], read[WORK_PLAN.name]
         return FleetWork(name, settings, *own, read, is_replanned)
-
-    def _with_stock(self, work: FleetWork) -> FleetWork:
-        """An order without a date is taken to have been placed tonight."""
-        if work.settings.stock is None:
-            return work
-        stock = read_stock(work.name, self._plant.configuration.fleets[work.name], self._plant.publisher.query)
-        soonest = self._night + timedelta(min(work.lead_days, DAYS_TO_A_SHUTDOWN))
-        spares = {"spares_in_stock": stock.in_stock, "spares_on_order": tuple(day or soonest for day in stock.arrivals)}
-        return replace(work, settings=work.settings.model_copy(update=spares), is_in_stores=stock.is_listed)
 
     def _findings(self, work: FleetWork, jobs: pd.DataFrame, strays: pd.DataFrame) -> Tables:
         """Tonight's, with those on the answers that only the plan can make, since it sees all fleets."""
@@ -111,6 +107,16 @@ class WorkPlanner:
     def _publish(self, tables: dict[str, Tables]) -> None:
         if tables:
             self._plant.publisher.publish_together(self._stamped(tables))
+
+
+def with_stock(work: FleetWork, configuration: Configuration, query: Query, night: date) -> FleetWork:
+    """An order without a date is taken to have been placed tonight."""
+    if work.settings.stock is None:
+        return work
+    stock = read_stock(work.name, configuration.fleets[work.name], query)
+    soonest = night + timedelta(min(work.lead_days, DAYS_TO_A_SHUTDOWN))
+    spares = {"spares_in_stock": stock.in_stock, "spares_on_order": tuple(day or soonest for day in stock.arrivals)}
+    return replace(work, settings=work.settings.model_copy(update=spares), is_in_stores=stock.is_listed)
 
 
 def _answers_of_no_fleet(fleets: Sequence[FleetWork]) -> pd.DataFrame:

@@ -26,8 +26,8 @@ _MOST_JOBS, _MOST_OF_A_ROW = 10_000, 2_000
 class FleetWork:
     """A fleet's rows of `fleets`, `decisions` and `delay_costs` from one night, and of its last `work_plan`.
 
-    `others` may have that night's `signals` and `given_answers`, and the last plan's other tables. The last plan may be
-    an earlier one of tonight, if `is_replanned`.
+    `others` may have that night's `signals`, `survival_curves` and `given_answers`, and the last plan's other tables.
+    The last plan may be an earlier one of tonight, if `is_replanned`.
     """
 
     name: str

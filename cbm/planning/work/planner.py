@@ -15,6 +15,7 @@ from cbm.planning.work.jobs import FAILED, FleetWork, list_jobs
 from cbm.planning.work.looks import Looks
 from cbm.planning.work.notices import notices
 from cbm.planning.work.rows import day_rows, job_days, job_rows, look_rows, work_plan_rows
+from cbm.planning.work.shutdown_risks import shutdown_risks
 from cbm.planning.work.what_if import WhatIf
 from cbm.support.frames import as_table
 from cbm.support.names import listing
@@ -25,6 +26,7 @@ from data_contracts.work_plan import (
     JOB_DAYS,
     PLAN_DAYS,
     PLANS,
+    SHUTDOWN_RISKS,
     WORK_PLAN,
     WORK_PLAN_TABLES,
 )
@@ -64,6 +66,7 @@ def plan_work(
             JOB_DAYS.name: job_days(own, bookings, place, night),
             INSPECTION_PLAN.name: look_rows(own_looks, night),
             DROPPED_JOBS.name: dropped,
+            SHUTDOWN_RISKS.name: shutdown_risks(work, shutdowns, night),
             PLANS.name: as_table(PLANS, [summary | facts]),
             PLAN_DAYS.name: days[place],
         }

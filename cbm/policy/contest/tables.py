@@ -10,17 +10,16 @@ from cbm.config.fleet import FleetSettings
 from cbm.domain.economics import Economics
 from cbm.domain.histories import Histories
 from cbm.lifetime.ages import Ages
-from cbm.lifetime.model import LifeModel
-from cbm.policy.analytic.time_based import age_policy, block_policy, run_to_failure_policy
+from cbm.policy.analytic.time_based import block_policy
 from cbm.policy.candidates import AGE, RUN_TO_FAILURE
 from cbm.policy.contest.entry import Entry
 from cbm.policy.contest.ranking import RISKIEST_SHARES, before_failure, failure_shares
 from cbm.policy.contest.running import Contest
+from cbm.policy.contest.sensitivity import sensitivity_rows
 from cbm.support.wording import counted
 
 Rows = list[dict[str, Any]]
 WELL_OBSERVED_SHARE = 0.8
-_FAILURE_COST_FACTORS = (0.5, 1.0, 2.0)
 
 
 def contest_rows(contest: Contest, histories: Histories, settings: FleetSettings) -> dict[str, Rows]:
@@ -32,10 +31,7 @@ def contest_rows(contest: Contest, histories: Histories, settings: FleetSettings
             _current_practice_row(histories, economics),
         ],
         "cost_curves": [row for entry in entries for row in _curve_rows(entry, contest)],
-        "cost_sensitivity": [
-            {"failure_cost": factor * settings.failure_cost} | _sensitivity_row(contest, factor)
-            for factor in _FAILURE_COST_FACTORS
-        ],
+        "cost_sensitivity": sensitivity_rows(contest, settings.failure_cost),
         "interval_costs": _interval_rows(contest, settings.inspection_cost or 0.0),
         "risk_ranking": _ranking_rows(contest),
         "accuracy": [row for entry in entries for row in _accuracy_rows(entry)],
@@ -127,31 +123,6 @@ def _curve_rows(entry: Entry, contest: Contest) -> Rows:
         for basis, curve in curves.items()
         for threshold, cost_rate in np.array(curve).T
     ]
-
-
-def _sensitivity_row(contest: Contest, factor: float) -> dict[str, Any]:
-    assumed = replace(contest.economics, failure_cost=contest.economics.failure_cost * factor)
-    lifetime = contest.life.model
-    champion, age = contest.entries[contest.champion], contest.entries[AGE]
-    threshold, cost_rate = _answer(champion, lifetime, assumed, factor == 1)
-    return {
-        "model": contest.champion,
-        "threshold": threshold,
-        "cost_rate": cost_rate,
-        "age_cost_rate": _answer(age, lifetime, assumed, factor == 1)[1],
-    }
-
-
-def _answer(entry: Entry, lifetime: LifeModel, assumed: Economics, as_configured: bool) -> tuple[float, float | None]:
-    """The threshold and cost rate under other costs, on the same footing as tonight's where there is one."""
-    if as_configured:
-        return entry.threshold, entry.cost_rate
-    if entry.method not in (AGE, RUN_TO_FAILURE):
-        return entry.curve.choose(assumed) if entry.curve else (entry.threshold, None)
-    policy = (age_policy if entry.method == AGE else run_to_failure_policy)(lifetime, assumed)
-    if entry.curve is not None and entry.cost_basis == "replay" and policy.replacement_age and not lifetime.repairs:
-        return entry.curve.choose(assumed)
-    return policy.threshold, policy.cost_rate
 
 
 def _interval_rows(contest: Contest, inspection_cost: float) -> Rows:

@@ -1,5 +1,6 @@
 """How many time units make a day, told by the unit, the meters or `usage_per_day`, and how many a decision lasts."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -29,7 +30,14 @@ def recent_usage(meter: Meter, asset_of_life: IntArray, assets: int) -> FloatArr
 def metered_calendar(night: date, assets: AssetUsage, settings: FleetSettings) -> Calendar:
     """The typical usage is the median of the assets in use, to two digits so that it seldom changes overnight."""
     in_use = assets.per_day[assets.per_day > 0]
-    return Calendar(night, float(f"{np.median(in_use):.2g}") if len(in_use) else settings.stated_usage, assets)
+    if not len(in_use):
+        return replace(stated_calendar(night, settings), assets=assets)
+    return Calendar(night, float(f"{np.median(in_use):.2g}"), assets, basis="meters")
+
+
+def stated_calendar(night: date, settings: FleetSettings) -> Calendar:
+    """For records that do not show the use."""
+    return Calendar(night, settings.stated_usage, basis="stated" if settings.usage_per_day else "assumed")
 
 
 def nights_between_readings(asset: IntArray, time: FloatArray) -> int:

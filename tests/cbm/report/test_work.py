@@ -8,6 +8,7 @@ import pytest
 from icalendar import Calendar
 
 from cbm.config.plan import PlanSettings
+from cbm.domain.shutdowns import Shutdown
 from cbm.domain.signals import Signal
 from cbm.report.build import write_reports
 from cbm.store.warehouse.nights import Warehouse
@@ -36,12 +37,14 @@ def test_without_a_plan_the_work_of_all_fleets_stands_by_its_deadlines(warehouse
 
 
 def test_the_page_says_what_to_order_what_is_late_and_what_moved(warehouse, tmp_path):
-    options = {"jobs": {"spares_in_stock": 1}, "crew_hours": 8}
+    options = {"jobs": {"spares_in_stock": 1}, "crew_hours": 8, "shutdowns": [Shutdown(on_day(40), on_day(40))]}
     publish_plan(warehouse, {"pumps": fleet_due_in({"P-1": 3, "P-2": 30, "P-4": 60})}, **options)
     index = write_reports(warehouse, tmp_path, ["pumps"])
     assert "P-1" in text_of(index, "week") and "P-2" not in text_of(index, "week")
     assert "By Wed 19 Mar" in text_of(index, "order")
     assert "No job has moved" in text_of(index, "moved")
+    risks = text_of(index, "shutdown")
+    assert "2 assets fall due" in risks and "now would cost 6,000 EUR" in risks and "P-4" not in risks
     before = {event["summary"]: event for event in events_beside(index)}
 
     time.sleep(1)  # The sequence counts seconds.
@@ -51,6 +54,7 @@ def test_the_page_says_what_to_order_what_is_late_and_what_moved(warehouse, tmp_
     assert "P-1 (pumps): from Thu 6 Mar to Tue 18 Mar. Its spare goes to P-3." in text_of(index, "moved")
     assert "P-4 (pumps): Its deadline has moved to 2 July 2025, beyond the plan" in text_of(index, "moved")
     assert "no spare is there" in text_of(index, "late") and not text_of(index, "overdue")
+    assert "Will be late" in text_of(index) and 'class="urgent"' not in index.read_text()
     assert "One more spare for pumps would save about" in text_of(index, "help")
     after = {event["summary"]: event for event in events_beside(index)}
     old, new = before["Replace P-1 (pumps)"], after["Replace P-1 (pumps)"]

@@ -1,0 +1,1 @@
+"""Cost, replacements, failures and downtime for the coming years, with ranges."""

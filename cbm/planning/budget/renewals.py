@@ -1,0 +1,45 @@
+"""From how components end to each year's counts, with all their successors."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter
+
+from cbm.planning.budget.futures import MONTHS, YEARS, Future
+from cbm.support.arrays import FloatArray
+
+IN_YEAR = np.repeat(np.eye(YEARS), 12, axis=0)
+"""(months, years)."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Of each asset's planned replacements and failures.
+
+    `by_month` is their mean, (assets, 2, months), and `covariance` is by year, (assets, 2, 2, years).
+    """
+
+    by_month: FloatArray
+    covariance: FloatArray
+
+    @classmethod
+    def of(cls, future: Future) -> Self:
+        start = np.eye(1, MONTHS)[0]
+        renewed = lfilter([1.0], start - future.later.sum(axis=0), start)
+        # The endings of each kind that follow one in each month, (2, months, months).
+        after = np.array([np.triu(toeplitz(np.convolve(kind, renewed)[:MONTHS])) for kind in future.later])
+        by_month = future.first + np.swapaxes(future.first.sum(axis=1) @ after, 0, 1)
+        # Each ending in a year pairs with itself, and with the later ones of that year.
+        mean, pairs = (
+            by_month @ IN_YEAR,
+            np.einsum("iam,bmy->iaby", by_month, IN_YEAR * (after @ IN_YEAR), optimize=True),
+        )
+        squares = np.eye(2)[..., None] * mean[:, None] + pairs + np.swapaxes(pairs, 1, 2)
+        return cls(by_month, squares - mean[:, None] * mean[:, :, None])
+
+    @property
+    def mean(self) -> FloatArray:
+        """(assets, 2, years)."""
+        return self.by_month @ IN_YEAR
