@@ -25,7 +25,8 @@ def describe(compared: Compared, life: int, column: int, timeline: Timeline) -> 
         if not is_own or abs(series[0] - centre) >= abs(lately.mean() - centre) / 2:
             value, typical, span = _figures(compared, own[-1], column, centre, usual.reach[column])
             since = ", much as it has from the start" if is_own and abs(moved) <= max(width, abs(offset) / 3) else ""
-            return f"Its {name} reads {value}{since}; a typical new part reads {typical}, and sound ones {span}."
+            others = "" if span == typical else f", and sound ones {span}"
+            return f"Its {name} reads {value}{since}; a typical new part reads {typical}{others}."
         normal, width, moved = centre, usual.reach[column], max(lately - centre, key=abs)
         has_left = abs(moved) > width
     excess = np.sign(moved) * (series - normal)

@@ -85,7 +85,7 @@ def _similar_lives(evidence: Evidence, running: IntArray) -> pd.DataFrame | None
                 "other_asset_id": among.asset_id[other],
                 "other_life_id": among.life_id[other],
                 "age": age,
-                "lasted": among.end_age[other] - age,
+                "lasted": np.maximum(among.end_age[other] - age, 0.0),
                 "event": np.where(among.failed[other], "failure", "suspension"),
                 "ended_on": evidence.timeline.days(among.life_id[other], among.end_age[other]),
             }
@@ -113,6 +113,7 @@ def _events(evidence: Evidence) -> pd.DataFrame:
     life = rows["life"].to_numpy()
     days = timeline.days(lives.life_id[life], rows["age"].to_numpy())
     return rows.assign(
+        age=rows["age"].clip(lower=0.0),
         asset_id=lives.asset_id[life],
         life_id=lives.life_id[life],
         place=rows.groupby(lives.asset_id[life]).cumcount() + 1,

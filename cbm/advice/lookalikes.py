@@ -21,7 +21,7 @@ _ALIKE = 0.3
 _MOST_MOMENTS, _MOST_LIVES, _MOST_AS_OLD, _MOST_LISTED = 1_500, 25, 500, 5
 _SMOOTHED_BLOCKS = 6
 _LIKE_PACE, _FEWEST_AT_PACE = np.log(1.4), 5
-"""Where a few lives also took about as long to get there, the others are left out."""
+"""Lookalikes also took about as long to get there. Where hardly any did, the few nearest in that count."""
 _FEWEST_FOR_HALF = 4
 _LISTED_BY_AGE = np.array([0.25, 0.5, 0.75])
 _STRETCH_STEP = np.log(1.25)
@@ -69,8 +69,8 @@ class ByReadings:
         moments = moments[self._past.lives.life_id[self._life[moments]] != present.lives.life_id[life]]
         rows = np.arange(present.blocks.offsets[life], newest + 1)
         took = _doubling_times(present, self._own_state(columns[0]), rows)[-1]
-        is_at_pace = np.abs(np.log(self._past_doubling(columns[0])[moments] / took)) <= _LIKE_PACE
-        moments = (moments[is_at_pace] if is_at_pace.sum() >= _FEWEST_AT_PACE else moments)[:_MOST_LIVES]
+        pace = np.abs(np.log(self._past_doubling(columns[0])[moments] / took))
+        moments = moments[pace <= np.sort(pace)[:_FEWEST_AT_PACE].max(initial=_LIKE_PACE)][:_MOST_LIVES]
         return Lookalikes(self._life[moments], age[moments])
 
     def _order(self, column: int) -> tuple[IntArray, FloatArray]:
@@ -136,7 +136,7 @@ class ByAge:
 
 def outcome(lives: Histories, chosen: IntArray, age: FloatArray | float, alike: str, unit: str) -> str:
     """What became of the chosen lives from these ages on. One that has not failed counts for as long as it ran."""
-    lasted, failed = lives.end_age[chosen] - age, lives.event[chosen] == Event.FAILURE
+    lasted, failed = np.maximum(lives.end_age[chosen] - age, 0.0), lives.event[chosen] == Event.FAILURE
     weight = np.ones(len(chosen)) if lives.count is None else lives.count[chosen].astype(float)
     count, failures = int(weight.sum()), int(weight @ failed)
     if count == 1:

@@ -10,16 +10,8 @@ _FEWEST_CHANGES = 5
 _ROUNDS = 3
 
 
-def mark_outliers(values: FloatArray) -> BoolArray:
-    """Which of one life's readings, in order of age, are outliers. A missing one is not, nor yet the last."""
-    read = np.isfinite(values)
-    marked = np.zeros(len(values), dtype=bool)
-    marked[read] = outliers_of_lives(values[read], np.arange(np.count_nonzero(read)) == 0)
-    return marked
-
-
 def outliers_of_lives(values: FloatArray, first: BoolArray) -> BoolArray:
-    """The same for lives laid end to end, each starting at a `first` row; all arrays are (rows,).
+    """Which readings are outliers, of lives laid end to end that each start at a `first` row; all are (rows,).
 
     Equations 1 to 4 of [online-trend]: a row is judged when the next one comes. Its equations 3 and 4 repeat the spike,
     so we take the dip from its text. The usual changes are the life's own so far, not those of earlier data.

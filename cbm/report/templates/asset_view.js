@@ -15,7 +15,7 @@ function tableOf(headings, rows) {
   const head = element("thead", {}, element("tr", {}, headings.map((heading) => element("th", {}, heading))));
   const line = ([first, ...rest]) =>
     element("tr", {}, element("th", { scope: "row" }, first), rest.map((cell) => element("td", {}, cell)));
-  return withHeadings(element("table", { class: "tight cards" }, head, element("tbody", {}, rows.map(line))));
+  return element("div", { class: "scrolls" }, element("table", { class: "tight" }, head, element("tbody", {}, rows.map(line))));
 }
 
 function summaryOf(asset) {
@@ -73,14 +73,15 @@ function assetViews() {
     if (name === null) {
       if (view.hidden) return;
       [view.hidden, overview.hidden, document.title] = [true, false, title];
-      const target = cameFrom ?? document.getElementById("search");
-      target?.focus();
+      fitTables();
+      (cameFrom ?? document.getElementById("search"))?.focus();
       return;
     }
     const parts = await findAsset(name).then((asset) => (asset ? viewOf(asset) : withoutView(name)), (error) => withoutView(name, error));
     if (name !== wanted()) return;
     view.replaceChildren(element("p", { class: "screen" }, element("a", { href: "#work" }, "← All assets")), ...parts);
     [view.hidden, overview.hidden, document.title] = [false, true, `${name} · ${title}`];
+    fitTables();
     view.querySelector("h2").focus({ preventScroll: true });
     scrollTo(0, 0);
   }

@@ -45,4 +45,13 @@ function withHeadings(table) {
 }
 
 for (const table of document.querySelectorAll("table.stacked")) withHeadings(table);
-for (const table of document.querySelectorAll(".scrolls table:has(th:nth-child(4))")) withHeadings(table).classList.add("cards");
+
+// Any other table does so only where it would be cut off.
+function fitTables() {
+  for (const table of document.querySelectorAll(".scrolls > table:has(thead)")) {
+    table.classList.remove("cards");
+    if (table.parentNode.scrollWidth > table.parentNode.clientWidth) withHeadings(table).classList.add("cards");
+  }
+}
+
+for (const event of ["DOMContentLoaded", "resize", "toggle"]) addEventListener(event, fitTables, true);

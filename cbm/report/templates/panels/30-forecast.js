@@ -30,7 +30,7 @@ function riskChart(asset) {
     { x: row.age, y: row.failure_probability, text: `${sentence(chance(row.failure_probability))} · age ${time(row.age)}` }));
   return points.length > 1 && chart({
     title: "Chance of failure over its life",
-    note: "As tonight's model sees the readings up to each age.",
+    note: "As tonight's model would have judged it at each age.",
     x: { title: `Age (${fleet.unit})` },
     y: { title: `Within ${fleet.interval}`, kind: "chance" },
     marks: [thresholdMark(asset.decision), { shape: "line", style: "main", label: "This part", points }],

@@ -3,11 +3,16 @@ function nightsChart(nights, column, words, settings) {
   const points = nights.flatMap((row, place) => [
     ...(place && row.life_id !== nights[place - 1].life_id ? [null] : []),
     isKnown(row[column])
-      ? { x: row.as_of, y: row[column], text: `${shortDay(row.as_of)}: ${words(row[column])} · ${fleet.actionWords[row.action]}` }
+      ? { x: row.as_of, y: row[column], isDue: row.action.startsWith("replace"), text: `${shortDay(row.as_of)}: ${words(row[column])} · ${fleet.actionWords[row.action]}` }
       : null,
   ]);
-  const dots = points.filter(Boolean).map(({ x, y }) => ({ x, y }));
-  const marks = [settings.mark, { shape: "line", style: "main", points }, { shape: "dots", style: "main", points: dots }];
+  const dots = points.filter(Boolean).map((point) => ({ ...point, text: "" }));
+  const marks = [
+    settings.mark,
+    { shape: "line", style: "main", points },
+    { shape: "dots", style: "main", points: dots },
+    { shape: "dots", style: "limit", label: "Due that night", points: dots.filter((dot) => dot.isDue) },
+  ];
   return dots.length > 1 && chart({ ...settings, x: { title: "Night", kind: "date" }, marks });
 }
 

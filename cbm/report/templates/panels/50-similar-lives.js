@@ -10,7 +10,7 @@ PANELS.push({
     ];
     const why = lives[0]?.alike_in === "readings"
       ? "These were once closest to it in the readings that drive its forecast."
-      : "These got as old as it is, and lasted a short, a middling and a long time from there.";
+      : "These are spread over the lives that got as old as it is.";
     return lives.length > 0 && [
       note(why, " Lives that still run are not listed, so this shows how lives ended, and not how likely that is."),
       tableOf(["Asset", "Alike at age", "Then lasted", "Ending"], lives.map(line)),

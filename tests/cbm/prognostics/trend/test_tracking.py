@@ -3,12 +3,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cbm.prognostics.trend.outliers import mark_outliers
+from cbm.prognostics.trend.outliers import outliers_of_lives
 from cbm.prognostics.trend.tracking import Track
 from tests.support.predictors import lives_of
 
 AGES = np.arange(1.0, 41)
 WOBBLE = 0.01 * np.sin(2.1 * AGES)
+
+
+def mark_outliers(values):
+    return outliers_of_lives(values, np.arange(len(values)) == 0)
 
 
 def disturbed(values):
@@ -20,11 +24,10 @@ def test_spikes_and_dips_are_outliers_and_a_step_is_not():
     assert list(AGES[mark_outliers(values)]) == [15, 30]
 
 
-def test_a_reading_is_judged_one_step_late_and_gaps_are_passed_over():
+def test_a_reading_is_judged_one_step_late():
     values = disturbed(WOBBLE)
     assert not mark_outliers(values[:15]).any()
-    values[15] = np.nan
-    assert list(np.flatnonzero(mark_outliers(values[:17]))) == [14]
+    assert list(np.flatnonzero(mark_outliers(values[:16]))) == [14]
     assert mark_outliers(np.array([])).shape == (0,)
 
 
