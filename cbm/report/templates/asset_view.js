@@ -23,10 +23,12 @@ function summaryOf(asset) {
   if (!row) return [element("p", { class: "lead" }, "It is not in service, so there is nothing to decide.")];
   const [job] = asset.rows("work_plan");
   const byDay = (day) => (day > tonight ? shortDay(day) : "Today");
-  const byAge = row.replace_by_age > row.age ? `Age ${time(row.replace_by_age, 4)}` : "Now";
+  const atAge = row.replace_by_age > row.age && time(row.replace_by_age, 4);
   const range = () => `80% range ${figure(rounded(row.rul_p10))} to ${figure(rounded(row.rul_p90))}${row.rul_extrapolated ? ", extrapolated" : ""}`;
   const facts = [
-    isKnown(row.replace_by) ? ["Replace by", byDay(row.replace_by)] : isKnown(row.replace_by_age) && ["Replace by", byAge],
+    isKnown(row.replace_by)
+      ? ["Replace by", byDay(row.replace_by), atAge && `at the age of ${atAge}`]
+      : isKnown(row.replace_by_age) && ["Replace by", atAge ? `Age ${atAge}` : "Now"],
     isKnown(row.inspect_by) && ["Look by", byDay(row.inspect_by)],
     isKnown(job?.planned_for) && ["Planned for", shortDay(job.planned_for), job.work_order && `Work order ${job.work_order}`],
     isKnown(row.rul_p50) && row.action !== "replace_failed" && ["Life left", time(rounded(row.rul_p50)), range()],
