@@ -77,6 +77,7 @@ class Degradation(Predictor):
         progress = wear.paths.progress(clock.levels, top, 2 * clock.times[-1], announced, ends.weight)
         onset_age, is_main = wear.onset_age(onset), direction.shares > _MAIN_SHARE * direction.shares.max()
         silent = np.count_nonzero(own.ends.failed & ~announced[wear.is_own])
+        failures = max(float(ends.weight @ announced), 1.0)
         return cls(
             states=states,
             direction=direction,
@@ -86,7 +87,7 @@ class Degradation(Predictor):
             progress=progress,
             table=HazardTable.of(clock, shares, onset_age, float(wear.end_age.max()), progress),
             kinds=FailedKinds.of(own.lives, states, own.ends.first, announced[wear.is_own]),
-            pace_doubt=_FEW_DOUBT * clock.unalike(wear.paths, ends.weight) / np.sqrt(max(ends.weight @ announced, 1)),
+            pace_doubt=_FEW_DOUBT * clock.unalike(wear.paths, ends.weight) / np.sqrt(failures),
             silent_rate=float(silent / (own.lives.end_age - own.lives.entry_age).sum()) if silent else 0.0,
             is_to_limit=not announced.any(),
             main_measurements=tuple(np.array(histories.measurement_names)[is_main].tolist()),
