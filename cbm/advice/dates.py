@@ -3,6 +3,7 @@
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from cbm.domain.calendar import Calendar
 from cbm.support.arrays import FloatArray, TextArray
@@ -32,3 +33,11 @@ def as_dates(days: FloatArray, night: date) -> TextArray:
     days = np.clip(days, (date.min - night).days, (date.max - night).days)
     dates = np.datetime64(night, "D") + np.nan_to_num(days).astype("timedelta64[D]")
     return np.where(np.isnan(days), np.datetime64("NaT"), dates).astype(object)
+
+
+def past_dates(assets: TextArray, lives: TextArray, age: FloatArray, now: FloatArray, calendar: Calendar) -> TextArray:
+    """When lives that are `now` so old had these ages: by their records or, without dates there, at their usual use."""
+    dates, is_known = np.full(len(age), None), ~np.isnan(age)
+    dates[is_known] = calendar.timeline.days(lives[is_known], age[is_known])
+    estimated = as_dates(np.minimum(days_until(assets, age - now, calendar), 0.0), calendar.night)
+    return np.where(pd.isna(dates), estimated, dates)

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 
-from cbm.advice.dates import as_dates, days_until, deadline_dates
+from cbm.advice.dates import deadline_dates, past_dates
 from cbm.advice.reasons import messages_by_asset
 from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import Calendar
@@ -64,6 +64,7 @@ def signals_table(signals: Sequence[Signal], decisions: pd.DataFrame, calendar: 
     rows = rows[rows["asset_id"].isin(decisions["asset_id"])]
     if calendar is not None:
         assets = rows["asset_id"].to_numpy(object)
-        ago = rows["since_age"].to_numpy(float) - decisions.set_index("asset_id")["age"].reindex(assets).to_numpy()
-        rows["since"] = as_dates(np.minimum(days_until(assets, ago, calendar), 0.0), calendar.night)
+        own = decisions.set_index("asset_id").reindex(assets)
+        ages = rows["since_age"].to_numpy(float), own["age"].to_numpy(float)
+        rows["since"] = past_dates(assets, own["life_id"].to_numpy(object), *ages, calendar)
     return as_table(SIGNALS, rows)

@@ -151,6 +151,8 @@ def _signal(watch: Watch, normal: FleetNormal, life: int, found: _Departure, kin
     usual, low, high = (
         normal.effects.unscale(found.expected + each, column) for each in (0, -found.spread, found.spread)
     )
+    if watch.model.reading_low[watch.model.measurement_names.index(name)] >= 0:
+        low = max(low, 0.0)
     value, before, low_text, high_text = told_apart((found.value, usual), (low, high))
     alike = " under these conditions" if normal.effects.coefficients[:, column].any() else ""
     if found.twin is not None:

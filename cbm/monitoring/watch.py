@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cbm.advice.dates import as_dates, days_until
+from cbm.advice.dates import past_dates
 from cbm.config.fleet import FleetSettings
 from cbm.domain.calendar import Calendar
 from cbm.domain.histories import AGE_TOLERANCE, Histories
@@ -49,9 +49,9 @@ class Watch:
 
     def since(self, life: int, age: float) -> str:
         """As a date where the records have dates, and otherwise as an age."""
-        asset, ago = self.running.asset_id[[life]], np.array([age - self.running.end_age[life]])
+        asset, lives = self.running.asset_id[[life]], self.running
         if self.calendar and asset[0] in self.calendar.assets.asset_id:
-            (date,) = as_dates(np.minimum(days_until(asset, ago, self.calendar), 0.0), self.calendar.night)
+            (date,) = past_dates(asset, lives.life_id[[life]], np.array([age]), lives.end_age[[life]], self.calendar)
             if date:
                 return f"since {day(date)}"
         return f"since the age of {self.time(age)}"

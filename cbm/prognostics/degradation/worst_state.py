@@ -14,6 +14,9 @@ from cbm.support.arrays import BoolArray, FloatArray, IntArray
 
 _BEYOND_NOISE = 3.0
 _MOST_LIVES = 0.4
+_FAINT = 0.05
+"""Noise as a share of how far the fleet has moved. Above it, a drift that is also smaller than the differences between
+new parts may be running-in, and is not yet taken for wear."""
 _LEADING_SHARE = 0.05
 """Where a fleet ages in step, all are about to pass its worst state. No more than this share are then said to."""
 
@@ -45,6 +48,9 @@ class WorstState:
         counted = 1.0 * ends.failed if ends.failed.any() else ends.age**2
         has_moved = level - direction.level(ends.first, ends.first) > _BEYOND_NOISE * noise[0]
         if counted @ has_moved <= _MOST_LIVES * counted.sum():
+            return None
+        is_slight = np.abs(direction.weights) @ states.between_lives > 1 and noise[0] > _FAINT
+        if is_slight and not ends.failed.any():
             return None
         margin = 2 * noise[0]
         others = [each.ends for each in (Site.of(sister, interval) for sister in sisters.values()) if each]
