@@ -44,6 +44,11 @@ class FleetWork:
     def table(self, name: str) -> pd.DataFrame:
         return self.others[name] if name in self.others else as_table(PUBLISHED_TABLES[name], [])
 
+    def filled(self, decisions: pd.DataFrame) -> pd.DataFrame:
+        """With the counts and costs that a night of an earlier release lacks, and an empty name for no machine."""
+        usual = {"count": 1, "machine": "", **self.facts[["preventive_cost", "failure_cost"]]}
+        return decisions.fillna(usual).astype({"count": np.int64})
+
     def answers(self, night: date) -> pd.DataFrame:
         return standing_answers(self.table("given_answers"), night)
 
@@ -120,9 +125,7 @@ def _of_fleet(work: FleetWork, plan: PlanSettings, night: date) -> pd.DataFrame:
     deadline = deadline.mask(by_answer, latest).fillna(fixed)
     rows = rows.assign(due_on=due_on, deadline=deadline, fixed=fixed, is_due_by_answer=by_answer)
     rows = rows[(deadline <= work.settings.reach_days(plan)) | is_undated | is_accepted]
-    # A night that an earlier release published lacks these.
-    usual = {"count": 1, "machine": "", **work.facts[["preventive_cost", "failure_cost"]]}
-    rows = rows.fillna(usual | {"not_before": 0.0}).astype({"count": np.int64})
+    rows = work.filled(rows).fillna({"not_before": 0.0})
     rows = rows.assign(
         status=rows["status"].astype("str").fillna(PROPOSED),
         hours=work.settings.job_hours,

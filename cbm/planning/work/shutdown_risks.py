@@ -10,7 +10,7 @@ from cbm.advice.dates import as_dates
 from cbm.domain.shutdowns import Shutdown
 from cbm.planning.lasting import chance_of_lasting_days
 from cbm.planning.work.jobs import FAILED, FleetWork, days_from
-from cbm.support.frames import as_table
+from cbm.support.frames import as_table, or_null
 from cbm.support.names import name_key
 from data_contracts.work_plan import SHUTDOWN_RISKS
 
@@ -24,8 +24,8 @@ def shutdown_risks(work: FleetWork, shutdowns: Sequence[Shutdown], night: date) 
         starts.setdefault(name_key(each.machine), (each.start - night).days)
     if not starts:
         return as_table(SHUTDOWN_RISKS, [])
-    rows, decided_on = work.decisions[work.decisions["action"] != FAILED], work.facts["as_of"]
-    own = rows["machine"].fillna("").map(name_key).map(starts).to_numpy(float)
+    rows, decided_on = work.filled(work.decisions[work.decisions["action"] != FAILED]), work.facts["as_of"]
+    own = rows["machine"].map(name_key).map(starts).to_numpy(float)
     days = np.fmin(own, starts.get("", np.nan))
     curves, usage = work.table("survival_curves"), work.facts["usage_per_day"]
     survival = chance_of_lasting_days(rows, curves, days + (night - decided_on).days, usage)
@@ -35,6 +35,7 @@ def shutdown_risks(work: FleetWork, shutdowns: Sequence[Shutdown], night: date) 
     return as_table(
         SHUTDOWN_RISKS,
         rows.assign(
+            machine=or_null(rows["machine"].to_numpy(object)),
             cost_now=rows["preventive_cost"],
             life_given_up=rows["asset_id"].map(tonight).astype(float).clip(lower=0),
             cost_at_risk=((1 - rows["survival"]) * (rows["failure_cost"] - rows["preventive_cost"])).clip(lower=0),

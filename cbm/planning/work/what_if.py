@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cbm.planning.work.bookings import Bookings
-from cbm.planning.work.problem import Problem
+from cbm.planning.work.problem import LEFT_OUT, Problem
 from cbm.planning.work.solver import solve
 from cbm.planning.work.stops import Stops
 from cbm.support.arrays import FloatArray
@@ -22,6 +22,10 @@ class WhatIf:
         self._problem, self._plan = bookings.without(searched).problem_of(searched), bookings.plan[searched]
         self._delay, self._if_crewed = formulation.delay[searched], formulation.if_crewed[searched]
         self._own_delay, self._effort = formulation.delay_of(bookings.plan)[searched], effort
+        day = np.where(self._plan == LEFT_OUT, np.inf, self._plan)
+        latest = np.maximum(day, formulation.column("deadline")[searched])
+        # Being left out stays possible, as the solver needs.
+        self._is_put_off = np.append(np.arange(self._problem.days), -np.inf) > latest[:, None]
         stops = Stops(bookings)
         is_shared = [stops.is_shared(job, bookings.day[job]) for job in np.flatnonzero(searched).tolist()]
         self._stop_saving = self._problem.setup * is_shared
@@ -69,12 +73,14 @@ class WhatIf:
     def _saving(self, more: Problem, promise: FloatArray, effort: float) -> float:
         """The jobs with most to gain are planned anew, first as things are and then with more.
 
-        This search may put a job off to share a stop, which the plan must not. What that alone saves does not count.
+        No job is put off by it. The plan has further rules against sharing stops, and what breaking those alone would
+        save does not count.
         """
         free = np.zeros(len(self._plan), dtype=bool)
         free[np.lexsort((-self._own_delay, -promise))[:_MOST_REPLANNED]] = True
         plan, totals = self._plan.copy(), []
         for problem in (self._problem, more):
-            plan[free] = solve(problem.of_jobs(free, plan), effort / 2, plan[free]).plan
+            no_later = replace(problem, cost=np.where(self._is_put_off, np.inf, problem.cost))
+            plan[free] = solve(no_later.of_jobs(free, plan), effort / 2, plan[free]).plan
             totals.append(self._expected.total(plan))
         return max(totals[0] - totals[1], 0.0)

@@ -63,3 +63,10 @@ def test_the_assets_that_fall_due_before_their_own_next_shutdown_are_listed_with
     np.testing.assert_allclose(risks.cost_at_risk, (1 - lasts) * 13000, rtol=0.01)
     assert set(risks.cost_now) == {3000} and 0 < risks.life_given_up["soon"] < risks.life_given_up["other"]
     assert planned(work_of(fleet))[1]["pumps"]["shutdown_risks"].empty
+
+    # The decisions of an earlier release have no counts and no costs of their own.
+    work = work_of(fleet)
+    older = replace(work, decisions=work.decisions.assign(count=np.nan, preventive_cost=np.nan, failure_cost=np.nan))
+    assert planned(older, shutdowns=[later])[1]["pumps"]["shutdown_risks"].cost_now.tolist() == [3000] * 3
+    undated = work_of(fleet_due_in({"soon": 10}, usage_per_day=None))
+    assert planned(undated, shutdowns=[later])[1]["pumps"]["shutdown_risks"].empty

@@ -34,6 +34,8 @@ def test_decisions_fall_every_night_by_calendar_and_every_interval_by_age(
     found = read(tmp_path, events, extra=extra)
     assert found.settings.decide_every == pytest.approx(decide_every)
     assert (found.fleet.calendar.night, found.fleet.calendar.usage_per_day) == (NIGHT, pytest.approx(usage_per_day))
+    by_age = "stated" if "usage_per_day" in extra else "assumed"
+    assert found.fleet.calendar.basis == ("calendar" if events == BY_CALENDAR else by_age)
 
 
 @pytest.mark.parametrize("meter", ["resets", "runs_on"])
@@ -56,7 +58,7 @@ def test_a_meter_tells_each_assets_recent_usage_across_its_lives(tmp_path, meter
     own = found.fleet.calendar.usage_of(np.array(["busier", "renewed", "slow", "idle"], dtype=object))
     np.testing.assert_allclose(own.per_day, [20, 8.03, 4, 0])
     np.testing.assert_allclose(own.known_at, -8)
-    assert found.fleet.calendar.usage_per_day == 8
+    assert (found.fleet.calendar.usage_per_day, found.fleet.calendar.basis) == (8, "meters")
 
 
 @pytest.mark.parametrize(("extra", "decide_every"), [("usage_per_day = 3", 3), ("", 10)])
