@@ -10,7 +10,7 @@ from cbm.planning.work.formulation import WEEK, Formulation, Obstacle
 from cbm.planning.work.jobs import FleetWork
 from cbm.planning.work.problem import LEFT_OUT, Problem
 from cbm.planning.work.solver import solve
-from cbm.support.arrays import BoolArray, FloatArray, IntArray
+from cbm.support.arrays import FloatArray, IntArray
 
 SIDE_SHARE = 0.1
 """Of the effort, for each search beside the main one."""
@@ -23,7 +23,7 @@ def choose_days(formulation: Formulation, fleets: Sequence[FleetWork], effort: f
     start = np.where((was >= 0) & (was < problem.days), was, LEFT_OUT).astype(np.int64)
     if not problem.setup.any():
         bookings, most_to_gain = _searched(settled, problem, effort, start)
-        bring_up_late_jobs(bookings, searched)
+        _bring_up_late_jobs(bookings)
         return bookings, most_to_gain
 
     is_due, alone = formulation.is_due[searched], np.full(len(problem), LEFT_OUT)
@@ -35,7 +35,7 @@ def choose_days(formulation: Formulation, fleets: Sequence[FleetWork], effort: f
         charged = replace(problem, cost=problem.cost + _against_sharing(formulation, fleets, problem, alone))
         bookings, gap = _searched(settled, charged, share * effort, start)
         found, gaps = bookings.plan[searched], [*gaps, gap]
-        bring_up_late_jobs(bookings, searched)
+        _bring_up_late_jobs(bookings)
         if ((start := bookings.plan[searched]) == found).all():
             break
         alone = np.where(start != found, start, alone)
@@ -115,13 +115,13 @@ def _part_expected(formulation: Formulation, fleets: Sequence[FleetWork]) -> Flo
     return np.where(is_at_hand | formulation.jobs["needs_shutdown"].to_numpy(bool), 0.0, np.fmin(arrival, was))
 
 
-def bring_up_late_jobs(bookings: Bookings, may_move: BoolArray) -> None:
-    """No late job waits, for a stop or otherwise, while an earlier day is free."""
+def _bring_up_late_jobs(bookings: Bookings) -> None:
+    """No late job waits for a stop while an earlier day is free."""
     formulation = bookings.formulation
     cost, deadline = formulation.problem.cost, np.maximum(formulation.column("deadline"), 0)
     day, turn = np.arange(cost.shape[1]), np.where(bookings.day == LEFT_OUT, cost.shape[1] - 1, bookings.day)
     order = np.argsort(turn, kind="stable")
-    for job in order[(may_move & formulation.is_due & (turn > deadline))[order]]:
+    for job in order[(formulation.is_searched & formulation.is_due & (turn > deadline))[order]]:
         is_between = (day >= deadline[job]) & (day <= turn[job])
         if (bookings.obstacles(job)[is_between[:-1]] == Obstacle.FREE).any():
             bookings.book(job, bookings.cheapest_day(job, np.where(is_between, cost[job], np.inf)))

@@ -19,7 +19,7 @@ from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.names import name_key
 
 WEEK = 7
-FOR_LATENESS, _LATE_WEEKS = 0.02, 4
+_FOR_LATENESS, _LATE_WEEKS = 0.02, 4
 """A forecast may be wrong, so the plan charges this share of the failure cost for missing a deadline at all, and again
 for each of the first weeks. Else a job that is late anyway would give way to every job that can still be on time."""
 _FOR_A_MOVE, _FOR_A_MOVE_THIS_WEEK, _FOR_A_DAY_OFF = 0.05, 0.15, 1e-4
@@ -97,7 +97,7 @@ class Formulation:
         lateness = (weeks_late > 0) * (1 + np.minimum(weeks_late, _LATE_WEEKS))
         delay = _rising_from_deadline(delay_by_day(jobs, fleets, night, len(day)), day >= deadline)
         cost = _never_slowing(delay, day >= deadline) + preventive * _FOR_A_DAY_OFF * abs(day - np.maximum(deadline, 0))
-        cost = np.where(is_failed, failure * day, cost + lateness * failure * FOR_LATENESS)
+        cost = np.where(is_failed, failure * day, cost + lateness * failure * _FOR_LATENESS)
 
         is_due, wanted = (deadline[:, 0] < horizon) | (fixed[:, 0] >= 0), np.zeros_like(parts)
         np.add.at(wanted, (fleet, deadline[:, 0].clip(0, day[-1]).astype(int)), 1)
@@ -114,7 +114,7 @@ class Formulation:
         sharers = np.where(is_due, 1, np.maximum(np.bincount(machine, ~is_due)[machine], 1))
         later_setup = setup[:, 0] * ~in_shutdown / sharers
         # Anything beyond the horizon is uncertain, so a job that is due within it is better done within it.
-        left_out = cost[rows, next_chance] + later_setup + is_due * failure[:, 0] * FOR_LATENESS
+        left_out = cost[rows, next_chance] + later_setup + is_due * failure[:, 0] * _FOR_LATENESS
 
         # A day that its deadline has overtaken is not worth keeping.
         is_kept = (was >= 0) & ~((was > deadline) & (deadline < jobs[["was_due"]].to_numpy(float)) & (deadline >= 0))

@@ -1,11 +1,7 @@
 """Trades, holidays, long jobs, closer looks and orders."""
 
-from dataclasses import replace
-
-import numpy as np
 import pytest
 
-from cbm.domain.register import Register
 from cbm.domain.shutdowns import Shutdown
 from cbm.domain.signals import Severity, Signal
 from tests.support.work import MONDAY, fleet_due_in, on_day, planned, work_of
@@ -106,21 +102,15 @@ def test_a_job_with_time_to_spare_makes_room_for_an_urgent_look():
     ) == [0]
 
 
-@pytest.mark.parametrize(
-    ("due", "severity", "looked_at", "replaced"),
-    [
-        (0, Severity.LOOK_NOW, 0, [1, 2, 3]),
-        (0, Severity.LOOK_SOON, 3, [0, 1, 2]),
-        (-700, Severity.LOOK_NOW, 3, [0, 1, 2]),
-    ],
-)
-def test_look_now_goes_before_due_jobs_unless_they_lose_more_than_it_gains(due, severity, looked_at, replaced):
-    fleet = fleet_due_in({"A": 150} | dict.fromkeys("XYZ", due), doubts=(Signal("A", "hot", "Hot.", severity),))
-    dear = Register(np.array(["A"], object), np.array([3000.0]), np.array([40000.0]), np.array([""], object))
-    jobs, tables = planned(work_of(replace(fleet, register=dear), job_hours=8), crew_hours=8, horizon_days=30)
+@pytest.mark.parametrize("severity", [Severity.LOOK_NOW, Severity.LOOK_SOON])
+def test_no_look_makes_a_due_job_late_and_the_most_urgent_names_the_overtime_that_it_needs(severity):
+    fleet = fleet_due_in({"A": 150} | dict.fromkeys("XYZ", 0), doubts=(Signal("A", "hot", "Hot.", severity),))
+    jobs, tables = planned(work_of(fleet, job_hours=8), crew_hours=8, horizon_days=30)
     looks = tables["pumps"]["inspection_plan"]
-    assert (days_of(looks, "planned_for"), sorted(jobs.day)) == ([looked_at], replaced)
-    assert ("With 0.5 hours of overtime it could be on 3 March" in str(looks.delay_reason[0])) == (due < 0)
+    assert (days_of(looks, "planned_for"), sorted(jobs.day)) == ([3], [0, 1, 2])
+    assert ("With 0.5 hours of overtime it could be on 3 March" in str(looks.delay_reason[0])) == (
+        severity == Severity.LOOK_NOW
+    )
 
 
 def test_orders_go_out_on_the_last_office_day_that_will_do():
