@@ -64,13 +64,13 @@ class WorstState:
         return cls(states, direction, float(worst), lives.life_id[first] if leads else "", float(runner_up))
 
     def wear(self, lives: Histories) -> tuple[FloatArray, FloatArray]:
-        """Of inspected lives: at the newest inspection, and half an interval later if it goes on rising as it has."""
+        """Of inspected lives: at the newest inspection, and an interval later if it goes on rising as it has."""
         rows, interval = lives.offsets[1:] - 1, self.states.interval
         earlier = lives.latest_row(Moments(np.arange(len(lives)), lives.age[rows] - interval))
         earlier = np.maximum(earlier, lives.offsets[:-1])
         now, before = (self.direction.level(*self.states.at(lives, each)) for each in (rows, earlier))
         pace = np.maximum(now - before, 0.0) / np.maximum(lives.age[rows] - lives.age[earlier], interval)
-        return now, now + pace * interval / 2
+        return now, now + pace * interval
 
     def plainest(self, lives: Histories) -> tuple[IntArray, FloatArray]:
         """For inspected lives: the measurement that adds most to the wear, and how far that has moved."""
@@ -80,7 +80,7 @@ class WorstState:
         return column, moved[np.arange(len(lives)), column]
 
     def passed_by(self, lives: Histories) -> tuple[BoolArray, BoolArray]:
-        """Which inspected lives are past the worst state, and which will be within half an interval."""
+        """Which inspected lives are past the worst state, and which will be within an interval."""
         level, ahead = self.wear(lives)
         worst = np.where(lives.life_id == self.leader, self.runner_up, self.worst)
         return level > worst, ahead > worst
