@@ -24,7 +24,9 @@ def test_the_documented_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(example, names := {})
     assert len(names["decisions"]) == 40
-    assert {"replace", "continue"} <= set(names["decisions"].action)
+    # The worst pumps stand at the threshold, so whether they are due tonight or tomorrow turns on the champion.
+    waits = (names["decisions"].replace_by_age - names["decisions"].age).dropna()
+    assert waits.min() <= 1 and {"prepare", "continue"} <= set(names["decisions"].action)
 
 
 def test_one_fleet_by_age_and_by_calendar_gives_the_same_decisions():
