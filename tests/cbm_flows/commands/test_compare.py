@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from cbm.store.models.versions import ModelStore
 from cbm.training import train
 from cbm_flows.cli import app
 from cbm_flows.night import rehearsal
+from tests.support.manual import blocks_of
 from tests.support.plants import TONIGHT, PlantFolder
 from tests.support.reports import text_of
 
@@ -88,3 +90,12 @@ def test_a_dearer_failure_trains_that_side_alone_and_nothing_is_published(plant,
 def test_a_mistake_is_told_before_anything_is_trained(plant, trained, changes, flags, message):
     result = compare(plant, changes | {"16000": "9000"}, *flags)
     assert (result.exit_code, trained) == (2, []) and message in result.stderr
+
+
+def test_the_manuals_command_writes_the_files_that_it_names(plant, monkeypatch):
+    (command,) = (block.text for block in blocks_of("docs/what-if.md") if block.language == "sh")
+    monkeypatch.chdir(plant.folder)
+    Path("dearer.toml").write_text(Path("cbm.toml").read_text().replace("crew_hours = 16", "crew_hours = 8"))
+    assert CliRunner().invoke(app, [*command.split()[1:], "--as-of", str(TONIGHT)]).exit_code == 0
+    written = {path.name for path in (plant.artifacts / "comparisons" / "dearer").iterdir()}
+    assert written == {"index.html", "figures.csv", "assets.csv"}

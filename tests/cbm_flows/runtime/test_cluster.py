@@ -186,7 +186,9 @@ def test_a_failing_job_a_deadly_job_and_a_cluster_without_workers_are_told_apart
 
         monkeypatch.setattr("cbm_flows.runtime.executor.WORKER_WAIT_SECONDS", 0.2)
         monkeypatch.setattr("cbm_flows.runtime.executor._LOOK_FOR_WORKERS_SECONDS", 0.1)
-        cluster.client().retire_workers(list(cluster.client().nthreads()))
+        # Dask does not retire its last worker while that holds a result, and results are released in the background.
+        wait_until(lambda: not any(cluster.client().has_what().values()), 30)
+        assert cluster.client().retire_workers(list(cluster.client().nthreads()))
         with pytest.raises(ClusterError, match="has had no worker"):
             list(executor.run(divmod, 7, [2], "Dividing"))
         assert executor.lost is not None
