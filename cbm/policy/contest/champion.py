@@ -16,7 +16,8 @@ from cbm.support.wording import counted
 _LOG_LOSS = 5.0
 """In failures, per unit of log loss. Deadlines and the plan are made from the forecast, so it counts beside cost."""
 _LUCK = 0.5
-"""In failures. A saving up to this counts for nothing."""
+"""In failures. A method may be so much dearer by luck. The baseline gets no such allowance, since the readings
+already have to prove themselves against it."""
 _BEYOND_LUCK = 3.0
 """In failures. A saving this large is real, so no forecast is poor enough to outweigh it."""
 _HALF_SURE = 6.0
@@ -56,7 +57,8 @@ def choose_champion(entries: Mapping[str, Entry], incumbent: str | None, failure
         accuracy = entry.accuracy or baseline.accuracy
         worse = min(_LOG_LOSS * (accuracy.log_loss - least_loss), _BEYOND_LUCK) if accuracy else 0.0
         unproven = max(_MORE_THAN_NOISE - entry.rank_beyond_age, 0.0) / 2
-        return max(_dearer_by(entry, cheapest) - _LUCK, 0.0) + sure * (worse + unproven)
+        luck = 0.0 if entry is baseline else _LUCK
+        return max(_dearer_by(entry, cheapest) - luck, 0.0) + sure * (worse + unproven)
 
     behind = {entry.method: shown(entry) + _handicap(entry) / max(failures, 1.0) for entry in contenders}
     winner = min(behind, key=behind.__getitem__)
