@@ -154,9 +154,12 @@ def _is_fault(histories: Histories, blocks: Blocks, track: Track, clear: float, 
     peak, length = highest(run, score[is_raised], runs), np.bincount(run, minlength=runs)
     closes = is_open & ~np.append(is_open[1:], False)
     was_serviced = blocks.is_serviced | np.append(blocks.is_serviced[1:], False)
-    is_fault = with_any((is_open & is_last & ~histories.running[life]) | (closes & was_serviced))
+    # What a part ran on with for most of its life is not explained by its end.
+    has_ended = with_any(is_open & is_last & ~histories.running[life])
+    began_early = with_any(is_open & (blocks.age < histories.end_age[life] / 2))
+    is_fault = (has_ended & ~began_early) | with_any(closes & was_serviced)
     still_open = with_any(is_open & is_last)
-    others = np.flatnonzero(((peak > clear) | (still_open & or_open)) & ~is_fault)
+    others = np.flatnonzero(((peak > clear) | has_ended | (still_open & or_open)) & ~is_fault)
     others = others[np.argsort(-peak[others], kind="stable")]
     is_few = np.arange(len(others)) < np.clip(len(histories) // 3, *_FEW_FAULTS)
     is_few |= still_open[others] & (np.cumsum((length * still_open)[others]) <= _FAULTY_SHARE * len(life))

@@ -72,6 +72,17 @@ def test_retraining_never_makes_an_open_departure_normal(faulty):
         assert set(found.asset_id[found.since_age == 210]) == {f"P{life}" for life in range(faulty)}
 
 
+@pytest.mark.parametrize(("since", "expected"), [(300, set()), (1020, {"P0"})])
+def test_a_step_that_many_parts_ran_on_with_for_most_of_their_lives_is_what_the_fleet_does(since, expected):
+    past = sound_fleet(40, 40)
+    for life in range(16):
+        past = with_fault(past, "oil", lambda oil, _: oil + 0.5, since=since, life=life)
+    model = trained(replace(past, event=np.full(40, Event.SUSPENSION))).model
+    tonight = with_fault(sound_fleet(1, 14, seed=1), "oil", lambda oil, _: oil + 0.5, since=300)
+    found = watched(tonight, model)
+    assert set(found.asset_id[found.kind.isin(["departure", "sensor_fault"])]) == expected
+
+
 def test_it_stays_open_without_news_and_closes_when_the_readings_return(fleet, model):
     unread = with_fault(doubled(fleet, since=240), "vib", lambda vib, _: np.nan, since=330)
     assert "departure" in set(watched(unread, model).kind)
