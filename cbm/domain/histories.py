@@ -320,15 +320,18 @@ class Histories:
 
     def last_read(self, measurements: tuple[str, ...]) -> tuple[FloatArray, FloatArray]:
         """The age and the value of each one's newest reading, NaN where it has none; both (lives, measurements)."""
-        ages, values = np.full((2, len(self), len(measurements)), np.nan)
-        for place, name in enumerate(measurements):
-            if name in self.measurement_names:
-                column = self.readings[:, self.measurement_names.index(name)]
-                read = np.flatnonzero(~np.isnan(column))
-                ends = np.searchsorted(read, self.offsets)
-                rows = read[ends[1:][has_one := np.diff(ends) > 0] - 1]
-                ages[has_one, place], values[has_one, place] = self.age[rows], column[rows]
+        ages, values = (_pick_columns(each, self.measurement_names, measurements) for each in self._last_read)
         return ages, values
+
+    @cached_property
+    def _last_read(self) -> FloatArray:
+        found = np.full((2, len(self), len(self.measurement_names)), np.nan)
+        for place, column in enumerate(self.readings.T):
+            read = np.flatnonzero(~np.isnan(column))
+            ends = np.searchsorted(read, self.offsets)
+            rows = read[ends[1:][has_one := np.diff(ends) > 0] - 1]
+            found[:, has_one, place] = self.age[rows], column[rows]
+        return found
 
     def fill_forward(self, values: FloatArray) -> FloatArray:
         """Fill the gaps in (inspections, columns) `values` from the same life's past; leading gaps stay NaN."""

@@ -17,22 +17,15 @@ than the notice, and so many times as long as it was."""
 
 def sudden_recovery(watch: Watch) -> Iterator[Signal]:
     """One worn reading is outweighed by two good ones. After several, the signal lasts until those are stale."""
-    model, running, notice = watch.model, watch.running, watch.settings.notice
-    if not model.inputs or not len(running.age):
+    running = watch.running
+    if not watch.model.inputs or not len(running.age):
         return
     rows = _earlier_rows(watch)
     # Where nothing reads otherwise than it did, nothing has healed. In a fleet of counters, that spares most forecasts.
     rows[~_has_changed(running.readings, rows)] = -1
-    life, back = np.nonzero(rows >= 0)
-    if not len(life):
-        return
-    asked, place = np.unique(life, return_inverse=True)
-    forecast = model.forecast(running.select(asked), Moments(place, running.age[rows[life, back]]))
-    median, is_worn = np.full(rows.shape, np.nan), np.zeros(rows.shape, dtype=bool)
-    median[life, back] = forecast.quantiles(np.array([0.5]))[:, 0]
-    is_due = forecast.risk(model.interval, model.span) > watch.policies.threshold[life]
-    is_worn[life, back] = is_due | (median[life, back] <= np.where(back, _LONGER, 1.0) * notice)
-
+    # Whatever has healed was worn one step back, or three, so the other forecasts are made only where it was.
+    rows[~_worn_at(watch, np.where(np.arange(_LOOKS_BACK + 1) % 2, rows, -1))[1].any(axis=1)] = -1
+    median, is_worn = _worn_at(watch, rows)
     is_confirmed = np.column_stack([np.ones(len(rows), dtype=bool), is_worn[:, 3:]])
     has_healed = is_worn[:, 1:-1] & is_confirmed & ~is_worn[:, :1] & (median[:, :1] > _LONGER * median[:, 1:-1])
     has_healed &= running.age[rows[:, 1:-1]] > running.last_service[:, None]
@@ -44,6 +37,20 @@ def sudden_recovery(watch: Watch) -> Iterator[Signal]:
         )
         since = running.age[rows[own, then] + 1]
         yield Signal(running.asset_id[own], "sudden_recovery", message, Severity.LOOK_NOW, since_age=since)
+
+
+def _worn_at(watch: Watch, rows: IntArray) -> tuple[FloatArray, BoolArray]:
+    """The median life left at each of the `rows` that is not -1, and whether the life was worn there."""
+    model, running = watch.model, watch.running
+    median, is_worn = np.full(rows.shape, np.nan), np.zeros(rows.shape, dtype=bool)
+    life, back = np.nonzero(rows >= 0)
+    if len(life):
+        asked, place = np.unique(life, return_inverse=True)
+        forecast = model.forecast(running.select(asked), Moments(place, running.age[rows[life, back]]))
+        median[life, back] = forecast.quantiles(np.array([0.5]))[:, 0]
+        is_due = forecast.risk(model.interval, model.span) > watch.policies.threshold[life]
+        is_worn[life, back] = is_due | (median[life, back] <= np.where(back, _LONGER, 1.0) * watch.settings.notice)
+    return median, is_worn
 
 
 def _has_changed(readings: FloatArray, rows: IntArray) -> BoolArray:

@@ -20,7 +20,7 @@ from cbm.prognostics.degradation.worst_state import WorstState
 from cbm.prognostics.protocol import Forecast, Predictor
 from cbm.prognostics.suspensions.wear import WearIndex
 from cbm.prognostics.worse import Worse
-from cbm.support.arrays import FloatArray, IntArray
+from cbm.support.arrays import BoolArray, FloatArray, IntArray
 from cbm.support.records import Record, from_record
 
 _TRUSTED_REACH = 0.25
@@ -138,19 +138,24 @@ class FleetModel:
             return
         histories = histories.with_columns(self.measurement_names, self.condition_names)
 
-        def held(lives: Histories, past: float, reach: float) -> Histories:
+        def is_past(lives: Histories, reach: float) -> BoolArray:
+            margin = max(reach, _TRUSTED_REACH) * self._reading_width
+            return (lives.readings < self.reading_low - margin) | (lives.readings > self.reading_high + margin)
+
+        def held(lives: Histories, reach: float) -> Histories:
+            if not (is_far := is_past(lives, reach)).any():
+                return lives
             margin = reach * self._reading_width
             clipped = np.clip(lives.readings, self.reading_low - margin, self.reading_high + margin)
-            return replace(lives, readings=np.where(self.beyond_range(lives.readings) > past, clipped, lives.readings))
+            return replace(lives, readings=np.where(is_far, clipped, lives.readings))
 
-        yield lives, held(histories, _TRUSTED_REACH, _TRUSTED_REACH)
+        yield lives, held(histories, _TRUSTED_REACH)
         for reach in _REACHES:
-            is_past = self.beyond_range(histories.readings) > max(reach, _TRUSTED_REACH)
-            past = np.unique(histories.life_of_row[is_past.any(axis=1)])
+            past = np.unique(histories.life_of_row[np.nonzero(is_past(histories, reach))[0]])
             if not len(past):
                 return
             lives, histories = lives[past], histories.select(past)
-            yield lives, held(histories, max(reach, _TRUSTED_REACH), reach)
+            yield lives, held(histories, reach)
 
     def forecast(self, histories: Histories, moments: Moments) -> Forecast:
         """The time to the end of each life."""

@@ -50,8 +50,11 @@ def write_reports(
     `keep`, only the `past_nights` get a page.
     """
     others = [fleet for fleet in warehouse.fleets() if fleet not in fleets and report_path(artifacts, fleet).exists()]
-    written = {fleet: _write_fleet(warehouse, artifacts, fleet, keep, past_nights) for fleet in fleets}
-    written |= {fleet: Night.read_summary(warehouse, fleet) for fleet in others if fleet not in retired}
+    written = {
+        fleet: _write_fleet(own, artifacts, fleet, keep, past_nights) for fleet, own in warehouse.fleet_by_fleet(fleets)
+    }
+    unchanged = [fleet for fleet in others if fleet not in retired]
+    written |= {fleet: Night.read_summary(own, fleet) for fleet, own in warehouse.fleet_by_fleet(unchanged)}
     nights = [night for fleet, night in written.items() if night and fleet not in retired]
     index, work = index_path(artifacts), Work.of(nights)
     _write_plan(work, index.parent, plan.import_file if plan else ImportFile())

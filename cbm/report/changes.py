@@ -7,6 +7,7 @@ from typing import Self
 import pandas as pd
 
 from cbm.report.night import Night
+from cbm.support.frames import rows_of
 from data_contracts.scoring import ACTIONS
 
 
@@ -50,7 +51,7 @@ class Changes:
         }
         groups = {kind: now.index[chosen].tolist() for kind, chosen in kinds.items()}
         groups |= _departures(night, before.loc[before.index.difference(now.index)])
-        last = next(before.itertuples(), None)
+        last = next(iter(rows_of(before.head(1))), None)
         return cls(
             since=last.as_of if last else None,
             groups={kind: assets for kind, assets in groups.items() if assets},

@@ -49,6 +49,8 @@ _BULKY = (
 _PAST_COLUMNS = ("asset_id", "life_id", "action", "failure_probability", "replace_by", "replace_by_age")
 _MOST_PAST_NIGHTS, _MOST_PAST_DECISIONS = 60, 250_000
 _MOST_ATTEMPTS = 20
+_OFTEN_ASKED_FOR = 300
+"""So many of the most urgent rows are taken from their table at once, which costs little more than taking one."""
 
 
 @dataclass(frozen=True)
@@ -138,15 +140,21 @@ class Night:
 
     def shown_of(self, asset: str) -> Row | None:
         """None for an asset that has left the decisions since it was planned."""
-        return rows_of(self.shown.iloc[[self._places.get_loc(asset)]])[0] if asset in self._places else None
+        if (place := self._places.get(asset)) is None:
+            return None
+        return self._first_shown[place] if place < _OFTEN_ASKED_FOR else rows_of(self.shown.iloc[[place]])[0]
 
     def signals_of(self, asset: str) -> list[Row]:
         """The gravest first."""
         return self._signals.get(asset, [])
 
     @cached_property
-    def _places(self) -> pd.Index:
-        return pd.Index(self.shown["asset_id"])
+    def _first_shown(self) -> list[Row]:
+        return rows_of(self.shown.head(_OFTEN_ASKED_FOR))
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {asset: place for place, asset in enumerate(self.shown["asset_id"].tolist())}
 
     @cached_property
     def _signals(self) -> dict[str, list[Row]]:
@@ -197,7 +205,7 @@ class Night:
     @cached_property
     def recent_attempts(self) -> list[Row]:
         """Newest first. A run that was killed could not write a page, so a later page tells of it."""
-        return list(self.tables["runs"].nlargest(_MOST_ATTEMPTS, "started_at").itertuples(index=False))
+        return sorted(self.rows("runs"), key=attrgetter("started_at"), reverse=True)[:_MOST_ATTEMPTS]
 
 
 def _spread(nights: list[date], assets: int) -> list[date]:

@@ -24,6 +24,7 @@ from cbm.report.money import Money, outlook_chart
 from cbm.report.night import Night
 from cbm.report.practice import Practice
 from cbm.report.ranking import Ranking
+from cbm.report.template_cache import template_cache
 from cbm.report.track_record import TrackRecord
 from cbm.report.work import MOST_SHOWN, Work
 from cbm.store.paths import folder_name
@@ -94,6 +95,7 @@ def _templates() -> jinja2.Environment:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         auto_reload=False,
+        bytecode_cache=template_cache(),
     )
     formats = (
         display.figure,

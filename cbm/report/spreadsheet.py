@@ -1,7 +1,6 @@
 """The work list, the work plan and the proposed jobs as CSV files that are safe to open in a spreadsheet."""
 
-import re
-
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -58,18 +57,27 @@ def as_csv(table: pd.DataFrame, separator: str = ",") -> bytes:
     lines = pc.binary_join_element_wise(*cells, pa.scalar(separator, pa.large_string()))
     header = separator.join(_cells(table.columns.to_series(), separator).to_pylist())
     # The byte-order mark tells Excel that this is UTF-8.
-    return "\r\n".join([header, *lines.to_pylist(), ""]).encode("utf-8-sig")
+    return b"\r\n".join([header.encode("utf-8-sig"), *lines.cast(pa.large_binary()).to_pylist(), b""])
 
 
 def _cells(column: pd.Series, separator: str) -> pa.Array:
-    """Text that would be read as a formula gets an apostrophe in front."""
+    """Each distinct value is written out once."""
     codes, values = column.array.factorize()
-    texts = [f"{value + 0.0:.8g}" if column.dtype.kind == "f" else str(value) for value in values.tolist()]
-    if column.dtype.kind == "O":
-        for place in pc.indices_nonzero(
-            pc.match_substring_regex(pa.array(texts, pa.large_string()), FORMULA_START)
-        ).to_pylist():
-            texts[place] = as_text(texts[place])
-        needs_quotes = re.compile(f'[{separator}"\r\n]')
-        texts = ['"' + text.replace('"', '""') + '"' if needs_quotes.search(text) else text for text in texts]
-    return pa.array([*texts, ""], pa.large_string()).take(codes % (len(texts) + 1))
+    if column.dtype.kind == "f":
+        texts = pa.array(map("{:.8g}".format, (np.asarray(values) + 0.0).tolist()), pa.large_string())
+    elif column.dtype == "str":
+        texts = _as_safe_text(pa.chunked_array(pa.array(values, pa.large_string())).combine_chunks(), separator)
+    else:
+        texts = pa.array(map(str, values.tolist()), pa.large_string())
+        texts = _as_safe_text(texts, separator) if column.dtype.kind == "O" else texts
+    return texts.take(pa.array(codes, mask=codes < 0)).fill_null("")
+
+
+def _as_safe_text(texts: pa.Array, separator: str) -> pa.Array:
+    """Text that would be read as a formula gets an apostrophe in front."""
+    is_formula = pc.match_substring_regex(texts, FORMULA_START)
+    mended = pa.array(map(as_text, texts.filter(is_formula).to_pylist()), texts.type)
+    texts = pc.replace_with_mask(texts, is_formula, mended)
+    quote, nothing = (pa.scalar(each, texts.type) for each in ('"', ""))
+    quoted = pc.binary_join_element_wise(quote, pc.replace_substring(texts, '"', '""'), quote, nothing)
+    return pc.if_else(pc.match_substring_regex(texts, f'[{separator}"\r\n]'), quoted, texts)

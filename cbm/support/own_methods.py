@@ -2,7 +2,9 @@
 
 import hashlib
 import importlib.util
+import sys
 from contextlib import suppress
+from functools import lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
@@ -11,7 +13,19 @@ GROUP = "cbm.methods"
 
 def own_methods() -> dict[str, EntryPoint]:
     """By name. Nothing of them is imported."""
-    return {entry.name: entry for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name)}
+    return {entry.name: entry for entry in _entries(tuple((folder, _changed_at(folder)) for folder in sys.path))}
+
+
+@lru_cache(maxsize=1)
+def _entries(folders: tuple[tuple[str, int], ...]) -> list[EntryPoint]:
+    """This reads a file of every installed package. Installing or removing one changes the time of its folder."""
+    return sorted(entry_points(group=GROUP), key=lambda entry: entry.name)
+
+
+def _changed_at(folder: str) -> int:
+    with suppress(OSError):
+        return Path(folder).stat().st_mtime_ns
+    return 0
 
 
 def own_methods_version() -> str:

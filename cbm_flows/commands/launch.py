@@ -1,6 +1,5 @@
 """Runs a flow from the command line."""
 
-import gc
 import logging
 import os
 import sys
@@ -13,6 +12,7 @@ import typer
 from cbm.support.errors import CbmError
 from cbm_flows.commands.options import EXIT_FLEET_NOT_PUBLISHED
 from cbm_flows.runtime.ending import NIGHT
+from cbm_flows.runtime.environment import importing
 
 if TYPE_CHECKING:
     from cbm.config.file import Configuration
@@ -50,11 +50,10 @@ def _run(
     flow_name: str, parameters: dict[str, object], wait_for_server: Callable[[], None] = lambda: None
 ) -> str | None:
     """Returns what kept Prefect from starting the flow, if anything did."""
-    import data_contracts.expectations  # noqa: F401  (it takes seconds, which pass while the server starts)
-    from cbm_flows import pipeline
-    from cbm_flows.runtime.server import impatiently
-
-    gc.freeze()
+    with importing():  # It takes seconds, which pass while the server starts.
+        import data_contracts.expectations  # noqa: F401
+        from cbm_flows import pipeline
+        from cbm_flows.runtime.server import impatiently
     wait_for_server()
     try:
         with impatiently(retries=2):

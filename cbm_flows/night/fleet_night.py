@@ -173,7 +173,8 @@ class FleetNight:
 
         # The training tables passed their gate before the version was saved, and its checksums have held them since.
         trained = {} if self._is_scoring else choice.training_tables
-        return trained | self._stage("decide", decide, narration.of_decisions)
+        with self._plant.deciding_turn:
+            return trained | self._stage("decide", decide, narration.of_decisions)
 
     def _publish(self, choice: Choice, tables: Tables) -> Outcome:
         version = choice.stored.version

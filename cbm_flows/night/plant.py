@@ -35,7 +35,11 @@ class FleetContext:
 
 @dataclass(frozen=True)
 class Plant:
-    """One fleet reads at a time, holding `reading_turn`. `findings` on the plant are told by the fleet named."""
+    """`findings` on the plant are told by the fleet named.
+
+    One fleet reads at a time, holding `reading_turn`. One decides at a time too: threads that hand Python's one
+    interpreter back and forth take half as long again.
+    """
 
     configuration: Configuration
     command: Command
@@ -48,6 +52,7 @@ class Plant:
     findings: Mapping[str, tuple[Finding, ...]]
     reading_executor: ReadingExecutor
     reading_turn: threading.Lock = field(default_factory=threading.Lock)
+    deciding_turn: threading.Lock = field(default_factory=threading.Lock)
 
     def context_of(self, fleet: str) -> FleetContext:
         count, explain = partial(self.progress.count, fleet), partial(self.explain, fleet)

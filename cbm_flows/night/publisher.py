@@ -15,7 +15,7 @@ import pyarrow as pa
 from cbm.config.file import Configuration
 from cbm.store.errors import DISK_FULL_REMEDY, TransientStoreError
 from cbm.store.runs import RunRecord
-from cbm.store.warehouse.nights import Warehouse
+from cbm.store.warehouse.nights import NightTables, Warehouse
 from cbm.store.warehouse.pending import PendingNights
 from cbm.store.warehouse.withdrawals import FleetNight, Withdrawal
 from cbm.support.errors import StoreError
@@ -49,6 +49,7 @@ class Publisher:
         self._turn = threading.RLock()
         self._unfinished: dict[str, RunRecord] = {}
         self._started: dict[str, tuple[date, Past]] = {}
+        self._waiting: dict[str, NightTables] = {}
         self._is_stopped = False
         self._absence: str | None = None
         self.has_failed = False
@@ -72,14 +73,9 @@ class Publisher:
 
     def start_together(self, runs: Sequence[RunRecord]) -> None:
         """Record the start of these fleets' nights in one transaction. If that fails, `start` tries again for each."""
-        with self._turn, suppress(StoreError):
-            self._unfinished |= {run.fleet: run for run in runs}
-            with self._access(is_write=True):
-                for run in runs:
-                    self._publish_kept(run.fleet)
-                with self.warehouse.at_once(write=True) as warehouse:
-                    started = {run.fleet: (run.as_of, _start(warehouse, run)) for run in runs}
-                self._started |= started
+        with suppress(StoreError):
+            pasts = self._record_starts(runs)
+            self._started = {run.fleet: (run.as_of, past) for run, past in zip(runs, pasts, strict=True)}
 
     def start(self, run: RunRecord) -> Past | None:
         """Record the start, unless that is done. None if the warehouse is away, which need not last."""
@@ -88,21 +84,28 @@ class Publisher:
             night, past = self._started.pop(run.fleet, (None, None))
             if night == run.as_of:
                 return past
-            self.start_together([run])
-            if run.fleet in self._started:
-                return self._started.pop(run.fleet)[1]
+            with suppress(StoreError):
+                return self._record_starts([run])[0]
             # A client that only reads a DuckDB file keeps out the start, but not the comparison with earlier nights.
             with suppress(TransientStoreError), self._access() as warehouse:
                 return _past(warehouse, run)
         return None
 
     def publish(self, run: RunRecord, tables: Mapping[str, pd.DataFrame]) -> None:
-        with self._access(is_write=True) as warehouse:
-            self._publish_kept(run.fleet)
-            warehouse.publish(run, tables)
-            self._unfinished.pop(run.fleet, None)
+        """A commit takes longer than a small fleet's rows, so it takes along the nights that wait for their turn."""
+        self._waiting[run.fleet] = run, tables
+        with self._turn:
+            if (own := self._waiting.pop(run.fleet, None)) is None:
+                return  # It has been taken along.
+            others = list(self._waiting.values())
+            try:
+                self._publish_nights([own, *others])
+            except Exception as error:
+                if not others or isinstance(error, TransientStoreError):
+                    raise
+                self._publish_nights([own])  # The fault may be another fleet's, which meets it again in its own turn.
 
-    def publish_together(self, nights: Iterable[tuple[RunRecord, Mapping[str, pd.DataFrame]]]) -> None:
+    def publish_together(self, nights: Iterable[NightTables]) -> None:
         with self._access(is_write=True) as warehouse:
             warehouse.publish_together(nights)
 
@@ -146,6 +149,23 @@ class Publisher:
             self._is_stopped = True  # Before a waiting thread gets its turn.
             self._turn.release()
         self._is_stopped = True
+
+    def _record_starts(self, runs: Sequence[RunRecord]) -> list[Past]:
+        self._unfinished |= {run.fleet: run for run in runs}
+        with self._access(is_write=True):
+            for run in runs:
+                self._publish_kept(run.fleet)
+            with self.warehouse.at_once(write=True) as warehouse:
+                return [_start(warehouse, run) for run in runs]
+
+    def _publish_nights(self, nights: Sequence[NightTables]) -> None:
+        with self._access(is_write=True) as warehouse:
+            for run, _ in nights:
+                self._publish_kept(run.fleet)
+            warehouse.publish_nights(nights)
+            for run, _ in nights:
+                self._unfinished.pop(run.fleet, None)
+                self._waiting.pop(run.fleet, None)
 
     def _publish_kept(self, fleet: str) -> None:
         """They go before anything newer. One that the warehouse refuses stays for the next run, and blocks nothing."""

@@ -2,6 +2,8 @@
 
 import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 NO_ANALYTICS = {
     "DO_NOT_TRACK": "1",
@@ -37,3 +39,14 @@ def show_prefect_errors() -> None:
 def collect_garbage_rarely() -> None:
     """The libraries create millions of lasting objects, which by default are looked through again and again."""
     gc.set_threshold(100_000, 5, 5)
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What is made inside stays to the end, so the garbage collector never looks at it. That saves a sixth."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

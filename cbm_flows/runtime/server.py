@@ -104,9 +104,15 @@ def configured_server_problem(retries: int = 0) -> str | None:
 
 def impatiently(retries: int) -> AbstractContextManager[object]:
     """By default Prefect tries each request six times, for up to seven minutes in all."""
-    from prefect.settings import temporary_settings
+    from prefect.context import SettingsContext, get_settings_context
 
-    return temporary_settings({"client.max_retries": retries, "api.request_timeout": _ANSWER_SECONDS})
+    # Prefect's own `temporary_settings` reads and checks every setting again, which takes a tenth of a second.
+    context = get_settings_context()
+    client = context.settings.client.model_copy(update={"max_retries": retries})
+    api = context.settings.api.model_copy(update={"request_timeout": _ANSWER_SECONDS})
+    return SettingsContext(
+        profile=context.profile, settings=context.settings.model_copy(update={"client": client, "api": api})
+    )
 
 
 @contextmanager

@@ -4,16 +4,17 @@ It is started in its home folder and prints its port at once. A temporary one ha
 """
 
 import asyncio
-import gc
 import os
 import shutil
 import socket
 import sqlite3
 import sys
+import threading
 from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
 
+from cbm_flows.runtime.environment import importing
 from cbm_flows.runtime.owner import exit_with_owner
 
 # Nobody will look at a temporary server's history, so it spends no time on keeping one.
@@ -30,6 +31,7 @@ def main(port: int, temporary: bool) -> None:
     home = Path.cwd()
     exit_with_owner(lambda: shutil.rmtree(home, ignore_errors=True) if temporary else None)
     listener = socket.create_server(("127.0.0.1", port))
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or each answer's body waits 40 ms for its turn.
     port = listener.getsockname()[1]
     print(port, flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
@@ -43,15 +45,21 @@ def main(port: int, temporary: bool) -> None:
         PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false",
         PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION="false",
     )
-    gc.disable()
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with importing():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    _prepare_database(home / "prefect.db", temporary)
-    app = create_app(ephemeral=temporary)
-    gc.freeze()
-    gc.enable()
+        _prepare_database(home / "prefect.db", temporary)
+        app = create_app(ephemeral=temporary)
+    threading.Thread(target=_build_routes, args=[port], daemon=True).start()
     uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2)).run([listener])
+
+
+def _build_routes(port: int) -> None:
+    """The first request that passes a route builds it. This one passes all, while our caller is still importing."""
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)) as connection:
+        connection.sendall(b"GET /api/no-such-route HTTP/1.0\r\n\r\n")
+        connection.recv(1)
 
 
 def _prepare_database(database: Path, temporary: bool) -> None:

@@ -3,11 +3,12 @@
 import importlib
 import signal
 
-from cbm_flows.runtime.environment import collect_garbage_rarely
+from cbm_flows.runtime.environment import collect_garbage_rarely, importing
 
 
 def dask_setup(worker: object) -> None:
     # Ctrl-C reaches every process on the terminal; `cbm` then closes its workers, which need print no traceback.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_rarely()
-    importlib.import_module("cbm.training")
+    with importing():
+        importlib.import_module("cbm.training")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import solve_triangular
 
 from cbm.planning.budget.futures import MONTHS, YEARS, Future
 from cbm.support.arrays import FloatArray
@@ -27,9 +27,10 @@ class Counts:
 
     @classmethod
     def of(cls, future: Future) -> Self:
-        start = np.eye(1, MONTHS)[0]
+        next_one = future.later[:, _LAG] * (_LAG >= 0)
+        following = solve_triangular(np.eye(MONTHS) - next_one.sum(axis=0), future.later.T, trans="T").T
         # The endings of each kind that follow one in each month, (2, months, months).
-        after = lfilter([1.0], start - future.later.sum(axis=0), future.later)[:, _LAG] * (_LAG >= 0)
+        after = following[:, _LAG] * (_LAG >= 0)
         by_month = future.first + np.swapaxes(future.first.sum(axis=1) @ after, 0, 1)
         # Each ending in a year pairs with itself, and with the later ones of that year.
         mean, pairs = (

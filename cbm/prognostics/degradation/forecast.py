@@ -11,6 +11,7 @@ from cbm.prognostics.degradation.levels import LOG_LEVELS
 from cbm.prognostics.degradation.paths import Clock
 from cbm.prognostics.protocol import Forecast
 from cbm.support.arrays import FloatArray
+from cbm.support.compiling import compiled
 
 _LEVELS, _AGES, _HORIZONS = 48, 24, 96
 _MOST_HAZARD = 30.0
@@ -62,15 +63,25 @@ class HazardTable:
         return np.array([by_age, np.where(level >= self.levels[0], by_level, by_age)])
 
     def at(self, row: FloatArray, horizon: FloatArray) -> FloatArray:
-        """(2, n) and (n, k) -> (2, n, k). It goes on rising past the last horizon."""
+        """In the worse of two rows: (2, n) and (paces, n, k) -> (paces, n, k). It rises on past the last horizon."""
         column = np.interp(horizon, self.horizons, np.arange(len(self.horizons)))
-        upper, left = (
-            np.minimum(row, len(self.hazards) - 2).astype(np.int64)[..., None],
-            np.minimum(column, len(self.horizons) - 2).astype(np.int64),
-        )
-        down, right, table = row[..., None] - upper, column - left, self.hazards
-        first, second = ((1 - right) * table[each, left] + right * table[each, left + 1] for each in (upper, upper + 1))
-        return (1 - down) * first + down * second + np.maximum(horizon / self.horizons[-1] - 1, 0.0)
+        return _between(self.hazards, row, column) + np.maximum(horizon / self.horizons[-1] - 1, 0.0)
+
+
+@compiled()
+def _between(table: FloatArray, rows: FloatArray, columns: FloatArray) -> FloatArray:
+    """Interpolates in a line between whole rows and columns, and takes the higher of a life's `rows`."""
+    found = np.zeros(columns.shape)
+    for pace, life, place in np.ndindex(columns.shape):
+        left = min(max(int(columns[pace, life, place]), 0), table.shape[1] - 2)
+        right = columns[pace, life, place] - left
+        for each in range(len(rows)):
+            upper = min(max(int(rows[each, life]), 0), len(table) - 2)
+            down = rows[each, life] - upper
+            first = (1 - right) * table[upper, left] + right * table[upper, left + 1]
+            second = (1 - right) * table[upper + 1, left] + right * table[upper + 1, left + 1]
+            found[pace, life, place] = max((1 - down) * first + down * second, found[pace, life, place])
+    return found
 
 
 @dataclass(frozen=True)
@@ -93,9 +104,6 @@ class WearForecast(Forecast):
     def log_survival(self, horizon: FloatArray) -> FloatArray:
         times = np.column_stack([self.elapsed, self.elapsed[:, None] + horizon])
         slowness = self.slowness * np.exp(_NODES[:, None] * self.doubt)
-        paces = [
-            np.log(weight) - self.table.at(self.rows, times / each[:, None]).max(axis=0)
-            for weight, each in zip(_WEIGHTS, slowness, strict=True)
-        ]
-        lasted = np.logaddexp.reduce(paces)
+        hazards = self.table.at(self.rows, times / slowness[..., None])
+        lasted = np.logaddexp.reduce(np.log(_WEIGHTS)[:, None, None] - hazards)
         return np.minimum(lasted[:, 1:] - lasted[:, :1], 0.0) - self.silent_rate * horizon

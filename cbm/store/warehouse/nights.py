@@ -1,7 +1,8 @@
 """The warehouse: every night's tables and every attempt, in DuckDB or PostgreSQL."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager, nullcontext
 from copy import copy
 from dataclasses import replace
@@ -18,18 +19,18 @@ from cbm.store.runs import WAS_PUBLISHED, RunRecord, Status
 from cbm.store.warehouse import layout
 from cbm.store.warehouse.database import Database, Transaction
 from cbm.store.warehouse.life_names import rename_first_lives
+from cbm.store.warehouse.reading import NIGHT, PUBLISHED, FleetGroup, in_groups, newest_nights, read_table
 from cbm.store.warehouse.withdrawals import FleetNight, Withdrawal
 from cbm.support.errors import ConfigurationError, StoreError
 from cbm.support.locations import is_address
-from data_contracts.outputs import FORMAT_STAMP, PUBLICATIONS, PUBLISHED_TABLES, RUNS, STORED_TABLES, stamped
-from data_contracts.schema import Table
+from data_contracts.outputs import FORMAT_STAMP, PUBLISHED_TABLES, RUNS, STORED_TABLES, stamped
 from data_contracts.sql import column_list, literal, quoted
-from data_contracts.views import VIEWS, standing
+from data_contracts.views import VIEWS
 
 _READABLE = {**STORED_TABLES, **{name: view.table for name, view in VIEWS.items()}}
-_NIGHT = "fleet = $1 AND as_of = $2"
-_ATTEMPT = f"{_NIGHT} AND run_id = $3"
-_PUBLISHED = f"{standing(PUBLICATIONS.name)} p"
+_ATTEMPT = f"{NIGHT} AND run_id = $3"
+
+NightTables = tuple[RunRecord, Mapping[str, pd.DataFrame]]
 
 
 class Warehouse:
@@ -42,6 +43,7 @@ class Warehouse:
     def __init__(self, location: str | Path, schema: str | None = None, wait_seconds: float = 60) -> None:
         self._database = _open(str(location), schema, wait_seconds)
         self._shared: Transaction | None = None
+        self._group: FleetGroup | None = None
 
     @classmethod
     def of(cls, plant: PlantSettings, *, waits: bool = True) -> Self:
@@ -65,6 +67,13 @@ class Warehouse:
             shared = copy(self)
             shared._shared = transaction
             yield shared
+
+    def fleet_by_fleet(self, fleets: Sequence[str]) -> Iterator[tuple[str, Self]]:
+        """Each fleet, with the warehouse to read it from. Inside `at_once`, small fleets share their queries."""
+        for fleet, group in in_groups(self._shared, fleets) if self._shared else ((each, None) for each in fleets):
+            own = copy(self)
+            own._group = group
+            yield fleet, own
 
     def start_run(self, run: RunRecord) -> None:
         with self._writing() as transaction:
@@ -92,24 +101,21 @@ class Warehouse:
 
         A run that `is_late` leaves the tables that a later attempt at its night has published. Returns those written.
         """
-        rows = night_rows(run, tables)
         with self._writing() as transaction:
-            if is_late and (newer := _published_since(transaction, run)):
-                tables = {name: table for name, table in tables.items() if name not in newer}
-                rows = night_rows(run, tables)
-            rename_first_lives(transaction, run.fleet, tables)
-            _replace_rows(transaction, run, rows)
-            _record(transaction, run)
-            # A flow run that is retried from Prefect's UI keeps its id.
-            transaction.execute(f"DELETE FROM withdrawals WHERE {_ATTEMPT}", run.fleet, run.as_of, run.run_id)
+            newer = _published_since(transaction, run) if is_late else set()
+            tables = {name: table for name, table in tables.items() if name not in newer}
+            _publish(transaction, [(run, tables)])
         return list(tables)
 
-    def publish_together(self, nights: Iterable[tuple[RunRecord, Mapping[str, pd.DataFrame]]]) -> None:
-        """Several fleets' tables in one transaction. The runs only stamp them, and are not recorded."""
-        stamped_rows = [(run, night_rows(run, tables)) for run, tables in nights]
+    def publish_nights(self, nights: Sequence[NightTables]) -> None:
+        """`publish` for several fleets: all of them, or none."""
         with self._writing() as transaction:
-            for run, rows in stamped_rows:
-                _replace_rows(transaction, run, rows)
+            _publish(transaction, nights)
+
+    def publish_together(self, nights: Iterable[NightTables]) -> None:
+        """Several fleets' tables in one transaction. The runs only stamp them, and are not recorded."""
+        with self._writing() as transaction:
+            _replace_rows(transaction, nights)
 
     def withdraw(self, withdrawal: Withdrawal) -> set[FleetNight]:
         """Returns the nights that it has taken out. With none to take, it needs no right to write."""
@@ -149,9 +155,10 @@ class Warehouse:
         with self._reading() as transaction:
             nights = {name: until for name in names if name not in PUBLISHED_TABLES}
             if transaction and len(nights) < len(names):
-                nights |= _newest_nights(transaction, fleet, until)
+                nights |= newest_nights(transaction, fleet, until)
+            group = None if as_of else self._group  # It keeps what it has read, so a backfill's nights stay out of it.
             return {
-                name: _read(transaction, _READABLE[name], fleet, nights.get(name), assets_of.get(name))
+                name: read_table(transaction, _READABLE[name], fleet, nights.get(name), assets_of.get(name), group)
                 for name in names
             }
 
@@ -180,18 +187,18 @@ class Warehouse:
         with self._reading() as transaction:
             if transaction is None:
                 return set()
-            night = _newest_nights(transaction, fleet, as_of).get("decisions")
-            rows = transaction.select(f"SELECT asset_id FROM decisions WHERE {_NIGHT}", fleet, night)
+            night = newest_nights(transaction, fleet, as_of).get("decisions")
+            rows = transaction.select(f"SELECT asset_id FROM decisions WHERE {NIGHT}", fleet, night)
         return set(rows[0].to_pylist())
 
     def fleets(self) -> list[str]:
         """The fleets with a publication."""
-        return self._sorted_names(f"SELECT DISTINCT fleet FROM {_PUBLISHED}")
+        return self._sorted_names(f"SELECT DISTINCT fleet FROM {PUBLISHED}")
 
     def fleets_in_views(self) -> dict[str, str | None]:
         """Each fleet with a publication or an attempt, and the model version that decided for it last."""
         sql = f"""
-            SELECT fleet, model_version FROM (SELECT fleet FROM {_PUBLISHED} UNION SELECT fleet FROM latest_runs) named
+            SELECT fleet, model_version FROM (SELECT fleet FROM {PUBLISHED} UNION SELECT fleet FROM latest_runs) named
             LEFT JOIN latest_fleets USING (fleet) ORDER BY fleet"""
         with self._reading() as transaction:
             return dict(zip(*transaction.select(sql).to_pydict().values(), strict=True)) if transaction else {}
@@ -208,7 +215,7 @@ class Warehouse:
             for name in PUBLISHED_TABLES
         )
         sql = f"""
-            SELECT fleet, as_of FROM {_PUBLISHED} LEFT JOIN ({present}) present USING (fleet, as_of, table_name)
+            SELECT fleet, as_of FROM {PUBLISHED} LEFT JOIN ({present}) present USING (fleet, as_of, table_name)
             WHERE {chosen} GROUP BY fleet, as_of HAVING bool_and(coalesce(found, 0) = row_count)"""
         with self._reading() as transaction:
             if transaction is None:
@@ -277,49 +284,41 @@ def _published_as(transaction: Transaction, run: RunRecord) -> Status | None:
 
 def _published_since(transaction: Transaction, run: RunRecord) -> set[str]:
     sql = (
-        f"SELECT table_name FROM publications JOIN runs USING (run_id, as_of, fleet) WHERE {_NIGHT} AND started_at > $3"
+        f"SELECT table_name FROM publications JOIN runs USING (run_id, as_of, fleet) WHERE {NIGHT} AND started_at > $3"
     )
     return set(transaction.select(sql, run.fleet, run.as_of, run.started_at)[0].to_pylist())
 
 
-def _replace_rows(transaction: Transaction, run: RunRecord, rows: Mapping[str, pa.Table]) -> None:
-    earlier = transaction.select(f"SELECT table_name FROM publications WHERE {_NIGHT}", run.fleet, run.as_of)
-    if replaced := sorted(rows.keys() & set(earlier[0].to_pylist())):
-        listed = f"DELETE FROM publications WHERE {_NIGHT} AND table_name = ANY(CAST($3 AS TEXT[]))"
+def _publish(transaction: Transaction, nights: Sequence[NightTables]) -> None:
+    for run, tables in nights:
+        rename_first_lives(transaction, run.fleet, tables)
+        _record(transaction, run)
+        # A flow run that is retried from Prefect's UI keeps its id.
+        transaction.execute(f"DELETE FROM withdrawals WHERE {_ATTEMPT}", run.fleet, run.as_of, run.run_id)
+    _replace_rows(transaction, nights)
+
+
+def _replace_rows(transaction: Transaction, nights: Iterable[NightTables]) -> None:
+    parts = defaultdict(list)
+    for run, tables in nights:
+        rows = night_rows(run, tables)
+        _delete_rows(transaction, run, rows.keys())
+        for name, own in rows.items():
+            if len(own):
+                parts[name].append(own)
+    for name, of_all_fleets in parts.items():
+        transaction.insert(name, pa.concat_tables(of_all_fleets))
+
+
+def _delete_rows(transaction: Transaction, run: RunRecord, tables: Set[str]) -> None:
+    earlier = transaction.select(f"SELECT table_name FROM publications WHERE {NIGHT}", run.fleet, run.as_of)
+    if replaced := sorted(tables & set(earlier[0].to_pylist())):
+        listed = f"DELETE FROM publications WHERE {NIGHT} AND table_name = ANY(CAST($3 AS TEXT[]))"
         transaction.execute(listed, run.fleet, run.as_of, replaced)
     for name in replaced:
-        transaction.execute(f"DELETE FROM {quoted(name)} WHERE {_NIGHT}", run.fleet, run.as_of)
-    for name, own in rows.items():
-        if len(own):
-            transaction.insert(name, own)
+        transaction.execute(f"DELETE FROM {quoted(name)} WHERE {NIGHT}", run.fleet, run.as_of)
 
 
 def _record(transaction: Transaction, run: RunRecord) -> None:
     transaction.execute(f"DELETE FROM runs WHERE {_ATTEMPT}", run.fleet, run.as_of, run.run_id)
     transaction.insert(RUNS.name, run_row(run))
-
-
-def _newest_nights(transaction: Transaction, fleet: str, as_of: date) -> dict[str, date]:
-    """Each table's newest night up to `as_of`. A table that had no rows then is left out, and needs no query."""
-    sql = f"""
-        SELECT DISTINCT ON (table_name) table_name, as_of, row_count FROM {_PUBLISHED}
-        WHERE fleet = $1 AND as_of <= $2 ORDER BY table_name, as_of DESC"""
-    newest = transaction.select(sql, fleet, as_of).to_pylist()
-    return {row["table_name"]: row["as_of"] for row in newest if row["row_count"]}
-
-
-def _read(
-    transaction: Transaction | None, table: Table, fleet: str, night: date | None, assets_of: str | None
-) -> pd.DataFrame:
-    """That night of a published table; of any other, all nights up to it."""
-    contract = stamped(table)
-    if transaction is None or night is None:
-        return no_rows(contract)
-    if table.name in PUBLISHED_TABLES:
-        narrowed = f" AND asset_id IN (SELECT asset_id FROM {quoted(assets_of)} WHERE {_NIGHT})" if assets_of else ""
-        source = f"{quoted(table.name)} WHERE {_NIGHT}{narrowed}"
-    else:
-        whole = standing(table.name) if table in (RUNS, PUBLICATIONS) else quoted(table.name)
-        source = f"{whole} t WHERE fleet = $1 AND as_of <= $2"
-    rows = transaction.select(f"SELECT {column_list(contract)} FROM {source}", fleet, night)
-    return to_frame(rows.sort_by([(name, "ascending") for name in ("as_of", *table.key)]), contract)
