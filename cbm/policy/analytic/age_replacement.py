@@ -78,17 +78,12 @@ def _cycles(life: LifeModel, economics: Economics, time: FloatArray, expected: F
 
 def fleet_cycles(life: LifeModel, economics: Economics, replacement_age: float, start: float = 0.0) -> Cycles:
     """The mean over the lives that reach the age `start`, if a typical asset is replaced at `replacement_age`."""
-    parts, log_reaching = [Cycles(*np.zeros(3))], [-np.inf]
+    parts, log_reaching = [np.zeros(3)], [-_NEVER_REACHED]
     for stretch in life.effects.usual_stretches:
         if (own := start / stretch) < (end := min(replacement_age, life.last_age(own))):
-            cycles = cycles_until(life, economics, age_grid(life, own, end), stretch)
-            parts.append(Cycles.combine(lambda figure: figure[-1], cycles))
+            parts.append(_in_the_end(cycles_until(life, economics, age_grid(life, own, end), stretch)))
             log_reaching.append(-float(life.ending.cumulative_hazard(own)) if life.ending else 0.0)
-    if len(parts) == 1:
-        # A life so far out that its end cannot be told from its age fails there.
-        return Cycles(*np.array([1.0, 0.0, 1.0]) * (start < replacement_age and life.ending is not None))
-    weight = np.exp(np.subtract(log_reaching, max(log_reaching)))
-    return Cycles.combine(lambda *figures: np.average(figures, weights=weight), *parts)
+    return _mean_cycle(parts, np.array(log_reaching), start < replacement_age and life.ending is not None)
 
 
 def drawn_cycles(draws: list[LifeModel], economics: Economics, replacement_age: float, start: float) -> Cycles:
@@ -106,13 +101,26 @@ def drawn_cycles(draws: list[LifeModel], economics: Economics, replacement_age: 
         leading = (life.causes[place].lifetime for place in _leading_causes(first))
         ages = np.sort(np.hstack([own, end, *(_ages_by_hazard(each, own, end, _POINTS_PER_DRAW) for each in leading)]))
         cycles = _cycles(life, economics, stretch * np.diff(ages), life.expected_failures(ages[:, :-1], np.diff(ages)))
-        parts.append(np.array([*vars(cycles).values()])[..., -1])
+        parts.append(_in_the_end(cycles))
         spent = life.ending.cumulative_hazard(own) if life.ending else 0.0
         log_reaching.append(np.where(own < end, -spent, -_NEVER_REACHED)[:, 0])
-    weight = np.exp(log_reaching - np.max(log_reaching, axis=0))
-    mean = np.einsum("sfd,sd->fd", parts, weight / weight.sum(axis=0))
-    at_once = np.array([[1.0], [0.0], [1.0]]) * (start < replacement_age and life.ending is not None)
-    return Cycles(*np.where(np.max(log_reaching, axis=0) > -_NEVER_REACHED, mean, at_once))
+    return _mean_cycle(parts, np.array(log_reaching), start < replacement_age and life.ending is not None)
+
+
+def _in_the_end(cycles: Cycles) -> FloatArray:
+    return np.array([figure[..., -1] for figure in vars(cycles).values()])
+
+
+def _mean_cycle(parts: list[FloatArray], log_reaching: FloatArray, can_fail: bool) -> Cycles:
+    """Over the stretches, each weighted by its chance of reaching the start.
+
+    Where none reaches it, the life is so far out that its end cannot be told from its age, and it fails there.
+    """
+    likeliest = log_reaching.max(axis=0)
+    weight = np.exp(log_reaching - likeliest)
+    mean = np.einsum("sf...,s...->f...", parts, weight / weight.sum(axis=0))
+    at_once = (can_fail, 0.0, can_fail)
+    return Cycles(*(np.where(likeliest > -_NEVER_REACHED, *each)[()] for each in zip(mean, at_once, strict=True)))
 
 
 def running_cost(life: LifeModel, economics: Economics, age: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -43,11 +43,11 @@ def _threshold(predictor: Degradation, cost_rate: float, economics: Economics) -
     """
     table, interval, silent = predictor.table, economics.interval, predictor.silent_rate * economics.interval
     rows = len(table.ages) + np.arange(len(table.levels), dtype=float)
-    risk = -np.expm1(-table.at(rows[None], np.full((len(rows), 1), interval))[0, :, 0] - silent)
+    risk = -np.expm1(-table.at(rows[None], np.full((1, len(rows), 1), interval))[0, :, 0] - silent)
     is_false = 1 - np.interp(table.levels, predictor.clock.levels, predictor.progress)
     even = (cost_rate * interval + is_false * economics.preventive_cost) / economics.failure_penalty
     first = int(np.append(risk > even, True).argmax())
     by_level = np.clip(np.append(0.0, risk)[first], even[min(first, len(even) - 1)], even[max(first - 1, 0)])
     # A new part runs this risk just before it is read, so replacing gains nothing on it.
-    as_new = np.diff(table.at(np.zeros((1, 1)), np.array([[interval, 2 * interval]]))).item() + silent
+    as_new = np.diff(table.at(np.zeros((1, 1)), np.array([[[interval, 2 * interval]]]))).item() + silent
     return float(max(by_level, -np.expm1(-_OVER_NEW * as_new)))

@@ -58,7 +58,7 @@ class Ends:
         age, start = histories.age[rows], histories.age[histories.offsets[:-1]]
         earlier = histories.latest_row(Moments(np.arange(len(rows)), age - _LATE * (age - start)))
         (last, first), before = states.at(histories, rows), states.at(histories, earlier)[0]
-        return cls(last, first, np.nan_to_num(last - before), histories.failed, age, np.ones(len(rows)))
+        return cls(last, first, _or_zero(last - before), histories.failed, age, np.ones(len(rows)))
 
     def joined(self, other: "Ends") -> "Ends":
         return Ends(*(np.concatenate([getattr(self, each.name), getattr(other, each.name)]) for each in fields(self)))
@@ -92,7 +92,7 @@ class WearDirection:
         seen_share = 1 - 1 / (ends.weight @ anchors + 2)
         stayed_sound = np.zeros(len(wear), dtype=bool)
         for _ in range(_ROUNDS):
-            moved, known = np.nan_to_num(ends.last - offset * ends.first), counted.T @ wear**2 + 1e-300
+            moved, known = _or_zero(ends.last - offset * ends.first), counted.T @ wear**2 + 1e-300
             reach, lately = ((counted * each).T @ wear / known for each in (moved, ends.lately))
             errors = np.abs(reach) * np.sqrt(known) / np.hypot(noise, (1 - offset) * states.between_lives)
             left = moved - np.outer(wear, reach)
@@ -126,15 +126,15 @@ class WearDirection:
         """
         moved = state - self.offset * first
         read = np.maximum(~np.isnan(moved) @ self.shares, SILENT)
-        mean = np.nan_to_num(moved) @ self.weights / read
+        mean = _or_zero(moved) @ self.weights / read
         own = (state - first) / np.where(self.weights != 0, self.reach, np.nan)
-        ahead = np.clip(np.nan_to_num(own - mean[:, None] - _AHEAD), 0.0, 1.0)
+        ahead = np.minimum(np.fmax(own - mean[:, None] - _AHEAD, 0.0), 1.0)
         return np.minimum(mean + _AHEAD_COUNTS * np.sqrt(ahead**2 @ self.shares / read), self._ceiling(moved, read))
 
     def _ceiling(self, moved: FloatArray, read: FloatArray) -> FloatArray:
         """A minor measurement that runs away alone shows a fault of another kind, which is for the monitors."""
         used = np.flatnonzero(self.weights)
-        own = np.nan_to_num(moved[:, used] / self.reach[used], nan=-np.inf)
+        own = np.fmax(moved[:, used] / self.reach[used], -np.inf)
         order = np.argsort(-own, axis=1)
         agreed = (np.cumsum(self.shares[used][order], axis=1) >= _QUORUM * read[:, None]).argmax(axis=1)
         rows = np.arange(len(own))
@@ -167,10 +167,17 @@ def _offsets(ends: Ends, states: States, reach: FloatArray, failed: BoolArray, s
     apart = states.between_lives**2 + 1e-300
     together, squares = apart / (apart + (_OFFSET_IS_WEAR * reach) ** 2) / _OFFSET_DOUBT**2, _OFFSET_DOUBT**-2
     for alike, assumed in ((failed, _SCATTER * reach), (sound, states.noise)):
+        if not alike.any():
+            continue
         weight = ~np.isnan(ends.last[alike]) * ends.weight[alike, None]
         lives = weight.sum(axis=0) + 1e-300
-        first, last = (np.nan_to_num(each[alike]) for each in (ends.first, ends.last))
+        first, last = (_or_zero(each[alike]) for each in (ends.first, ends.last))
         first, last = (each - (weight * each).sum(axis=0) / lives for each in (first, last))
         weight = weight * (lives + 1) / ((weight * (last - first / 2) ** 2).sum(axis=0) + 2 * assumed**2 + 1e-100)
         together, squares = together + (weight * first * last).sum(axis=0), squares + (weight * first**2).sum(axis=0)
     return np.clip(together / squares, 0.0, 1.0)
+
+
+def _or_zero(values: FloatArray) -> FloatArray:
+    """`np.nan_to_num` takes ten times as long on a small fleet, which is fitted again for each of its failures."""
+    return np.where(np.isnan(values), 0.0, values)

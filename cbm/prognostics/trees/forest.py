@@ -54,9 +54,12 @@ def _grow(inputs: np.ndarray, target: FloatArray, states: IntArray) -> list[Any]
 
     tried = int(np.clip(inputs.shape[1] // 2, 1, _MOST_INPUTS_PER_SPLIT))
     options = {"min_samples_leaf": _FEWEST_IN_LEAF, "max_features": tried}
+    rng, trees = np.random.RandomState(0), []  # To seed one takes a tenth of the time that it takes to make one.
     with config_context(skip_parameter_validation=True):
-        learners = (ExtraTreeRegressor(random_state=state, **options) for state in states)
-        return [learner.fit(inputs, target, check_input=False).tree_ for learner in learners]
+        for state in states:
+            rng.seed(state)
+            trees.append(ExtraTreeRegressor(random_state=rng, **options).fit(inputs, target, check_input=False).tree_)
+    return trees
 
 
 @compiled()
