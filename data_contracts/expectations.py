@@ -161,8 +161,8 @@ def _range_in_words(column: Column) -> str:
 def _failures(checks: list[_Check]) -> list[_Check]:
     failed = []
     for stack in _stacks(checks):
-        if not _validate(stack[0] if len(stack) == 1 else _stacked(stack)).success:
-            failed += [check for check in stack if len(stack) == 1 or not _validate(check).success]
+        if not _validate(quick := _stacked(stack)).success:
+            failed += [check for check in stack if check is quick or not _validate(check).success]
     return failed
 
 
@@ -183,8 +183,14 @@ def _stacks(checks: list[_Check]) -> Iterator[list[_Check]]:
 
 
 def _stacked(stack: list[_Check]) -> _Check:
-    """One check that holds just if all of these do. Each row takes its column's own bounds or choices along."""
+    """One quick check that holds just if all of these do. Each row takes its column's own bounds or choices along."""
     first, rows = stack[0], [check.rows for check in stack]
+    if first.expectation is gxe.ExpectColumnValuesToBeUnique and first.rows > _LONGEST_STACKED:
+        # To sort millions of keys takes a tenth of the time that it takes to hash them.
+        steps = pd.Series(np.diff(np.sort(first.values[0].to_numpy())))
+        return _Check(gxe.ExpectColumnMinToBeBetween, {"column": "a", "min_value": 1}, [steps])
+    if len(stack) == 1:
+        return first
     values = [pd.concat(parts, ignore_index=True) for parts in zip(*(check.values for check in stack), strict=True)]
     if first.expectation is gxe.ExpectColumnValuesToBeBetween:
         low, high = (np.repeat([check.arguments[end] for check in stack], rows) for end in ("min_value", "max_value"))

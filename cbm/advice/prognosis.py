@@ -28,9 +28,10 @@ from cbm.support.frames import places_of
 
 _SEARCHED = np.linspace(0, 1, 13) ** 3
 _BISECTIONS = 12
-_MANY_READINGS, _AS_NEW = 8, 1 / 3
-"""A life left is long from so many gaps between readings, and, if the risk is already past the threshold, from this
-share of a new part's service. A risk is small below this share of a planned replacement's cost."""
+_MANY_READINGS = 8
+"""A life left is long from so many gaps between readings."""
+_SMALL_RISK = 1 / 3
+"""As a share of a planned replacement's cost."""
 _SPENT_HAZARD = 35.0
 """Per interval, for a component that counts as failed: a probability within 1e-15 of 1."""
 
@@ -134,12 +135,11 @@ class InService:
         risk = policies.judged(ending, lives, lives.now()).risk(model.interval, model.span)
         is_above = risk > policies.threshold
         passes = np.where(is_above, np.minimum(passes, elapsed), np.maximum(passes, elapsed + 1e-6 * step))
-        # Replacing gains nothing on a risk that a new part runs too: that of going unread, or a small one while the
-        # life left is as long as a new part's. Such an asset is given about half of its life left.
-        is_long = median > _MANY_READINGS * model.reading_gap
-        is_long &= (passes > 0) | (median > _AS_NEW * policies.preventive_cost / policies.cost_rate)
+        # Replacing gains nothing on a risk that a new part runs too: that of going unread, or one that costs less than
+        # running a new part. Such an asset is given about half of its life left.
         at_stake = judged.risk(model.interval, model.span) * (policies.failure_cost - policies.preventive_cost)
-        is_as_new = is_long & (at_stake < _AS_NEW * policies.preventive_cost)
+        is_as_new = (median > _MANY_READINGS * model.reading_gap) & (at_stake < _SMALL_RISK * policies.preventive_cost)
+        is_as_new &= (passes > 0) | (at_stake < policies.cost_rate * model.interval)
         shortest = np.where((passes > model.reading_gap) | is_as_new, median / 2 - model.span, 0.0)
         wait = np.where(acts, np.clip(passes, shortest, longest), np.inf)
         origin = np.append(lives.age, 0.0)[lives.latest_row(moments)]

@@ -97,6 +97,16 @@ def test_one_bad_row_in_each_column_of_a_table_too_large_for_one_stack_is_found(
     ]
 
 
+def test_one_repeated_key_in_a_table_too_large_for_one_stack_is_found():
+    readings = pd.DataFrame({"x": np.arange(200_000.0)[::-1]})
+    contract = {"readings": Table("readings", "", (number("x", ""),), key=("x",))}
+    assert check_tables({"readings": readings}, contract) == []
+    readings.iloc[-1] = 7
+    assert check_tables({"readings": readings}, contract) == [
+        "readings repeats its key (x) in 2 rows, first in row 199993: 7.0."
+    ]
+
+
 REQUIRED = [(table.name, c.name) for table in PUBLISHED_TABLES.values() for c in table.columns if not c.nullable]
 
 

@@ -163,6 +163,14 @@ def test_a_small_risk_gives_no_job_to_an_asset_with_a_new_parts_life_left():
     assert (sound.action, worn.action) == ("inspect", "replace") and sound.replace_by_age > 400
 
 
+def test_a_long_life_left_does_not_excuse_a_risk_that_costs_more_than_a_new_part():
+    """As with hard drives: most that read badly last for years, yet enough fail soon for replacing all to pay."""
+    (row,) = decided("long-tailed", 0.005, 0.0, [80.0]).itertuples()
+    interval = settings_with().interval
+    assert row.rul_p50 > 8 * interval and COST_RATE * interval < row.failure_probability * PENALTY < 1000
+    assert row.action == "replace"
+
+
 def test_there_is_no_deadline_where_the_policy_runs_to_failure():
     assert decided("normal", 1.0).replace_by_age.isna().all()
 
