@@ -22,7 +22,7 @@ from cbm_flows.commands.serve import serve
 from cbm_flows.commands.validate import validate
 from cbm_flows.commands.withdraw import withdraw
 from cbm_flows.runtime.ending import NIGHT
-from cbm_flows.runtime.environment import collect_garbage_rarely, prepare_environment
+from cbm_flows.runtime.environment import collect_garbage_rarely, keep_freed_memory, prepare_environment
 
 
 def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
@@ -60,6 +60,7 @@ app.add_typer(_models, name="models")
 def main() -> None:
     prepare_environment()
     collect_garbage_rarely()
+    keep_freed_memory()
     NIGHT.owns_process = True
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # An asset's name may not fit the terminal's encoding.

@@ -92,6 +92,7 @@ def _run_fleets(
             configuration,
             command,
             str(flow_run.id),
+            len(names),
             publisher,
             cluster,
             progress,

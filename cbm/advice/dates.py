@@ -32,7 +32,7 @@ def as_dates(days: FloatArray, night: date) -> TextArray:
     """None for NaN."""
     days = np.clip(days, (date.min - night).days, (date.max - night).days)
     dates = np.datetime64(night, "D") + np.nan_to_num(days).astype("timedelta64[D]")
-    return np.where(np.isnan(days), np.datetime64("NaT"), dates).astype(object)
+    return np.where(np.isnan(days), np.datetime64("NaT", "D"), dates).astype(object)
 
 
 def past_dates(assets: TextArray, lives: TextArray, age: FloatArray, now: FloatArray, calendar: Calendar) -> TextArray:

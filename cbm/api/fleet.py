@@ -40,14 +40,13 @@ from cbm.store.models.versions import StoredModel, new_version
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
 from cbm.support.errors import ConfigurationError, StoreError
-from cbm.support.frames import rows_of
+from cbm.support.frames import Tables, rows_of
 from cbm.support.wording import counted
 from cbm.support.workers import Workers
 from cbm.training import train
 
 logger = logging.getLogger("cbm")
 
-Tables = dict[str, pd.DataFrame]
 _NAME = "fleet"
 _SECRET = re.compile(r"://[^/@\s]*:(?!\$\{)[^@\s]+@|://\S*[?&]\w+=(?!\$\{)")
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from cbm.config.differences import Difference
 from cbm.report.display import ACTION_WORDS
+from cbm.support.frames import Tables
 from data_contracts.scoring import URGENT_ACTIONS
 
-Tables = dict[str, pd.DataFrame]
 FIGURES = {
     "replace": "Assets to replace now",
     **{action: f"Assets to {ACTION_WORDS[action].lower()}" for action in ("prepare", "inspect")},

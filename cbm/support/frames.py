@@ -12,6 +12,7 @@ from cbm.support.arrays import IntArray, TextArray
 from cbm.support.groups import positions_within
 from data_contracts.schema import Table
 
+Tables = dict[str, pd.DataFrame]
 _DTYPES: dict[str, Any] = {
     kind: pd.api.types.pandas_dtype(name)
     for kind, name in {"text": "str", "number": "float64", "integer": "Int64", "boolean": "boolean"}.items()

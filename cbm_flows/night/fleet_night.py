@@ -17,7 +17,7 @@ from cbm.sources.sisters import Sisters, Site
 from cbm.store.models.cache import DiskCache
 from cbm.store.runs import RunRecord, Status
 from cbm.support.errors import InputError, StoreError
-from cbm.support.frames import as_table
+from cbm.support.frames import Tables, as_table
 from cbm.support.records import digest
 from cbm.support.waiting import Turn
 from cbm.support.workers import Workers
@@ -32,8 +32,6 @@ from cbm_flows.night.retraining import needs_cluster
 from cbm_flows.night.shrinkage import check_shrinkage, sources_digest
 from cbm_flows.night.sisters import read_sisters
 from data_contracts.outputs import PUBLISHED_TABLES
-
-Tables = dict[str, pd.DataFrame]
 
 # While a fleet this large is at work no other is read, so a run needs the memory of one large fleet, not of all.
 _LARGE_FLEET_BYTES = 32 << 20

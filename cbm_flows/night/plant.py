@@ -35,7 +35,7 @@ class FleetContext:
 
 @dataclass(frozen=True)
 class Plant:
-    """`findings` on the plant are told by the fleet named.
+    """`fleet_count` is of this run. `findings` on the plant are told by the fleet named.
 
     One fleet reads at a time, holding `reading_turn`. One decides at a time too: threads that hand Python's one
     interpreter back and forth take half as long again.
@@ -44,6 +44,7 @@ class Plant:
     configuration: Configuration
     command: Command
     run_id: str
+    fleet_count: int
     publisher: Publisher
     cluster: Cluster
     progress: ProgressDisplay

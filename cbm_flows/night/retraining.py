@@ -30,9 +30,7 @@ def run_training(
     therefore one job, and of its steps only those that failed are shown.
     """
     executor = DaskExecutor(plant.cluster) if on_cluster else None
-    is_one_job = (
-        on_cluster and size <= _SMALL_FLEET_VALUES and len(plant.configuration.fleets) > plant.cluster.local_workers
-    )
+    is_one_job = on_cluster and size <= _SMALL_FLEET_VALUES and plant.fleet_count > plant.cluster.local_workers
     try:
         with TaskSteps(fleet.name) as steps:
             workers = Workers(executor, cache, fleet.count_progress, steps)

@@ -9,7 +9,7 @@ import pandas as pd
 from cbm.config.plan import DAYS_TO_A_SHUTDOWN, PlanSettings
 from cbm.config.plant import Configuration
 from cbm.planning.work.jobs import FleetWork
-from cbm.planning.work.planner import Tables, plan_work
+from cbm.planning.work.planner import plan_work
 from cbm.sources.answers import NO_SUCH_ASSET, OF_ANOTHER_FLEET
 from cbm.sources.formats.loading import Query
 from cbm.sources.shutdowns import read_shutdowns
@@ -17,7 +17,7 @@ from cbm.sources.stock import read_stock
 from cbm.store.runs import WAS_PUBLISHED, RunRecord
 from cbm.store.warehouse.export import export_night
 from cbm.store.warehouse.nights import Warehouse
-from cbm.support.frames import as_table
+from cbm.support.frames import Tables, as_table
 from cbm.support.names import listing, name_key
 from cbm.support.wording import counted
 from cbm_flows.night.gates import check_output

@@ -16,12 +16,10 @@ if TYPE_CHECKING:
 WORKER_WAIT_SECONDS = 300
 _CONNECT_SECONDS = 30
 
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
 _LOCAL_CONFIG = {
     # A small batch lands on the worker that holds its shared data, and spreads only by being stolen.
     "distributed.scheduler.work-stealing-interval": "100ms",
-    # Dask's own value also has malloc hand back every freed array, which the next step must then fault in again.
-    "distributed.nanny.pre-spawn-environ": ONE_COMPUTE_THREAD | _KEEP_FREED_MEMORY,
+    "distributed.nanny.pre-spawn-environ": ONE_COMPUTE_THREAD,
     # By default Dask gives a worker up for good if it is away 15 s after a death, though its nanny is restarting it.
     "distributed.deploy.lost-worker-timeout": "24h",
     "distributed.worker.profile.enabled": False,

@@ -1,9 +1,10 @@
 """How a process is set up before the libraries are imported. Child processes inherit the variables."""
 
+import ctypes
 import gc
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 NO_ANALYTICS = {
     "DO_NOT_TRACK": "1",
@@ -15,6 +16,7 @@ NO_ANALYTICS = {
 # Work is spread over processes; threads on top would fight over the cores and make sums depend on their number.
 ONE_COMPUTE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
 _QUIET_TERMINAL = dict.fromkeys((_CONSOLE_LEVEL, "PREFECT_INTERNAL_LOGGING_LEVEL"), "CRITICAL")
 
@@ -39,6 +41,14 @@ def show_prefect_errors() -> None:
 def collect_garbage_rarely() -> None:
     """The libraries create millions of lasting objects, which by default are looked through again and again."""
     gc.set_threshold(100_000, 5, 5)
+
+
+def keep_freed_memory() -> None:
+    """By default glibc hands a freed array back to the system, and the next step must then fault it in again."""
+    with suppress(AttributeError, OSError, TypeError):  # Another C library.
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
 
 
 @contextmanager

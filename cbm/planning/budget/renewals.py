@@ -27,8 +27,9 @@ class Counts:
 
     @classmethod
     def of(cls, future: Future) -> Self:
-        next_one = future.later[:, _LAG] * (_LAG >= 0)
-        following = solve_triangular(np.eye(MONTHS) - next_one.sum(axis=0), future.later.T, trans="T").T
+        # The renewal equation. Only the upper triangle is read, where the lag is not negative.
+        equation = np.eye(MONTHS) - future.later.sum(axis=0)[_LAG]
+        following = solve_triangular(equation, future.later.T, trans="T", check_finite=False).T
         # The endings of each kind that follow one in each month, (2, months, months).
         after = following[:, _LAG] * (_LAG >= 0)
         by_month = future.first + np.swapaxes(future.first.sum(axis=1) @ after, 0, 1)

@@ -17,7 +17,7 @@ from cbm.planning.work.notices import notices
 from cbm.planning.work.rows import day_rows, job_days, job_rows, look_rows, work_plan_rows
 from cbm.planning.work.shutdown_risks import shutdown_risks
 from cbm.planning.work.what_if import WhatIf
-from cbm.support.frames import as_table
+from cbm.support.frames import Tables, as_table
 from cbm.support.names import listing
 from cbm.support.records import digest
 from data_contracts.work_plan import (
@@ -30,8 +30,6 @@ from data_contracts.work_plan import (
     WORK_PLAN,
     WORK_PLAN_TABLES,
 )
-
-Tables = dict[str, pd.DataFrame]
 
 
 def plan_work(

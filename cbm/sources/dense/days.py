@@ -18,7 +18,7 @@ _FIRST = date(1900, 1, 1)
 @cache
 def midnights(zone: str) -> IntArray:
     """When each day begins, for all dates that are read as real ones."""
-    days = np.arange(np.datetime64(_FIRST), LATEST.astype("datetime64[D]") + 3)
+    days = np.arange(np.datetime64(_FIRST), LATEST.astype("datetime64[D]") + np.timedelta64(3, "D"))
     return to_utc(days.astype("datetime64[us]"), zone).view(np.int64)
 
 

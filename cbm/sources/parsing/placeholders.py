@@ -13,13 +13,13 @@ _EPOCHS = np.array(
 )
 _NEVER = np.array(["2099-01-01", "2099-12-31", "2100-01-01"], dtype="datetime64[D]")
 _USUAL = np.append(_EPOCHS, _NEVER)
-_FAR = np.timedelta64(3653, "D")
+_DAY, _FAR = np.timedelta64(1, "D"), np.timedelta64(3653, "D")
 _SMALLEST_PILE = 3
 
 
 def without_placeholders(dates: Dates, declared: tuple[date, ...] | None, zone: str) -> Dates:
     """Without the declared dates or, by default, the days from which computers count and those for "never"."""
-    if declared is None and not ((dates.instants <= _EPOCHS[-1] + 1) | (dates.instants >= _NEVER[0] - 1)).any():
+    if declared is None and not ((dates.instants <= _EPOCHS[-1] + _DAY) | (dates.instants >= _NEVER[0] - _DAY)).any():
         return dates
     days = to_clock(dates.instants, zone).astype("datetime64[D]")
     if declared is not None:

@@ -9,6 +9,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cbm.store.runs import RunRecord
+from cbm.store.warehouse import reading
 from cbm.store.warehouse.nights import Warehouse
 from cbm.support.errors import ConfigurationError, StoreError
 from data_contracts.outputs import PUBLISHED_TABLES, RUNS, stamped
@@ -37,6 +38,25 @@ def test_every_table_comes_back_as_published(warehouse):
             pd.testing.assert_frame_equal(found.iloc[:, 3:], expected, check_dtype=False, check_exact=True)
     assert warehouse.runs("pumps")["started_at"].tolist() == [run.started_at]
     assert warehouse.fleets() == ["pumps"]
+
+
+def test_fleets_that_are_published_and_read_together_are_as_each_alone(warehouse, monkeypatch):
+    monkeypatch.setattr(reading, "_SMALL_FLEET_ROWS", 3)
+    monkeypatch.setattr(reading, "_MOST_IN_A_GROUP", 3)
+    names, sizes = ["decisions", "lives"], {"fans": 1, "pumps": 2, "large": 4, "it's": 3, "mills": 2}
+    warehouse.publish_nights(
+        [(published_run(fleet=fleet), example_tables(names, rows)) for fleet, rows in sizes.items()]
+    )
+    warehouse.publish(published_run("later", day=1, fleet="fans"), example_tables(["decisions"], 3))
+    names += ["runs", "latest_decisions"]
+
+    with warehouse.at_once() as snapshot:
+        together = {fleet: own.read_tables(names, fleet) for fleet, own in snapshot.fleet_by_fleet([*sizes, "new"])}
+    assert [len(tables["decisions"]) for tables in together.values()] == [3, 2, 4, 3, 2, 0]
+    assert [len(tables["runs"]) for tables in together.values()] == [2, 1, 1, 1, 1, 0]
+    for fleet, tables in together.items():
+        for name, rows in tables.items():
+            pd.testing.assert_frame_equal(rows, warehouse.read(name, fleet))
 
 
 def test_an_attempt_and_the_decided_assets_are_looked_up(warehouse):
