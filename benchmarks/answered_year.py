@@ -19,9 +19,9 @@ from cbm.domain.register import Register
 from cbm.domain.shutdowns import Shutdown
 from cbm.domain.signals import Severity, Signal
 from cbm.planning.work.jobs import FleetWork
-from cbm.planning.work.planner import Tables, plan_work
+from cbm.planning.work.planner import plan_work
 from cbm.scoring import score
-from cbm.support.frames import as_table
+from cbm.support.frames import Tables, as_table
 from cbm.training import train
 from data_contracts.work_plan import WORK_PLAN
 

@@ -91,24 +91,24 @@ def _regress(scaled: FloatArray, age: FloatArray, life: IntArray, values: FloatA
     """
     rows = np.flatnonzero(~np.isnan(values))
     rows = rows[:: 1 + len(rows) // _MOST_ROWS]
-    terms, life = _terms(scaled[rows]), np.unique(life[rows], return_inverse=True)[1]
-    coefficients, free = np.zeros(terms.shape[1]), len(rows) - life.max(initial=0) - 1
+    terms, starts = _terms(scaled[rows]), np.flatnonzero(np.diff(life[rows], prepend=-1))
+    coefficients, free = np.zeros(terms.shape[1]), len(rows) - len(starts)
     used = terms.shape[1] if free >= _ROWS_PER_TERM * terms.shape[1] else scaled.shape[1]
-    if not used or free <= used + _ROWS_PER_TERM:
+    if not used or free <= used + _ROWS_PER_TERM or not (width := np.ptp(values[rows])):
         return coefficients
-    share = age[rows] / max(age[rows].max(), 1e-300)
-    table, weight = np.column_stack([share, share**2, terms[:, :used], values[rows]]), np.ones(len(rows))
+    share, counts = age[rows] / max(age[rows].max(), 1e-300), np.diff(starts, append=len(rows))
+    within, weight = np.array([share, share**2, *terms.T[:used], values[rows]]), np.ones(len(rows))
     for _ in range(_REWEIGHTINGS + 1):
-        means = np.column_stack([np.bincount(life, weight * each) for each in table.T])
-        within = table - (means / np.bincount(life, weight)[:, None])[life]
-        products = within.T * weight @ within
+        means = np.add.reduceat(within * weight, starts, axis=1) / np.add.reduceat(weight, starts)
+        within -= np.repeat(means, counts, axis=1)
+        products = within * weight @ within.T
         fitted, by_age = (
             np.linalg.solve(products[:n, :n] + _RIDGE * weight.sum() * np.eye(n), products[:n, -1])
             for n in (used + 2, 2)
         )
-        left = within[:, -1] - within[:, :-1] @ fitted
-        explained = weight @ left**2, weight @ (within[:, -1] - within[:, :2] @ by_age) ** 2
-        weight = 1 / (1 + (left / max(3.5 * np.median(np.abs(left)), 1e-9 * np.ptp(values[rows]), 1e-100)) ** 2)
+        left = within[-1] - fitted @ within[:-1]
+        explained = weight @ left**2, weight @ (within[-1] - by_age @ within[:2]) ** 2
+        weight = 1 / (1 + (left / max(3.5 * np.median(np.abs(left)), 1e-9 * width, 1e-100)) ** 2)
     # Schwarz's criterion, so that an effect which chance explains is not taken out.
     if explained[0] < free ** (-used / free) * explained[1]:
         coefficients[:used] = fitted[2:]

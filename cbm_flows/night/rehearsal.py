@@ -8,7 +8,7 @@ from datetime import date
 from cbm.config.file import Configuration
 from cbm.config.fleet import FleetSettings, settings_to_retrain_for
 from cbm.planning.work.jobs import FleetWork
-from cbm.planning.work.planner import Tables, plan_work
+from cbm.planning.work.planner import plan_work
 from cbm.report.comparison import Side
 from cbm.scoring import score
 from cbm.sources.readers import Readers
@@ -20,6 +20,7 @@ from cbm.store.models.cache import DiskCache
 from cbm.store.models.versions import ModelStore, StoredModel, new_version
 from cbm.store.runs import RunRecord
 from cbm.store.warehouse.nights import Warehouse
+from cbm.support.frames import Tables
 from cbm.support.workers import Progress, Workers
 from cbm.training import train
 from cbm_flows.night.kept_answers import with_kept_answers
