@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -32,32 +33,52 @@ def launch(flow_name: str, configuration: "Configuration", fleets: list[str] | N
     """Run a flow of `cbm_flows.pipeline` on the configured Prefect server, or else on a temporary one."""
     from cbm_flows.runtime.server import configured_api_url, configured_server_problem, local_server
 
-    configuration.select(fleets)
+    chosen = configuration.select(fleets).values()
+    has_contest = flow_name != "score" and any(
+        each.source.inspections and each.settings.model == "auto" for each in chosen
+    )
+    may_need_workers = has_contest and not configuration.scheduler
     parameters |= {"config": str(configuration.path), "artifacts": str(configuration.artifacts), "fleets": fleets}
     NIGHT.has_begun, NIGHT.exit_status = False, None
     logging.raiseExceptions = False  # Prefect would print a traceback for each batch of lines that it cannot send.
     if configured_api_url() is not None:
-        if not (problem := configured_server_problem() or _run(flow_name, parameters)):
+        if not (problem := configured_server_problem() or _run(flow_name, parameters, may_need_workers)):
             return
         # The decisions matter more than their showing in the UI.
         print(f"Prefect's server cannot be used: {problem} Going on with a temporary one.", file=sys.stderr)
     with local_server() as server:
-        if problem := _run(flow_name, parameters, server.wait_until_ready):
+        if problem := _run(flow_name, parameters, may_need_workers, server.wait_until_ready):
             raise CbmError(f"Prefect's temporary server cannot be used: {problem} Run again.")
 
 
 def _run(
-    flow_name: str, parameters: dict[str, object], wait_for_server: Callable[[], None] = lambda: None
+    flow_name: str,
+    parameters: dict[str, object],
+    may_need_workers: bool,
+    wait_for_server: Callable[[], None] = lambda: None,
 ) -> str | None:
     """Returns what kept Prefect from starting the flow, if anything did."""
-    with importing():  # It takes seconds, which pass while the server starts.
-        import data_contracts.expectations  # noqa: F401
-        from cbm_flows import pipeline
-        from cbm_flows.runtime.server import impatiently
-    wait_for_server()
+    from cbm_flows.runtime.cluster import usable_cores
+    from cbm_flows.runtime.fork_server import FORK_SERVER
+
+    # Our imports take seconds. On a second core, Prefect's server starts meanwhile, and after it the fork server.
+    forks = may_need_workers and sys.platform == "linux" and usable_cores() > 1
+    try:
+        with FORK_SERVER.starting(after=wait_for_server) if forks else nullcontext(), importing():
+            import data_contracts.expectations  # noqa: F401
+            from cbm_flows import pipeline
+        wait_for_server()
+        return _call(getattr(pipeline, flow_name), parameters)
+    finally:
+        FORK_SERVER.stop()
+
+
+def _call(flow: Callable[..., object], parameters: dict[str, object]) -> str | None:
+    from cbm_flows.runtime.server import impatiently
+
     try:
         with impatiently(retries=2):
-            getattr(pipeline, flow_name)(**parameters)
+            flow(**parameters)
     except CbmError:
         raise
     except Exception as error:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Self
 from cbm.store.models.code_version import code_version
 from cbm.support.errors import CbmError
 from cbm_flows.runtime.environment import ONE_COMPUTE_THREAD
+from cbm_flows.runtime.fork_server import FORK_SERVER
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -39,7 +40,7 @@ class Cluster:
 
     def __init__(self, scheduler: str | None, workers: int | None) -> None:
         self._scheduler = scheduler
-        self.local_workers = workers or _usable_cores()
+        self.local_workers = workers or usable_cores()
         self._lock = threading.Lock()
         self._connection: Future[Client] | None = None
         self._resources = ExitStack()
@@ -100,7 +101,8 @@ class Cluster:
         import dask.config
         from distributed import Client, LocalCluster
 
-        self._resources.enter_context(dask.config.set(_LOCAL_CONFIG))
+        start_method = {"distributed.worker.multiprocessing-method": FORK_SERVER.start_method}
+        self._resources.enter_context(dask.config.set(_LOCAL_CONFIG | start_method))
         # Each worker's process watches ours through a pipe, and ends as soon as ours does.
         cluster = LocalCluster(
             n_workers=self.local_workers,
@@ -132,7 +134,7 @@ def other_code(worker: str, found: str, wanted: str) -> ClusterError:
     )
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     from dask.system import CPU_COUNT  # It honours a container's CPU quota.
 
     return CPU_COUNT

@@ -61,7 +61,9 @@ class Command:
 
     def workers(self):
         commands = {child: _command_line(child) for child in self.descendants()}
-        return [child for child, command in commands.items() if "--multiprocessing-fork" in command]
+        servers = [child for child, command in commands.items() if "fork_server_imports" in " ".join(command)]
+        forked = [child for child in servers if child.ppid() != self.process.pid]
+        return forked + [child for child, command in commands.items() if "--multiprocessing-fork" in command]
 
     def wait(self):
         self.process.join(PATIENCE_SECONDS)

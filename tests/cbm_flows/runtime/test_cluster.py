@@ -18,7 +18,7 @@ from distributed import Client, LocalCluster
 
 from cbm.support.errors import CbmError
 from cbm_flows.night.readers import ReadingExecutor
-from cbm_flows.runtime.cluster import Cluster, ClusterError
+from cbm_flows.runtime.cluster import Cluster, ClusterError, usable_cores
 from cbm_flows.runtime.executor import DaskExecutor
 from tests.support import historian
 from tests.support.commands import have_ended, listening_addresses, wait_until
@@ -63,6 +63,25 @@ def despite_a_killed_worker(tmp_path_factory, environment):
 def test_a_worker_killed_during_the_search_costs_nothing_but_time(despite_a_killed_worker):
     assert len(despite_a_killed_worker["suspension_estimates"]) == SUSPENSIONS
     assert "failed" not in set(despite_a_killed_worker["policies"].status)
+
+
+@pytest.mark.skipif(usable_cores() < 2, reason="Workers are forked only where a core is spare.")
+def test_forked_workers_come_back_and_import_nothing_from_the_working_folder(plant):
+    (plant.folder / "torch.py").write_text("")
+    command = plant.add_fleet(model="auto").start("run", "--as-of", TONIGHT)
+    command.wait_for(lambda: any(plant.artifacts.glob("cache/*/[!.]*")))
+    (worker,) = command.workers()
+    assert worker.ppid() != command.process.pid
+    worker.kill()
+    command.wait_for(lambda: set(command.workers()) - {worker})
+    processes = [each.parent() for each in command.workers()] + command.workers()
+
+    ended = command.wait()
+
+    assert ended.status == 0, ended.output
+    assert have_ended(processes)
+    status = plant.read("policies").set_index("model").status
+    assert status["iple"] == "evaluated" and "failed" not in set(status)
 
 
 def test_each_of_many_small_fleets_is_one_job_with_the_same_result(plant, recorded, despite_a_killed_worker):
@@ -168,10 +187,11 @@ def test_a_scheduler_that_dies_degrades_the_night(running_plant, separate_cluste
     assert len(plant.models.list("pumps")) == 1
 
 
-def test_nothing_listens_beyond_loopback_or_outlives_a_killed_command(plant, tmp_path):
+@pytest.mark.parametrize("model", ["ann", "auto"])
+def test_nothing_listens_beyond_loopback_or_outlives_a_killed_command(plant, tmp_path, model):
     (scratch := tmp_path / "scratch").mkdir()
     plant.environment |= {"PREFECT_API_URL": "", "TMPDIR": str(scratch)}
-    command = searching(plant).start("run", "--as-of", TONIGHT)
+    command = plant.add_fleet(lives=(12, SUSPENSIONS, 6), model=model).start("run", "--as-of", TONIGHT)
     command.wait_for(lambda: any(plant.artifacts.glob("cache/*/[!.]*")))
     processes = command.descendants()
     assert any("cbm_flows.runtime.server_process" in process.cmdline() for process in processes)
